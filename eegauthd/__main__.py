@@ -1,0 +1,6 @@
+"""`python -m eegauthd`."""
+
+from eegauthd.cli import main
+
+if __name__ == "__main__":
+    main()

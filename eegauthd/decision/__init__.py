@@ -1,0 +1,1 @@
+"""From scores to trust, states and events."""

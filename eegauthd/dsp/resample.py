@@ -1,0 +1,48 @@
+"""Causal resampling of band-passed signal, from any rate to the one that models use, a hop at a time."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import i0
+
+from eegauthd.dsp.ring import Ring
+
+RATE_HZ = 128
+HOP_S = 0.25
+HOP = int(RATE_HZ * HOP_S)
+HALF_TAPS = 8
+
+
+def hop_end(hop: int, rate_hz: float) -> int:
+    """How many source samples complete this many hops."""
+    return math.ceil(hop * HOP_S * rate_hz - 1e-6)
+
+
+@lru_cache(maxsize=64)
+def _kernel(rate_hz: float, span: int, overshoot: float) -> np.ndarray:
+    """Span x HOP weights of a Kaiser-windowed sinc. The input holds nothing above 50 Hz, so few taps suffice."""
+    wanted = span - overshoot - HALF_TAPS - (HOP - np.arange(HOP)) * rate_hz / RATE_HZ
+    offset = np.arange(span)[:, None] - wanted
+    taper = i0(6 * np.sqrt(np.maximum(0, 1 - (offset / HALF_TAPS) ** 2))) * (np.abs(offset) < HALF_TAPS)
+    weights = np.sinc(offset) * taper
+    return weights / weights.sum(axis=0)
+
+
+class Resampler:
+    """Delays the signal by HALF_TAPS source samples, unless it is at the target rate already."""
+
+    def __init__(self, channels: int, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._past = Ring(channels, hop_end(1, rate_hz) + 2 * HALF_TAPS + 1)
+        self._hops = 0
+
+    def __call__(self, block: np.ndarray) -> np.ndarray:
+        """From the source samples of the next hop to channels x HOP."""
+        if self._rate_hz == RATE_HZ:
+            return block
+        self._past.write(block)
+        self._hops += 1
+        overshoot = round(self._past.written - self._hops * HOP_S * self._rate_hz, 3)
+        span = self._past.capacity
+        return self._past.latest(span) @ _kernel(self._rate_hz, span, overshoot)

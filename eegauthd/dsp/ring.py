@@ -1,0 +1,33 @@
+"""A preallocated ring buffer of the newest samples."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+
+class Ring:
+    """Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view."""
+
+    def __init__(self, channels: int, capacity: int, dtype: DTypeLike = np.float64) -> None:
+        self._data = np.zeros((channels, 2 * capacity), dtype)
+        self.capacity = capacity
+        self.written = 0
+
+    def write(self, samples: np.ndarray) -> None:
+        size = self.capacity
+        kept = samples[:, -size:]
+        start = (self.written + samples.shape[1] - kept.shape[1]) % size
+        end = start + kept.shape[1]
+        self._data[:, start:end] = kept
+        if end <= size:
+            self._data[:, start + size : end + size] = kept
+        else:
+            self._data[:, start + size :] = kept[:, : size - start]
+            self._data[:, : end - size] = kept[:, size - start :]
+        self.written += samples.shape[1]
+
+    def latest(self, count: int) -> np.ndarray:
+        """A view that the next write invalidates. Zeros stand for the time before the first sample."""
+        if not 0 <= count <= self.capacity:
+            raise ValueError(f"asked for {count} samples of a ring that holds {self.capacity}")
+        end = self.written % self.capacity + self.capacity
+        return self._data[:, end - count : end]

@@ -1,0 +1,1 @@
+"""What is measured in a window, one family a file."""

@@ -1,0 +1,40 @@
+"""Spectra of 1 s windows. One bin is 1 Hz."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft
+from scipy.signal import get_window
+
+from eegauthd.dsp.resample import RATE_HZ
+
+# Fine around the alpha peak, whose shape differs most between people.
+BIN_EDGES_HZ = (2, 4, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 19, 22, 25, 28, 32, 36, 40, 44)
+BINS = len(BIN_EDGES_HZ) - 1
+BIN_CENTRES_HZ = np.array([(low + high - 1) / 2 for low, high in pairwise(BIN_EDGES_HZ)])
+BANDS_HZ = ((2, 8), (8, 13), (13, 20), (20, 30), (30, 44))
+FLOOR = 1e-3
+
+# Flatter than Hann, so that more of a short window counts.
+_TAPER = get_window(("tukey", 0.5), RATE_HZ)
+_SCALED_TAPER = (_TAPER * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))).astype(np.float32)
+_HZ = np.arange(BIN_EDGES_HZ[-1])
+_POOL = np.array([((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in pairwise(BIN_EDGES_HZ)], np.float32).T
+_WIDEST = max(high - low for low, high in BANDS_HZ)
+_BAND_BINS = np.array([np.minimum(low + np.arange(_WIDEST), high - 1) for low, high in BANDS_HZ])
+_IN_BAND = np.array([np.arange(_WIDEST) < high - low for low, high in BANDS_HZ], np.float32)[:, None]
+
+
+def spectrum(windows: np.ndarray) -> np.ndarray:
+    """(..., channels, 128) to complex (..., channels, 44), scaled so that its square is a density in uV^2/Hz."""
+    return fft.rfft(windows * _SCALED_TAPER)[..., : len(_HZ)]
+
+
+def log_power(spectra: np.ndarray) -> np.ndarray:
+    """(..., channels, BINS), natural logarithm."""
+    return np.log((spectra.real**2 + spectra.imag**2) @ _POOL + FLOOR)
+
+
+def split_bands(spectra: np.ndarray) -> np.ndarray:
+    """(..., bands, channels, bins), padded with zeros, so that one matrix product serves all bands."""
+    return np.ascontiguousarray(spectra[..., _BAND_BINS].swapaxes(-3, -2) * _IN_BAND)

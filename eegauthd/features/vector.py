@@ -1,0 +1,76 @@
+"""The feature vector of the shipped model.
+
+Every feature belongs to one electrode (a node) or one pair (an edge). So the features of a dead electrode can be left
+out of a comparison exactly, and the statistics of a large cap serve any part of it.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from eegauthd.dsp.splines import scalp_mean
+from eegauthd.features import psd
+from eegauthd.features.coherence import band_correlation, fisher
+from eegauthd.features.plv import band_phase_locking
+from eegauthd.headsets.electrodes import positions
+
+_BANDS = len(psd.BANDS_HZ)
+# Nodes: log PSD as recorded, then against the scalp's mean. Edges: correlation in the same two ways, then PLV.
+NODE_WIDTH = 2 * psd.BINS
+EDGE_WIDTH = 3 * _BANDS
+MAX_EDGES = 500
+
+
+class FeatureLayout:
+    """The place of every feature for one montage, whose channels are in standard order."""
+
+    def __init__(self, channels: tuple[str, ...], max_edges: int = MAX_EDGES) -> None:
+        self.channels = channels
+        first, second = np.triu_indices(len(channels), 1)
+        if len(first) > max_edges:
+            # A dense cap's pairs are redundant. Keep the nearest, and an even spread of the rest.
+            sites = positions(channels)
+            by_distance = np.argsort(-np.vecdot(sites[first], sites[second]).round(6), kind="stable")
+            near = max_edges // 2
+            spread = np.linspace(near, len(first) - 1, max_edges - near).astype(int)
+            kept = np.sort(np.r_[by_distance[:near], by_distance[spread]])
+            first, second = first[kept], second[kept]
+        self.first, self.second = first, second
+        self.node_size = len(channels) * NODE_WIDTH
+        self.size = self.node_size + len(first) * EDGE_WIDTH
+
+    def extract(self, windows: np.ndarray) -> np.ndarray:
+        """Repaired windows x channels x 128 to windows x size."""
+        return self.from_spectra(psd.spectrum(windows))
+
+    def from_spectra(self, recorded: np.ndarray) -> np.ndarray:
+        spectra = np.stack([recorded, recorded - (scalp_mean(self.channels) @ recorded)[:, None]], axis=1)
+        bands = psd.split_bands(spectra)
+        count = len(recorded)
+        features = np.empty((count, self.size), np.float32)
+        nodes, edges = self.split(features)
+        nodes[:] = psd.log_power(spectra).swapaxes(1, 2).reshape(nodes.shape)
+        correlation = band_correlation(bands)[..., self.first, self.second]
+        edges[..., :-_BANDS] = fisher(correlation).reshape(count, 2 * _BANDS, len(self.first)).swapaxes(1, 2)
+        edges[..., -_BANDS:] = band_phase_locking(bands[:, 0])[..., self.first, self.second].swapaxes(1, 2)
+        return features
+
+    def split(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Views: (..., channels, NODE_WIDTH) and (..., pairs, EDGE_WIDTH)."""
+        lead = features.shape[:-1]
+        return (
+            features[..., : self.node_size].reshape(*lead, len(self.channels), NODE_WIDTH),
+            features[..., self.node_size :].reshape(*lead, len(self.first), EDGE_WIDTH),
+        )
+
+    def live_edges(self, live: np.ndarray) -> np.ndarray:
+        return live[self.first] & live[self.second]
+
+    def live_features(self, live: np.ndarray) -> np.ndarray:
+        """Mask of the features that involve live electrodes only."""
+        return np.r_[live.repeat(NODE_WIDTH), self.live_edges(live).repeat(EDGE_WIDTH)]
+
+
+@lru_cache(maxsize=64)
+def layout_for(channels: tuple[str, ...]) -> FeatureLayout:
+    return FeatureLayout(channels)

@@ -1,0 +1,1 @@
+"""Electrodes, headset profiles, and the meaning of a source's columns."""

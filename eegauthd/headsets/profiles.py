@@ -1,0 +1,64 @@
+"""Headset profiles: one TOML file each, in `devices/`."""
+
+from collections.abc import Collection
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from eegauthd.dsp.quality import enough_live
+from eegauthd.errors import Refusal
+from eegauthd.headsets.electrodes import electrode
+from eegauthd.settings import Settings
+from eegauthd.textfiles import bundled, read_toml
+
+
+class Profile(Settings):
+    name: str
+    title: str
+    channels: tuple[str, ...] = Field(min_length=4)
+    rate_hz: float = Field(gt=0)
+    other_rates_hz: tuple[float, ...] = ()
+    rails_uv: tuple[float, float] | None = None
+    distinctive: bool = False  # most of these labels suffice to recognise it, and the rest count as absent
+    brainflow_board: int | None = None
+    cgx_baud: int | None = None
+    lsl_style: Literal["plain", "emotivpro", "cgx", "openbci-gui", "muselsl"] = "plain"
+
+    @field_validator("channels")
+    @classmethod
+    def _standard_names(cls, labels: tuple[str, ...]) -> tuple[str, ...]:
+        names = tuple(electrode(label) or "" for label in labels)
+        if "" in names or len(set(names)) < len(names):
+            raise ValueError("list distinct 10-10 electrodes")
+        return names
+
+
+def _read(path: Path) -> Profile:
+    return Profile.parse({"name": path.stem, **read_toml(path)}, path)
+
+
+@cache
+def shipped() -> dict[str, Profile]:
+    return {path.stem: _read(path) for path in sorted(bundled("devices").glob("*.toml"))}
+
+
+def profile(name: str) -> Profile:
+    """A shipped profile by its name, or the user's own by its path."""
+    if name.lower().endswith(".toml"):
+        return _read(Path(name))
+    if name.lower() not in shipped():
+        raise Refusal(f"no headset profile is named {name!r}", f"use one of {', '.join(shipped())}, or a .toml file")
+    return shipped()[name.lower()]
+
+
+def recognise(channels: Collection[str]) -> Profile | None:
+    found = set(channels)
+    exact = [p for p in shipped().values() if set(p.channels) == found]
+    partial = [
+        p
+        for p in shipped().values()
+        if p.distinctive and found < set(p.channels) and enough_live(len(found), len(p.channels))
+    ]
+    return next(iter(exact + partial), None)

@@ -1,0 +1,59 @@
+"""Fitting a population: the mean, the within-person scatter and the cohort of one montage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegauthd.dsp.splines import interpolation
+from eegauthd.features.vector import FeatureLayout
+from eegauthd.lab.shipped import augment
+from eegauthd.lab.shipped.corpus import Person
+from eegauthd.recognition.population import Population
+
+# Windows in a block, and the weight of blocks' scatter. Slow drift is what separates an enrolment from its probe.
+_TIME_SCALES = ((16, 1.0), (60, 2.0))
+_SITTINGS = 4
+
+
+@dataclass(frozen=True)
+class Scatter:
+    identity: str
+    mean: np.ndarray
+    rows: np.ndarray  # their outer products sum to this person's covariance
+
+
+def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: np.random.Generator) -> Scatter:
+    """The person as if recorded at `sites`. Those that they did not wear come from splines."""
+    layout = FeatureLayout(sites, max_edges=len(sites) ** 2)
+    spectra = np.ascontiguousarray(interpolation(person.channels, sites) @ person.spectra[::2])
+    features = np.vstack([layout.from_spectra(spectra[k : k + 32]) for k in range(0, len(spectra), 32)])
+    mean = features.mean(axis=0)
+    rows = []
+    for size, weight in _TIME_SCALES:
+        blocks = features[: len(features) // size * size].reshape(-1, size, layout.size).mean(axis=1)
+        rows.append((blocks - mean) * (weight / len(blocks)) ** 0.5)
+    step = max(1, len(spectra) // 32)
+    for _ in range(_SITTINGS):
+        again = augment.sitting(sites, augment.level_of(spectra), rng)(spectra[::step], rng)
+        change = layout.from_spectra(again).mean(axis=0) - features[::step].mean(axis=0)
+        rows.append(change[None] * (sitting_weight / _SITTINGS) ** 0.5)
+    return Scatter(person.identity, mean, np.vstack(rows))
+
+
+def fit_population(
+    sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter], borrowed_weight: float, rank: int
+) -> Population:
+    """People from other montages inform the scatter only: their means carry their amplifier's signature."""
+    means = np.array([person.mean for person in own])
+    rows = np.vstack([person.rows for person in own]) / len(own) ** 0.5
+    spread = np.sqrt((rows**2).sum(axis=0)) + 1e-3
+    if borrowed and borrowed_weight:
+        rows = np.vstack([rows, *(person.rows * (borrowed_weight / len(borrowed)) ** 0.5 for person in borrowed)])
+    rows /= spread
+    if len(rows) < rows.shape[1]:
+        nuisance = np.linalg.eigh(rows @ rows.T)[1][:, -rank:].T @ rows
+    else:
+        power, directions = np.linalg.eigh(rows.T @ rows)
+        nuisance = (directions * np.sqrt(power.clip(0))).T[-rank:]
+    centre = means.mean(axis=0)
+    return Population(sites, centre, spread, nuisance, (means - centre) / spread)

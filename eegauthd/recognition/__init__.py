@@ -1,0 +1,1 @@
+"""Models, enrolments and the matching of one with the other."""

@@ -1,0 +1,34 @@
+"""Opening a model file."""
+
+import hashlib
+import io
+import json
+from pathlib import Path
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition import population
+from eegauthd.recognition.judge import Judge
+from eegauthd.recognition.model import Model, ModelCard
+from eegauthd.recognition.runtime import Provider, Session
+
+SHIPPED = Path(__file__).with_name("models") / "default.onnx"
+
+
+def load_model(path: Path | None = None, provider: Provider = "auto") -> Model:
+    path = path or SHIPPED
+    session = Session(path, provider)
+    try:
+        card = ModelCard.parse(json.loads(session.metadata or ""), path)
+    except ValueError as error:
+        raise Refusal(
+            f"{path} does not say its preprocessing, montage and calibration", "use a model from `eegauthd train`"
+        ) from error
+    if card.kind == "network":
+        from eegauthd.recognition.network import Network
+
+        return Network(session, card)
+    beside = path.with_suffix(".npz")
+    content = beside.read_bytes() if beside.is_file() else b""
+    if hashlib.sha256(content).hexdigest() != card.populations_sha256:
+        raise Refusal(f"{beside} is missing or belongs to another model", "copy both files that `train` wrote")
+    return Judge(session, card, population.load(io.BytesIO(content)))

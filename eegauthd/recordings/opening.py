@@ -1,0 +1,78 @@
+"""Opening a recording of any kind. Its first bytes decide the reader, and its name only where they cannot."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from eegauthd.errors import Refusal, brief
+from eegauthd.headsets.layout import Hints, resolve
+from eegauthd.headsets.units import check_amplitude, declared_scale
+from eegauthd.recordings.edf import is_edf, read_edf
+from eegauthd.recordings.recording import MAX_SAMPLES, Contents, Recording
+from eegauthd.recordings.scratch import Unpacked
+
+_MNE_SUFFIXES = (".vhdr", ".fif", ".set")
+
+
+def _contents(path: Path, origin: str, hints: Hints) -> Contents:
+    with path.open("rb") as file:
+        head = file.read(256)
+    suffix = path.suffix.lower()
+    if not head:
+        raise Refusal(f"{origin} is empty", "check that the recording was saved")
+    if head.startswith(b"\x1f\x8b"):
+        unpacked = Unpacked(path, origin)
+        inner = _contents(unpacked.path, origin, hints)
+
+        def read(start: int, stop: int, _keep: Unpacked = unpacked) -> np.ndarray:
+            return inner.read(start, stop)
+
+        return replace(inner, read=read)
+    if is_edf(head) and b"\n" not in head:
+        return read_edf(path, origin)
+    if head.startswith(b"XDF:"):
+        from eegauthd.recordings.xdf import read_xdf
+
+        return read_xdf(path, origin)
+    if suffix in _MNE_SUFFIXES:
+        from eegauthd.recordings.through_mne import read_through_mne
+
+        return read_through_mne(path, origin)
+    if suffix in (".eeg", ".vmrk", ".fdt"):
+        raise Refusal(f"{origin} is only a part of a recording", "give its .vhdr or .set file")
+    if suffix in (".edf", ".bdf", ".xdf"):
+        raise Refusal(f"{origin} is not an {suffix[1:].upper()} file", "check that it is the EEG recording")
+    from eegauthd.recordings.tables import read_table
+
+    return read_table(path, origin, hints)
+
+
+def open_recording(
+    path: str | Path, hints: Hints | None = None, start_s: float = 0, duration_s: float | None = None
+) -> Recording:
+    origin, hints = str(path), hints or Hints()
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            raise Refusal(f"{origin} is not a regular file", "give the recording itself")
+        contents = _contents(Path(path), origin, hints)
+    except OSError as error:
+        raise Refusal(f"cannot read {origin}: {brief(error)}", "check the path and its permissions") from error
+    if not 0 < contents.samples <= MAX_SAMPLES:
+        raise Refusal(f"{origin} holds {contents.samples} samples", f"use a recording with 1 to {MAX_SAMPLES}")
+    layout = resolve(origin, contents.labels, contents.rate_hz, hints, contents.units)
+    rate_hz = layout.montage.rate_hz
+    whole_s = contents.samples / rate_hz
+    if not 0 <= start_s * rate_hz <= contents.samples - 1:
+        raise Refusal(f"--start {start_s:g} lies outside {origin}, which lasts {whole_s:g} s", "start within it")
+    if duration_s is not None and not (math.isfinite(duration_s) and duration_s * rate_hz >= 1):
+        raise Refusal(f"--duration {duration_s:g} selects nothing", "give a positive number of seconds")
+    start = round(start_s * rate_hz)
+    stop = contents.samples if duration_s is None else min(contents.samples, start + round(duration_s * rate_hz))
+    units = [contents.units[layout.columns[name]] if name in layout.columns else "uV" for name in layout.montage.channels]
+    recording = Recording(origin, contents, layout, declared_scale(origin, units, hints.unit), start, stop)
+    for block, _ in recording.blocks():
+        if check_amplitude(origin, block):
+            break
+    return recording

@@ -1,0 +1,1 @@
+"""The daemon: everything that has sockets, threads or a clock."""

@@ -1,0 +1,1 @@
+"""Live signal. Every source yields the same chunks."""
