@@ -1,23 +1,25 @@
 """From raw samples to judged and repaired windows, four a second.
 
-Samples wait in a ring buffer until a hop is complete, and all work is done hop by hop. So each sample is filtered
-once, and the result cannot depend on how the samples were chunked.
+Samples wait in a ring buffer until a hop is complete, and every rule is defined on whole hops. So each sample is
+filtered once, and the result does not depend on how the samples were chunked. Hops that arrive together are worked
+on together.
 """
 
-from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from eegauthd.dsp.filters import BandPass
-from eegauthd.dsp.quality import Fault, Screen, enough_live, raw_faults
+from eegauthd.dsp.quality import Fault, Screen, fewest_live, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
-from eegauthd.dsp.ring import Ring
+from eegauthd.dsp.ring import History, Ring
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
 MAX_BRIDGE_S = 0.02
+_BATCH_HOPS = 32
 _MAX_UV = 1e9  # Beyond any amplifier, and small enough that squares stay finite.
 
 Problem = Literal["warming_up", "bad_electrodes", "samples_lost", "artefact"]
@@ -36,17 +38,16 @@ class Frontend:
     def __init__(self, montage: Montage, window_s: float = 1.0) -> None:
         channels = len(montage.channels)
         self.montage = montage
-        self._raw = Ring(channels, hop_end(1, montage.rate_hz) + 1)
+        self._raw = Ring(channels, hop_end(_BATCH_HOPS, montage.rate_hz) + 1)
         self._band_pass = BandPass(channels, montage.rate_hz)
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
-        self._clean = Ring(channels, self._window_hops * HOP, np.float32)
+        self._clean = History(self._window_hops, (channels, HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
-        self._faults: deque[np.ndarray] = deque(maxlen=self._window_hops + 1)
-        self._jumps: deque[np.ndarray] = deque(maxlen=self._window_hops)
-        self._hops = self._bridged = 0
-        self._tense_until = self._broken_until = 0
+        self._faults = History(self._window_hops + 1, (channels,), np.int8)
+        self._jumps = History(self._window_hops, (channels,), bool)
+        self._hops = self._bridged = self._tense_until = self._broken_until = 0
         self._break_pending = False
 
     @property
@@ -68,67 +69,82 @@ class Frontend:
         windows = []
         rate_hz = self.montage.rate_hz
         while samples.shape[1]:
-            end = hop_end(self._hops + 1, rate_hz)
-            part, samples = samples[:, : end - self._raw.written], samples[:, end - self._raw.written :]
+            # Invented samples do not count in `t`, so each hop that they complete is timed by itself.
+            room = hop_end(self._hops + (1 if invented else _BATCH_HOPS), rate_hz) - self._raw.written
+            part, samples = samples[:, :room], samples[:, room:]
             self._raw.write(part)
             self._bridged += invented * part.shape[1]
-            if self._raw.written == end:
-                windows.append(self._hop(self._raw.latest(end - hop_end(self._hops, rate_hz))))
+            ends = [hop_end(self._hops, rate_hz)]
+            while (end := hop_end(self._hops + len(ends), rate_hz)) <= self._raw.written:
+                ends.append(end)
+            if len(ends) > 1:
+                block = self._raw.latest(self._raw.written - ends[0])[:, : ends[-1] - ends[0]]
+                windows += self._whole_hops(block, np.array(ends) - ends[0])
         return windows
 
-    def _hop(self, block: np.ndarray) -> Window:
-        self._hops += 1
+    def _whole_hops(self, block: np.ndarray, bounds: np.ndarray) -> list[Window]:
         absent = None
         if not np.abs(block).max() < _MAX_UV:
-            block, absent = self._fill(block)
-        faults = raw_faults(block, self.montage.rails_uv)
+            block, absent = self._fill(block, bounds)
+        faults = raw_faults(block, bounds, self.montage.rails_uv)
         if absent is not None:
             faults[absent] = Fault.ABSENT
+        working = faults == 0
         if self._break_pending:
             self._break_pending = False
-            self._broken_until = self._hops + self._window_hops + 1
-            working = np.zeros(len(block), bool)
-        else:
-            working = faults == 0
-        if not working.all():
-            block = block * working[:, None]
-            self._band_pass.restart(~working)
-        hop = self._resample(self._band_pass(block))
-        if not working.all():
-            self._band_pass.restart(~working)
-        self._clean.write(hop)
-        jumped, tense = self._screen(hop, working)
-        if tense:
-            self._tense_until = self._hops + self._window_hops - 1
-        self._faults.append(faults)
-        self._jumps.append(jumped)
-        return self._window()
+            self._broken_until = self._hops + self._window_hops + 2
+            working[0] = False
+        changes = [] if working.all() else (np.flatnonzero((working[1:] != working[:-1]).any(axis=1)) + 1).tolist()
+        windows = []
+        for first, last in pairwise([0, *changes, len(faults)]):
+            run, run_bounds = block[:, bounds[first] : bounds[last]], bounds[first : last + 1] - bounds[first]
+            hops = self._resample(self._filter(run, working[first]), run_bounds)
+            windows += self._windows(hops, faults[first:last], working[first])
+        return windows
 
-    def _fill(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Bridge a few invalid samples before they can poison the filter; give up a channel that has more."""
+    def _fill(self, block: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Bridge a few invalid samples before they can poison the filter; give up a channel's hop that has more."""
         invalid = ~(np.abs(block) < _MAX_UV)
-        absent = invalid.sum(axis=1) > MAX_BRIDGE_S * self.montage.rate_hz
+        counts = np.add.reduceat(invalid, bounds[:-1], axis=1, dtype=int).T
+        absent = counts > MAX_BRIDGE_S * self.montage.rate_hz
         block = np.where(invalid, 0, block)
-        for channel in np.flatnonzero(invalid.any(axis=1) & ~absent):
-            gaps, known = np.flatnonzero(invalid[channel]), np.flatnonzero(~invalid[channel])
-            block[channel, gaps] = np.interp(gaps, known, block[channel, known])
+        for hop, channel in np.argwhere((counts > 0) & ~absent):
+            span = slice(bounds[hop], bounds[hop + 1])
+            row, gaps = block[channel, span], invalid[channel, span]
+            row[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), row[~gaps])
         return block, absent
 
-    def _window(self) -> Window:
-        faults = np.maximum(np.array(self._faults).max(axis=0), self._screen.noisy)
+    def _filter(self, block: np.ndarray, working: np.ndarray) -> np.ndarray:
+        if working.all():
+            return self._band_pass(block)
+        filtered = self._band_pass(block) * working[:, None]
+        self._band_pass.restart(~working)
+        return filtered
+
+    def _windows(self, hops: np.ndarray, faults: np.ndarray, working: np.ndarray) -> list[Window]:
+        count, channels, _ = hops.shape
+        noisy, jumped, tense = self._screen(hops, working)
+        faults = np.maximum(self._faults(faults).max(axis=1), noisy)
         live = faults == 0
-        signal = self._clean.latest(self._clean.capacity).copy()
-        problem: Problem | None = None
-        if not enough_live(int(live.sum()), len(live)):
-            # Many electrodes that are all merely loud mean movement, not broken electrodes.
-            loud_only = enough_live(int((faults <= Fault.NOISY).sum()), len(live))
-            problem = "artefact" if loud_only else "bad_electrodes"
-        elif self._hops <= self._window_hops:
-            problem = "warming_up"
-        elif self._hops <= self._broken_until:
-            problem = "samples_lost"
-        elif self._hops <= self._tense_until or (np.array(self._jumps) & live).any():
-            problem = "artefact"
-        else:
-            signal = repair(signal, self.montage.channels, live)
-        return Window(self.t, signal, faults, live, problem)
+        disturbed = (self._jumps(jumped).any(axis=1) & live).any(axis=1)
+        signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
+        rate_hz, fewest = self.montage.rate_hz, fewest_live(channels)
+        windows = []
+        for k, alive in enumerate(live.sum(axis=1).tolist()):
+            self._hops += 1
+            if tense[k]:
+                self._tense_until = self._hops + self._window_hops
+            problem: Problem | None = None
+            if alive < fewest:
+                # Many electrodes that are all merely loud mean movement, not broken electrodes.
+                problem = "artefact" if (faults[k] <= Fault.NOISY).sum() >= fewest else "bad_electrodes"
+            elif self._hops <= self._window_hops:
+                problem = "warming_up"
+            elif self._hops < self._broken_until:
+                problem = "samples_lost"
+            elif self._hops < self._tense_until or disturbed[k]:
+                problem = "artefact"
+            signal = repair(signals[k], self.montage.channels, live[k]) if fewest <= alive < channels else signals[k]
+            t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
+            windows.append(Window(t, signal, faults[k], live[k], problem))
+        return windows

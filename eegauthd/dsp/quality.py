@@ -5,11 +5,12 @@ limits are relative, to the other electrodes or to an electrode's own recent pas
 differ in amplitude by a factor of ten.
 """
 
+import math
 from enum import IntEnum
 
 import numpy as np
 
-from eegauthd.dsp.ring import Ring
+from eegauthd.dsp.ring import History, Ring
 
 MAX_DEAD_SHARE = 0.25
 MIN_LIVE = 3
@@ -17,7 +18,10 @@ MIN_LIVE = 3
 FLAT_UV = 0.2
 LOUD_UV = 200.0
 _BASELINE_HOPS = 60
+_BASELINE_EVERY = 4
 _NOISE_HOPS = 8
+# For size, then slope: an artefact is this many times the electrode's usual level, kept within these bounds.
+_TIMES_USUAL, _LEAST_UV, _MOST_UV = np.array([[6, 3.5], [60, 14], [LOUD_UV, np.inf]])[..., None]
 
 
 class Fault(IntEnum):
@@ -28,55 +32,68 @@ class Fault(IntEnum):
     ABSENT = 4
 
 
-def enough_live(live: int, total: int) -> bool:
-    return live >= max(MIN_LIVE, total * (1 - MAX_DEAD_SHARE))
+def fewest_live(total: int) -> int:
+    return max(MIN_LIVE, math.ceil(total * (1 - MAX_DEAD_SHARE)))
 
 
-def raw_faults(block: np.ndarray, rails_uv: tuple[float, float] | None) -> np.ndarray:
-    """Faults that only unfiltered samples show. An offset alone is no fault."""
-    low, high = block.min(axis=1), block.max(axis=1)
+def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, float] | None) -> np.ndarray:
+    """Hops x channels of the faults that only unfiltered samples show. An offset alone is no fault."""
+    starts = bounds[:-1]
+    low, high = np.minimum.reduceat(block, starts, axis=1), np.maximum.reduceat(block, starts, axis=1)
     span = high - low
-    faults = np.where(span < FLAT_UV, Fault.FLAT.value, 0)
-    if span.max() > 100:
+    faults = (span < FLAT_UV) * np.int8(Fault.FLAT)
+    large = span > 100
+    if large.any():
         # Whatever the amplifier's range, a large signal that dwells on its extremes is being clipped.
-        dwelling = ((block == low[:, None]) | (block == high[:, None])).sum(axis=1)
-        faults[(span > 100) & (dwelling > 2 + block.shape[1] / 4)] = Fault.RAILED
+        lengths = bounds[1:] - starts
+        extreme = (block == low.repeat(lengths, axis=1)) | (block == high.repeat(lengths, axis=1))
+        faults[large & (np.add.reduceat(extreme, starts, axis=1, dtype=int) > 2 + lengths / 4)] = Fault.RAILED
     if rails_uv:
         margin = 5e-4 * (rails_uv[1] - rails_uv[0])
         faults[(np.abs(low - rails_uv[0]) < margin) | (np.abs(high - rails_uv[1]) < margin)] = Fault.RAILED
-    return faults
+    return faults.T
 
 
 class Screen:
-    """Finds noisy electrodes and artefacts in band-passed hops, from their amplitude and that of their slope."""
+    """Finds noisy electrodes and artefacts in band-passed hops, from their size and that of their slope."""
 
     def __init__(self, channels: int) -> None:
         self._levels = Ring(2 * channels, _BASELINE_HOPS, np.float32)
-        self._outlying = Ring(channels, _NOISE_HOPS, bool)
-        self._baseline = np.zeros((2, channels), np.float32)
-        self.noisy = np.zeros(channels, bool)
+        self._limits = np.array([[LOUD_UV], [np.inf]]).repeat(channels, axis=1)
+        self._outlying = History(_NOISE_HOPS, (channels,), bool)
+        self._noisy = History(_NOISE_HOPS // 2, (channels,), bool)
 
-    def __call__(self, hop: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Which electrodes jumped (a blink, a knock), and whether muscle covers the head. Updates `noisy`."""
-        if not working.any():
-            return working, False
-        steps = hop[:, 1:] - hop[:, :-1]
-        levels = np.sqrt(np.array([np.vecdot(hop, hop), np.vecdot(steps, steps)]) / hop.shape[1])
+    def __call__(self, hops: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For hops x channels x samples: which are noisy, which jumped (a blink, a knock), and which hops are tense."""
+        count = np.count_nonzero(working)
+        if not count:
+            nothing = np.zeros(hops.shape[:2], bool)
+            return nothing, nothing, nothing[:, 0]
+        steps = hops[..., 1:] - hops[..., :-1]
+        levels = np.sqrt(np.array([np.vecdot(hops, hops), np.vecdot(steps, steps)]) / hops.shape[2])
+        peers = np.sort(levels[..., working])[..., count // 2, None]
+        outlying = (levels[0] > np.minimum(LOUD_UV, np.maximum(60, 8 * peers[0]))) | (
+            levels[1] > np.maximum(20, 4 * peers[1])
+        )
+        seen = np.minimum(np.arange(1, len(hops) + 1) + self._levels.written, _NOISE_HOPS)[:, None]
+        lasting = self._outlying(outlying).sum(axis=1) >= 0.7 * np.maximum(seen, _BASELINE_EVERY)
+        jumped, tense = self._above_usual(levels, working)
+        muscle = (peers[1, :, 0] > 70) | ((tense & working).sum(axis=1) >= max(2, count / 3))
+        # Held for a while, so that a borderline electrode does not flicker.
+        return self._noisy(lasting).any(axis=1), jumped, muscle
+
+    def _above_usual(self, levels: np.ndarray, working: np.ndarray) -> np.ndarray:
         # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.
-        self._levels.write(np.where(working, levels, np.inf).reshape(-1, 1))
-        seen = min(self._levels.written, _BASELINE_HOPS)
-        if seen < 16 or self._levels.written % 4 == 0:
-            self._baseline = np.sort(self._levels.latest(seen))[:, seen * 2 // 5].reshape(2, -1)
-        (size, slope), (usual_size, usual_slope) = levels, self._baseline
-        count = int(working.sum())
-        peer_size, peer_slope = np.sort(levels[:, working])[:, count // 2].tolist()
-
-        outlying = (size > min(LOUD_UV, max(60, 8 * peer_size))) | (slope > max(20, 4 * peer_slope))
-        self._outlying.write(outlying[:, None])
-        recent = min(self._outlying.written, _NOISE_HOPS)
-        # Slower to clear than to set, so that a borderline electrode does not flicker.
-        self.noisy = self._outlying.latest(recent).sum(axis=1) >= recent * np.where(self.noisy, 0.3, 0.7)
-
-        jumped = (size > LOUD_UV) | (size > np.maximum(50, 5 * usual_size))
-        tense = (slope > np.maximum(12, 3 * usual_slope)) & working
-        return jumped, bool(peer_slope > 70 or tense.sum() >= max(2, count / 3))
+        columns = np.where(working, levels, np.inf).swapaxes(1, 2).reshape(2 * len(working), -1)
+        above = np.empty(levels.shape, bool)
+        done = 0
+        while done < levels.shape[1]:
+            part = slice(done, done + _BASELINE_EVERY - self._levels.written % _BASELINE_EVERY)
+            above[:, part] = levels[:, part] > self._limits[:, None]
+            self._levels.write(columns[:, part])
+            done = part.stop
+            if self._levels.written % _BASELINE_EVERY == 0:
+                seen = min(self._levels.written, _BASELINE_HOPS)
+                usual = np.sort(self._levels.latest(seen))[:, seen * 2 // 5].reshape(2, -1)
+                self._limits = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
+        return above

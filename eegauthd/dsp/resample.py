@@ -1,7 +1,8 @@
-"""Causal resampling of band-passed signal, from any rate to the one that models use, a hop at a time."""
+"""Causal resampling of band-passed signal, from any rate to the one that models use."""
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import i0
@@ -37,12 +38,15 @@ class Resampler:
         self._past = Ring(channels, hop_end(1, rate_hz) + 2 * HALF_TAPS + 1)
         self._hops = 0
 
-    def __call__(self, block: np.ndarray) -> np.ndarray:
-        """From the source samples of the next hop to channels x HOP."""
+    def __call__(self, block: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """From the source samples of whole hops, which `bounds` divides, to hops x channels x HOP."""
         if self._rate_hz == RATE_HZ:
-            return block
-        self._past.write(block)
-        self._hops += 1
-        overshoot = round(self._past.written - self._hops * HOP_S * self._rate_hz, 3)
+            return block.reshape(len(block), -1, HOP).swapaxes(0, 1).astype(np.float32, order="C")
+        hops = np.empty((len(bounds) - 1, len(block), HOP), np.float32)
         span = self._past.capacity
-        return self._past.latest(span) @ _kernel(self._rate_hz, span, overshoot)
+        for hop, (start, stop) in zip(hops, pairwise(bounds.tolist()), strict=True):
+            self._past.write(block[:, start:stop])
+            self._hops += 1
+            overshoot = round(self._past.written - self._hops * HOP_S * self._rate_hz, 3)
+            hop[:] = self._past.latest(span) @ _kernel(self._rate_hz, span, overshoot)
+        return hops

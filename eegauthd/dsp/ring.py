@@ -1,11 +1,13 @@
-"""A preallocated ring buffer of the newest samples."""
+"""Buffers of the recent past."""
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 
 class Ring:
-    """Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view."""
+    """Preallocated. Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view."""
 
     def __init__(self, channels: int, capacity: int, dtype: DTypeLike = np.float64) -> None:
         self._data = np.zeros((channels, 2 * capacity), dtype)
@@ -31,3 +33,21 @@ class Ring:
             raise ValueError(f"asked for {count} samples of a ring that holds {self.capacity}")
         end = self.written % self.capacity + self.capacity
         return self._data[:, end - count : end]
+
+
+@lru_cache(maxsize=256)
+def _spans(rows: int, depth: int) -> np.ndarray:
+    return np.arange(rows)[:, None] + np.arange(depth)
+
+
+class History:
+    """Gives each new row together with the rows before it."""
+
+    def __init__(self, depth: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+        self._past = np.zeros((depth - 1, *shape), dtype)
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        """Rows x shape to rows x depth x shape, oldest first."""
+        joined = np.concatenate([self._past, rows])
+        self._past = joined[len(rows) :].copy()
+        return joined[_spans(len(rows), len(self._past) + 1)]

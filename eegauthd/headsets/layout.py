@@ -11,7 +11,7 @@ import numpy as np
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import electrode, in_order
 from eegauthd.headsets.profiles import Profile, profile, recognise
-from eegauthd.headsets.units import is_other_quantity
+from eegauthd.headsets.units import is_other_quantity, microvolts_in
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,16 @@ class Hints:
     @property
     def profile(self) -> Profile | None:
         return profile(self.device) if self.device else None
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the source turns out to be."""
+        if self.device:
+            profile(self.device)
+        if self.unit is not None and microvolts_in(self.unit) is None:
+            raise Refusal(f"--unit {self.unit!r} is not a unit of voltage", "use uV, mV, V or nV")
+        unknown = [label for label in self.channels or () if label != "-" and not electrode(label)]
+        if unknown:
+            raise Refusal(f"--channels has the unknown electrode {unknown[0]!r}", "use 10-10 names such as Fz, or -")
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,13 @@ class Layout:
             samples[np.array(rows) < 0] = np.nan
         return samples
 
+    def scale(self, origin: str, units: Sequence[str], override: str | None) -> np.ndarray:
+        """From each column's unit to a factor to microvolts for each channel of the montage."""
+        factors = {name: microvolts_in(override or units[column]) for name, column in self.columns.items()}
+        if None in factors.values():
+            log.warning("%s: declares no unit; taking it as microvolts", origin)
+        return np.array([[factors.get(name) or 1.0] for name in self.montage.channels])
+
 
 def resolve(
     origin: str, labels: Sequence[str], rate_hz: float | None, hints: Hints, units: Sequence[str] | None = None
@@ -65,6 +82,7 @@ def resolve(
     """`labels` has an entry for each column that could be EEG, empty where the source gives none."""
     if len(labels) > MAX_COLUMNS:
         raise Refusal(f"{origin} has {len(labels)} columns, over the limit of {MAX_COLUMNS}", "keep only the EEG")
+    hints.check()
     device = hints.profile
     names = _name_columns(origin, labels, hints.channels, device)
     if units and not hints.unit:
@@ -97,9 +115,6 @@ def _name_columns(
                 f"--channels names {len(given)} columns, but {origin} has {len(labels)}",
                 "name every column, with - for one to skip",
             )
-        unknown = [label for label in given if label != "-" and not electrode(label)]
-        if unknown:
-            raise Refusal(f"--channels has the unknown electrode {unknown[0]!r}", "use 10-10 names such as Fz, or -")
         return [electrode(label) for label in given]
     names = [electrode(label) for label in labels]
     if not device:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from eegauthd.dsp.quality import enough_live
+from eegauthd.dsp.quality import fewest_live
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import electrode
 from eegauthd.settings import Settings
@@ -59,6 +59,6 @@ def recognise(channels: Collection[str]) -> Profile | None:
     partial = [
         p
         for p in shipped().values()
-        if p.distinctive and found < set(p.channels) and enough_live(len(found), len(p.channels))
+        if p.distinctive and found < set(p.channels) and len(found) >= fewest_live(len(p.channels))
     ]
     return next(iter(exact + partial), None)

@@ -1,14 +1,10 @@
 """From a source's unit to microvolts, with a check that the result could be EEG."""
 
-import logging
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from eegauthd.errors import Refusal
-
-log = logging.getLogger(__name__)
 
 # Of the median step between samples, which neither an offset nor a drift affects.
 PLAUSIBLE_STEP_UV = (0.05, 5000.0)
@@ -27,18 +23,6 @@ def microvolts_in(unit: str) -> float | None:
 
 def is_other_quantity(unit: str) -> bool:
     return bool(_OTHER_QUANTITY.fullmatch(unit.strip()))
-
-
-def declared_scale(origin: str, units: Sequence[str], override: str | None) -> np.ndarray:
-    """A column of factors to microvolts."""
-    if override is not None:
-        if microvolts_in(override) is None:
-            raise Refusal(f"--unit {override!r} is not a unit of voltage", "use uV, mV, V or nV")
-        units = [override] * len(units)
-    factors = [microvolts_in(unit) for unit in units]
-    if None in factors:
-        log.warning("%s: declares no unit; taking it as microvolts", origin)
-    return np.array([factor or 1.0 for factor in factors])[:, None]
 
 
 def check_amplitude(origin: str, samples_uv: np.ndarray) -> bool:

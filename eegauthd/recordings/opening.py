@@ -8,7 +8,7 @@ import numpy as np
 
 from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.layout import Hints, resolve
-from eegauthd.headsets.units import check_amplitude, declared_scale
+from eegauthd.headsets.units import check_amplitude
 from eegauthd.recordings.edf import is_edf, read_edf
 from eegauthd.recordings.recording import MAX_SAMPLES, Contents, Recording
 from eegauthd.recordings.scratch import Unpacked
@@ -70,8 +70,7 @@ def open_recording(
         raise Refusal(f"--duration {duration_s:g} selects nothing", "give a positive number of seconds")
     start = round(start_s * rate_hz)
     stop = contents.samples if duration_s is None else min(contents.samples, start + round(duration_s * rate_hz))
-    units = [contents.units[layout.columns[name]] if name in layout.columns else "uV" for name in layout.montage.channels]
-    recording = Recording(origin, contents, layout, declared_scale(origin, units, hints.unit), start, stop)
+    recording = Recording(origin, contents, layout, layout.scale(origin, contents.units, hints.unit), start, stop)
     for block, _ in recording.blocks():
         if check_amplitude(origin, block):
             break

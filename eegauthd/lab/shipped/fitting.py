@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.utils.extmath import randomized_svd
 
 from eegauthd.dsp.splines import interpolation
 from eegauthd.features.vector import FeatureLayout
@@ -50,10 +51,7 @@ def fit_population(
     if borrowed and borrowed_weight:
         rows = np.vstack([rows, *(person.rows * (borrowed_weight / len(borrowed)) ** 0.5 for person in borrowed)])
     rows /= spread
-    if len(rows) < rows.shape[1]:
-        nuisance = np.linalg.eigh(rows @ rows.T)[1][:, -rank:].T @ rows
-    else:
-        power, directions = np.linalg.eigh(rows.T @ rows)
-        nuisance = (directions * np.sqrt(power.clip(0))).T[-rank:]
+    _, sizes, directions = randomized_svd(rows, min(rank, *rows.shape), n_oversamples=40, n_iter=3, random_state=0)
+    nuisance = sizes[:, None] * directions
     centre = means.mean(axis=0)
     return Population(sites, centre, spread, nuisance, (means - centre) / spread)

@@ -1,0 +1,103 @@
+"""The daemon's settings: a TOML file, overridden by the command line."""
+
+import re
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from eegauthd.decision.trust import PresetName
+from eegauthd.errors import Refusal
+from eegauthd.headsets.layout import MAX_RATE_HZ, MIN_RATE_HZ, Hints
+from eegauthd.settings import Settings
+from eegauthd.textfiles import read_toml
+
+MAX_SOURCES = 256
+
+
+class SourceConfig(Settings):
+    name: str = Field("headset", pattern=r"^\w[\w.-]{0,47}$")
+    device: str | None = None
+    channels: tuple[str, ...] | None = None
+    rate_hz: float | None = Field(None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
+    unit: str | None = None
+    lsl: str | None = None
+    host: str | None = None
+    source_id: str | None = None
+    board: int | None = None
+    port: str | None = None
+    baud: int | None = Field(None, gt=0)
+    mac: str | None = None
+    playback: Path | None = None
+    simulate: str | None = None
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.device, self.channels, self.rate_hz, self.unit)
+
+    @property
+    def over_lsl(self) -> bool:
+        return any((self.lsl, self.host, self.source_id))
+
+    @property
+    def direct(self) -> bool:
+        return self.board is not None or any((self.port, self.mac, self.playback))
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        if self.over_lsl + self.direct + bool(self.simulate) > 1:
+            raise ValueError("choose one of an LSL stream, a board or port, and a simulation")
+        return self
+
+
+class Config(Settings):
+    sources: tuple[SourceConfig, ...] = Field((SourceConfig(),), min_length=1, max_length=MAX_SOURCES)
+    preset: PresetName = "balanced"
+    model: Path | None = None
+    provider: Literal["auto", "cpu", "cuda"] = "auto"
+    allow_replay: bool = False
+    lsl_peers: tuple[str, ...] = ()
+    publish: str | None = None
+    socket_mode: str = Field("0660", pattern=r"^0?[0-7]{3}$")
+    socket_group: str | None = None
+    client_keys: tuple[str, ...] = ()
+    metrics_port: int | None = Field(None, ge=1, le=65535)
+
+    @field_validator("sources")
+    @classmethod
+    def _distinct(cls, sources: tuple[SourceConfig, ...]) -> tuple[SourceConfig, ...]:
+        if len({source.name for source in sources}) < len(sources):
+            raise ValueError("give each source its own name")
+        return sources
+
+    @field_validator("lsl_peers")
+    @classmethod
+    def _hosts(cls, peers: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.-]+", peer) for peer in peers):
+            raise ValueError("list host names or IPv4 addresses")
+        return peers
+
+
+def load_config(
+    path: Path | None, overrides: dict[str, Any] | None = None, source_overrides: dict[str, Any] | None = None
+) -> Config:
+    """Overrides that are None were not given. Paths in the file are relative to it."""
+    values = read_toml(path) if path else {}
+    config = Config.parse(values, path)
+    merged = config.model_dump(exclude_unset=True)
+    sources = [dict(source) for source in merged.get("sources", [{}])]
+    for table, key in ((merged, "model"), *((source, "playback") for source in sources)):
+        if path and table.get(key):
+            table[key] = path.parent / table[key]
+    for source in sources:
+        if path and source.get("device", "").endswith(".toml"):
+            source["device"] = str(path.parent / source["device"])
+    given = {key: value for key, value in (source_overrides or {}).items() if value is not None}
+    if given and len(sources) > 1:
+        raise Refusal(f"{path} has several sources, so it is unclear which the options are for", "set them in the file")
+    sources[0] |= given
+    merged |= {key: value for key, value in (overrides or {}).items() if value is not None}
+    config = Config.parse(merged | {"sources": sources}, "the command line")
+    for checked in config.sources:
+        checked.hints.check()
+    return config

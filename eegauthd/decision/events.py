@@ -1,0 +1,53 @@
+"""A decision of the engine, and the event that carries it to subscribers."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from eegauthd.decision.states import STATE_OF, Reason, State
+
+SCHEMA = 1
+VALID_FOR_S = 1.5
+
+Basis = Literal["enrolment", "handover"]
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    t: float
+    reason: Reason | None  # None exactly when authenticated
+    identity: str | None = None
+    confidence: float = 0.0
+    usable: int = 0
+    total: int = 0
+    repaired: tuple[str, ...] = ()
+    basis: Basis = "enrolment"
+
+    @property
+    def state(self) -> State:
+        return STATE_OF[self.reason]
+
+    def withheld(self, reason: Reason) -> "Decision":
+        return Decision(self.t, reason, None, 0.0, self.usable, self.total, self.repaired)
+
+
+def iso_time(unix_s: float) -> str:
+    return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+def event(decision: Decision, source: str, seq: int, unix_s: float, live: bool) -> dict[str, Any]:
+    return {
+        "schema": SCHEMA,
+        "source": source,
+        "seq": seq,
+        "time": iso_time(unix_s),
+        "t": round(decision.t, 4),
+        "state": decision.state.value,
+        "identity": decision.identity,
+        "basis": decision.basis if decision.identity else None,
+        "confidence": round(decision.confidence, 4),
+        "reason": decision.reason and decision.reason.value,
+        "valid_for_s": VALID_FOR_S,
+        "live": live,
+        "quality": {"usable": decision.usable, "total": decision.total, "repaired": list(decision.repaired)},
+    }

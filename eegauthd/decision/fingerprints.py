@@ -1,0 +1,88 @@
+"""Fingerprints by which a copy of a signal is known again, even when shifted, rescaled, inverted or a little noisy.
+
+The channels are mixed into four traces: the scalp's mean and three gradients. Each peak of the mean that is the
+largest nearby is a landmark, so a copy has the same landmarks wherever it is cut. A print is the quadrant of the phase
+of 32 frequencies in each trace, over the second after a landmark: 256 bits. Phases are independent from second to
+second whatever a person's spectrum, so two real seconds agree in about half their bits.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import get_window
+
+from eegauthd.dsp.frontend import Window
+from eegauthd.dsp.resample import HOP, RATE_HZ
+from eegauthd.dsp.ring import Ring
+from eegauthd.dsp.splines import scalp_mean
+from eegauthd.headsets.electrodes import positions
+
+PRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])  # `at` is in seconds; only its differences mean anything
+
+_REACH = 18
+_HZ = np.arange(3, 35)
+_TAPER = get_window(("tukey", 0.4), RATE_HZ).astype(np.float32)
+_SPAN = np.arange(RATE_HZ)
+_CAPACITY = 4 * RATE_HZ
+
+
+@lru_cache(maxsize=64)
+def _mixing(channels: tuple[str, ...]) -> np.ndarray:
+    sites = positions(channels)
+    gradients = np.linalg.qr(np.column_stack([np.ones(len(sites)), sites]))[0][:, 1:]
+    return np.vstack([scalp_mean(channels), gradients.T]).astype(np.float32)
+
+
+class Printer:
+    """Gathers consecutive windows, and prints the landmarks that it has not printed yet."""
+
+    def __init__(self, channels: tuple[str, ...], start_s: float = 0) -> None:
+        self._mixing = _mixing(channels)
+        self._traces = Ring(4, _CAPACITY, np.float32)
+        self._start_s = start_s
+        self._printed_to = _REACH
+
+    @property
+    def waiting_s(self) -> float:
+        return (self._traces.written - RATE_HZ - self._printed_to) / RATE_HZ
+
+    def add(self, window: Window) -> None:
+        # A broken signal becomes silence, which has no landmarks. An artefact is as good a print as any.
+        broken = window.problem in ("bad_electrodes", "samples_lost")
+        self._traces.write(np.zeros((4, HOP), np.float32) if broken else self._mixing @ window.signal[:, -HOP:])
+
+    def prints(self) -> np.ndarray:
+        """Must be called before `waiting_s` reaches 2.5."""
+        end = self._traces.written - RATE_HZ
+        if end <= self._printed_to:
+            return np.zeros(0, PRINT)
+        first = self._printed_to - _REACH
+        traces = self._traces.latest(self._traces.written - first)
+        self._printed_to = end
+        mean = traces[0, :-4] + traces[0, 1:-3] + traces[0, 2:-2] - 1.5 * traces[0, 4:]
+        size = np.abs(mean)
+        marks = np.flatnonzero(((size == maximum_filter1d(size, 2 * _REACH + 1)) & (size > 0))[_REACH : end - first])
+        marks += _REACH
+        segments = traces[:, marks[:, None] + _SPAN].swapaxes(0, 1)
+        # Clipped, or every spike and heartbeat would leave the same phases.
+        limit = np.sort(np.abs(segments))[..., 3 * RATE_HZ // 4, None]
+        spectra = fft.rfft(np.minimum(np.maximum(segments, -limit), limit) * _TAPER)[..., _HZ]
+        before, peak, after = size[marks - 1], size[marks], size[marks + 1]
+        between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+        spectra *= (np.sign(mean[marks])[:, None] * np.exp(2j * np.pi / RATE_HZ * between[:, None] * _HZ))[:, None]
+        prints = np.empty(len(marks), PRINT)
+        prints["bits"] = np.packbits(np.ascontiguousarray(spectra).view(np.float32) > 0, axis=2).view("<u8")[..., 0]
+        prints["at"] = self._start_s + (first + marks + between) / RATE_HZ
+        return prints[limit.min(axis=(1, 2), initial=1) > 0]
+
+
+def prints_of(channels: tuple[str, ...], windows: Iterable[Window]) -> np.ndarray:
+    printer, found = Printer(channels), []
+    for window in windows:
+        printer.add(window)
+        if printer.waiting_s >= 2:
+            found.append(printer.prints())
+    return np.concatenate([*found, printer.prints()])

@@ -1,0 +1,82 @@
+"""Fitting the judge's three parts to episodes, one after the other."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from eegauthd.lab.shipped.episodes import Episode
+from eegauthd.lab.shipped.network import Fusion, JudgeNetwork
+
+_MAX_EDGES_A_STEP = 96
+
+
+def tensors(episode: Episode) -> list[Tensor]:
+    return [torch.from_numpy(x).float() for x in episode.inputs]
+
+
+def _genuine(episode: Episode) -> Tensor:
+    return torch.from_numpy(episode.owners[:, None] == np.arange(len(episode.inputs[3])))
+
+
+def ratio_loss(scores: Tensor, genuine: Tensor, prior: float, weights: Tensor | None = None) -> Tensor:
+    """Its minimum is the log-likelihood ratio whatever the prior. A low prior spends the effort on high strangers."""
+    odds = scores + float(np.log(prior / (1 - prior)))
+    weights = torch.ones_like(scores) if weights is None else weights
+    missed = (functional.softplus(-odds) * weights)[genuine].sum() / weights[genuine].sum()
+    passed = (functional.softplus(odds) * weights)[~genuine].sum() / weights[~genuine].sum()
+    return missed + passed * (1 - prior) / prior
+
+
+def _descend(module: nn.Module, loss: Callable[[], Tensor], steps: int, rate: float, decay: float) -> None:
+    optimiser = torch.optim.AdamW(module.parameters(), rate, weight_decay=decay)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps)
+    for _ in range(steps):
+        optimiser.zero_grad()
+        loss().backward()
+        nn.utils.clip_grad_norm_(module.parameters(), 2.0)
+        optimiser.step()
+        schedule.step()
+
+
+def learn(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> JudgeNetwork:
+    torch.manual_seed(seed)
+    rng = np.random.default_rng(seed)
+    judge = JudgeNetwork(width)
+    same_sitting = [episode for episode in episodes if episode.kind != "other-sitting"]
+
+    def closeness_loss() -> Tensor:
+        episode = same_sitting[rng.integers(len(same_sitting))]
+        x = tensors(episode)
+        edges = torch.from_numpy(rng.permutation(x[1].shape[1])[:_MAX_EDGES_A_STEP])
+        x[1], x[4], x[6] = x[1][:, edges], x[4][:, edges], x[6][:, edges]
+        return ratio_loss(judge.closeness(x), _genuine(episode), 0.3)
+
+    _descend(judge.closeness, closeness_loss, steps, 8e-3, 0.02)
+    learn_fusion(judge, same_sitting, rng)
+    learn_rhythm(judge, [episode for episode in episodes if episode.kind == "other-sitting"])
+    return judge
+
+
+def learn_fusion(judge: JudgeNetwork, episodes: Sequence[Episode], rng: np.random.Generator) -> None:
+    with torch.no_grad():
+        gathered = torch.cat([Fusion.gather(x, judge.closeness(x)).flatten(0, 1) for x in map(tensors, episodes)])
+    genuine = torch.cat([_genuine(episode).flatten() for episode in episodes])
+    # Within each episode both classes weigh the same, or the conditions alone would seem to be evidence.
+    weights = torch.cat([torch.where(g, 1 / g.sum(), 1 / (~g).sum()).flatten() for g in map(_genuine, episodes)])
+
+    def loss() -> Tensor:
+        rows = torch.from_numpy(rng.integers(len(genuine), size=8192))
+        return ratio_loss(judge.fusion(gathered[rows]), genuine[rows], 0.05, weights[rows])
+
+    _descend(judge.fusion, loss, 1500, 2e-2, 0.05)
+
+
+def learn_rhythm(judge: JudgeNetwork, episodes: Sequence[Episode]) -> None:
+    with torch.no_grad():
+        judge.rhythm.centre[:] = torch.stack([tensors(episode)[3].mean((0, 1)) for episode in episodes]).mean(0)
+        cosines = torch.cat([judge.rhythm(tensors(episode)).flatten() for episode in episodes])
+    genuine = torch.cat([_genuine(episode).flatten() for episode in episodes])
+    _descend(judge.rhythm, lambda: ratio_loss(judge.rhythm.log_ratio(cosines), genuine, 0.5), 300, 0.1, 0)

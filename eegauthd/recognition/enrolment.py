@@ -1,0 +1,95 @@
+"""An enrolment: the signal itself, unfiltered, so that any later model can derive its own template from it.
+
+Format 1 is a NumPy archive. `header` is UTF-8 JSON with the format, the name and each sitting's channels, rate and
+time. Sitting K has `signal.K` (channels x samples of float32 microvolts, NaN where samples were lost) and `usable.K`
+(channels x quarter seconds). The store seals this before it reaches the disk.
+"""
+
+import io
+import json
+import re
+import unicodedata
+import zipfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegauthd.errors import Refusal
+from eegauthd.headsets.electrodes import POSITIONS
+from eegauthd.headsets.layout import Montage
+
+FORMAT = 1
+MAX_SITTINGS = 8
+_NAME = re.compile(r"\w[\w.@-]{0,47}")
+
+
+def valid_name(name: str) -> str:
+    """Names become file names and reach commands, logs and terminals, so they are kept plain."""
+    name = unicodedata.normalize("NFC", name)
+    if not _NAME.fullmatch(name):
+        raise Refusal(
+            f"{name[:60]!r} cannot be a name", "use up to 48 letters, digits and . _ @ -, starting with a letter or digit"
+        )
+    return name
+
+
+@dataclass(frozen=True, eq=False)
+class Sitting:
+    montage: Montage
+    signal: np.ndarray
+    usable: np.ndarray
+    recorded: str  # ISO 8601, UTC
+    clean_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Enrolment:
+    name: str
+    sittings: tuple[Sitting, ...]
+
+    def with_sittings(self, added: list[Sitting]) -> "Enrolment":
+        """The first sitting is the longest and stays; of the others, the oldest make room."""
+        first, *later = *self.sittings, *added
+        return Enrolment(self.name, (first, *later[-(MAX_SITTINGS - 1) :]))
+
+    def to_bytes(self) -> bytes:
+        sittings = [
+            {
+                "channels": sitting.montage.channels,
+                "rate_hz": sitting.montage.rate_hz,
+                "rails_uv": sitting.montage.rails_uv,
+                "recorded": sitting.recorded,
+                "clean_s": sitting.clean_s,
+            }
+            for sitting in self.sittings
+        ]
+        header = json.dumps({"format": FORMAT, "name": self.name, "sittings": sittings})
+        arrays = {"header": np.frombuffer(header.encode(), np.uint8)}
+        for k, sitting in enumerate(self.sittings):
+            arrays |= {f"signal.{k}": sitting.signal.astype(np.float32), f"usable.{k}": sitting.usable}
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
+        return content.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, origin: object) -> "Enrolment":
+        try:
+            with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+                header = json.loads(arrays["header"].tobytes())
+                if header["format"] != FORMAT:
+                    raise Refusal(f"{origin} has format {header['format']}, from a later release", "upgrade eegauthd")
+                sittings = tuple(
+                    _sitting(fields, arrays[f"signal.{k}"], arrays[f"usable.{k}"])
+                    for k, fields in enumerate(header["sittings"])
+                )
+                return cls(header["name"], (sittings[0], *sittings[1:]))
+        except (ValueError, LookupError, TypeError, EOFError, OSError, zipfile.BadZipFile) as error:
+            raise Refusal(f"{origin} is damaged", "restore it from a backup, or enrol again") from error
+
+
+def _sitting(fields: dict, signal: np.ndarray, usable: np.ndarray) -> Sitting:
+    channels, rails = tuple(fields["channels"]), fields["rails_uv"]
+    if not (set(channels) <= POSITIONS.keys() and len(channels) == len(signal) == len(usable)):
+        raise ValueError("the channels do not match the arrays")
+    montage = Montage(channels, float(fields["rate_hz"]), (rails[0], rails[1]) if rails else None)
+    return Sitting(montage, signal, usable, fields["recorded"], fields["clean_s"])

@@ -1,0 +1,70 @@
+"""A Cognionics headset, read from its serial dongle."""
+
+import time
+
+import numpy as np
+import serial
+
+from eegauthd.config import SourceConfig
+from eegauthd.errors import Refusal, brief
+from eegauthd.headsets.layout import resolve
+from eegauthd.headsets.profiles import Profile
+from eegauthd.sources.cgx_packets import COUNTER_MODULUS, IMPEDANCE_OFF, PacketParser
+from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
+from eegauthd.sources.continuity import PacketCounter
+from eegauthd.sources.ports import usable_port
+
+_SYNC_TIMEOUT_S = 2.0
+
+
+class CgxConnection(Connection):
+    def __init__(self, config: SourceConfig, device: Profile) -> None:
+        port = usable_port(config.port)
+        self.title = f"{device.title} on {port}"
+        self._columns = len(config.channels or device.channels)
+        self.layout = resolve(self.title, [""] * self._columns, device.rate_hz, config.hints)
+        self._parser = PacketParser()
+        self._counter = PacketCounter(self.layout.montage.rate_hz, COUNTER_MODULUS)
+        try:
+            self._port = serial.Serial(
+                port, config.baud or device.cgx_baud or 0, rtscts=True, exclusive=True, timeout=0.2, write_timeout=1
+            )
+        except (OSError, ValueError) as error:
+            raise Absent(f"cannot open {port}: {brief(error)}", "close other programs that use it") from error
+        try:
+            self._synchronise()
+        except BaseException:
+            self.close()
+            raise
+
+    def _synchronise(self) -> None:
+        try:
+            # The only byte that is ever sent. Its neighbour, 0x13, rewrites the headset's stored configuration.
+            self._port.write(bytes([IMPEDANCE_OFF]))
+        except OSError as error:
+            raise Absent(f"{self.title} takes no commands: {brief(error)}", "plug the dongle in again") from error
+        deadline = time.monotonic() + _SYNC_TIMEOUT_S
+        while not self._parser.length:
+            if time.monotonic() > deadline:
+                raise Absent(f"{self.title} sends no packets", "switch it on; the r and m models need --baud 1000000")
+            self._parser.feed(self._bytes(1024))
+        sent = (self._parser.length - 6) // 3
+        # After the scalp come the A2 earclip, up to two ExG inputs and three axes of acceleration.
+        if not 0 <= sent - self._columns <= 6:
+            raise Refusal(f"{self.title} sends {sent} channels, for {self._columns} electrodes", "correct --device")
+
+    def _bytes(self, count: int) -> bytes:
+        try:
+            return self._port.read(max(count, self._port.in_waiting))
+        except OSError as error:
+            raise Absent(f"{self.title} has gone", "plug the dongle in again") from error
+
+    def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
+        counters, samples = self._parser.feed(self._bytes(wanted * (self._parser.length or 1)))
+        if not len(counters):
+            return []
+        stamps = time.monotonic() - np.arange(len(counters))[::-1] / self.layout.montage.rate_hz
+        return cut_at_losses(self.layout.select(samples[: self._columns]), self._counter.lost(counters, stamps))
+
+    def close(self) -> None:
+        self._port.close()

@@ -1,0 +1,89 @@
+"""An EEG stream over Lab Streaming Layer."""
+
+import numpy as np
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeout
+
+from eegauthd.config import SourceConfig
+from eegauthd.errors import Refusal
+from eegauthd.headsets.layout import MAX_COLUMNS, resolve
+from eegauthd.sources import lsl_network
+from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
+from eegauthd.sources.continuity import Timestamps
+
+_OPEN_TIMEOUT_S = 2.0
+_BUFFER_S = 4
+
+
+def _choose(config: SourceConfig) -> pylsl.StreamInfo:
+    pinned = [
+        info
+        for info in lsl_network.streams()
+        if config.lsl in (None, info.name())
+        and config.host in (None, info.hostname())
+        and config.source_id in (None, info.source_id())
+    ]
+    eeg = [info for info in pinned if lsl_network.is_eeg(info)]
+    if len(eeg) > 1:
+        listed = ", ".join(map(lsl_network.describe, eeg[:6]))
+        raise Refusal(f"ambiguous: {len(eeg)} EEG streams match, {listed}", "choose with --lsl, --host or --source-id")
+    if pinned and not eeg and config.lsl:
+        raise Refusal(f"the stream {config.lsl!r} has type {pinned[0].type()!r:.40}, not raw EEG", "name the EEG stream")
+    if not eeg:
+        named = f" named {config.lsl!r}" if config.lsl else ""
+        raise Absent(f"no EEG stream{named} was found", "start the sender; `eegauthd devices` lists what is there")
+    return eeg[0]
+
+
+def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
+    values = []
+    node = info.desc().child("channels").child("channel")
+    while not node.empty() and len(values) <= MAX_COLUMNS:
+        values.append(node.child_value(field).strip())
+        node = node.next_sibling("channel")
+    return values
+
+
+class LslConnection(Connection):
+    def __init__(self, config: SourceConfig) -> None:
+        found = _choose(config)
+        self.title = f"LSL stream {lsl_network.describe(found)}"
+        # Recovery would join a different sender without a word, and dejittering would hide gaps.
+        self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)
+        try:
+            info = self._inlet.info(_OPEN_TIMEOUT_S)
+            self._describe(info, config)
+            self._inlet.open_stream(_OPEN_TIMEOUT_S)
+        except (LostError, LslTimeout) as error:
+            raise Absent(f"{self.title} does not answer", "restart the sender") from error
+
+    def _describe(self, info: pylsl.StreamInfo, config: SourceConfig) -> None:
+        count = info.channel_count()
+        labels, units = _columns(info, "label"), _columns(info, "unit")
+        if len(labels) != count:
+            if any(labels) and not config.channels:
+                raise Refusal(f"{self.title} has {count} columns and {len(labels)} labels", "name each with --channels")
+            labels, units = [""] * count, [""] * count
+        self.layout = resolve(self.title, labels, info.nominal_srate(), config.hints, units)
+        self._scale = self.layout.scale(self.title, units, config.unit)
+        self._invented = next((k for k, label in enumerate(labels) if label.lower().startswith("interpolate")), None)
+        self._time = Timestamps(self.layout.montage.rate_hz)
+        self._most = int(self.layout.montage.rate_hz)
+        mark = info.desc().child("eegauthd").child_value("signal")
+        self.declared_replay = mark != ""
+
+    def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
+        try:
+            block, stamps = self._inlet.pull_chunk(timeout_s, self._most, min_samples=wanted, as_numpy=True)
+        except LostError as error:
+            raise Absent(f"{self.title} has closed", "start the sender again") from error
+        if not len(stamps):
+            return []
+        samples = self.layout.select(block.T) * self._scale
+        if self._invented is not None:
+            samples[:, block[:, self._invented] != 0] = np.nan
+        return cut_at_losses(samples, self._time.lost(stamps))
+
+    def close(self) -> None:
+        self._inlet.close_stream()

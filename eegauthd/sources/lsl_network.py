@@ -1,0 +1,72 @@
+"""How far LSL may look, and which streams it sees."""
+
+import configparser
+import os
+import threading
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import pylsl
+
+from eegauthd.errors import Refusal, brief
+
+_CONFIG = """
+[ports]
+IPv6 = disable
+PortRange = {ports}
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {{127.0.0.1}}
+Interfaces = {{127.0.0.1}}
+[lab]
+KnownPeers = {{{peers}}}
+[log]
+level = -3
+"""
+# Shorter searches can miss a duplicate, and one of 0.5 s often takes five.
+_SEARCH_S = 1.0
+
+_lock = threading.Lock()
+_configured = False
+_found: list[pylsl.StreamInfo] = []
+_found_at = -_SEARCH_S
+
+
+def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
+    """Keep discovery on this machine and `peers`, unless LSLAPICFG says otherwise. Only the first call counts."""
+    global _configured
+    if _configured:
+        return
+    if own := os.environ.get("LSLAPICFG"):
+        try:
+            configparser.ConfigParser(strict=False, interpolation=None).read_string(Path(own).read_text())
+        except (OSError, UnicodeError, configparser.Error) as error:
+            raise Refusal(
+                f"LSLAPICFG names {own}, which cannot be read ({brief(error)}), so LSL would search the whole network",
+                "correct the file or unset the variable",
+            ) from error
+    else:
+        pylsl.set_config_content(_CONFIG.format(ports=max(32, 2 * streams + 16), peers=", ".join(["127.0.0.1", *peers])))
+    _configured = True
+
+
+def streams() -> list[pylsl.StreamInfo]:
+    """Sources that ask at the same time share one search."""
+    global _found, _found_at
+    confine()
+    asked_at = time.monotonic()
+    with _lock:
+        if _found_at < asked_at:
+            _found = list({info.uid(): info for info in pylsl.resolve_streams(_SEARCH_S)}.values())
+            _found_at = time.monotonic()
+        return _found
+
+
+def is_eeg(info: pylsl.StreamInfo) -> bool:
+    return info.type().upper() == "EEG" and info.nominal_srate() > 0 and info.channel_format() != pylsl.cf_string
+
+
+def describe(info: pylsl.StreamInfo) -> str:
+    return f"{info.name()!r:.70} (host {info.hostname():.64}, id {info.source_id()!r:.70})"

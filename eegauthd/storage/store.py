@@ -1,0 +1,110 @@
+"""The enrolments of one state folder: `enrolments/NAME.sealed`, and `NAME.npz` from before the folder had a key."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition.enrolment import Enrolment, valid_name
+from eegauthd.storage import files
+from eegauthd.storage.vault import KEY_ID_FILE, Vault, find_vault, generate_vault
+
+log = logging.getLogger(__name__)
+
+SEALED, PLAIN = ".sealed", ".npz"
+_MAX_BYTES = 1 << 30
+
+
+class Store:
+    """Reading changes nothing on disk. Changes are made inside `writing`."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self.state_dir = state_dir
+        self.folder = state_dir / "enrolments"
+
+    @cached_property
+    def vault(self) -> Vault | None:
+        with files.explained(f"read the key of {self.state_dir}"):
+            return find_vault(self.state_dir)
+
+    def names(self) -> list[str]:
+        with files.explained(f"list {self.folder}"):
+            paths = list(self.folder.iterdir()) if self.folder.exists() else []
+        return sorted({path.stem for path in paths if path.suffix in (SEALED, PLAIN) and path.name[0] != "."})
+
+    def path(self, name: str) -> Path:
+        sealed = self.folder / (valid_name(name) + SEALED)
+        return sealed if sealed.exists() else self.folder / (valid_name(name) + PLAIN)
+
+    def load(self, name: str) -> Enrolment:
+        return self._load(self.path(name), trust_plain=not self._has_had_key())
+
+    def everyone(self) -> Iterator[Enrolment]:
+        """One at a time, since they are large. One that cannot be opened is reported and left out."""
+        names = self.names()
+        if names:
+            _ = self.vault  # A missing key is one fault, not one for each person.
+        for name in names:
+            try:
+                yield self.load(name)
+            except Refusal as refusal:
+                log.warning("%s", refusal)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Vault]:
+        """Excludes other writers. The first time, gives the folder its key and seals what it already holds."""
+        with files.explained(f"write to {self.state_dir}"):
+            files.make_state_dir(self.state_dir)
+            with files.locked(self.state_dir / "store.lock"):
+                files.make_private_dir(self.folder)
+                first = not self._has_had_key()
+                vault = self.vault = find_vault(self.state_dir) or generate_vault(self.state_dir)
+                if first:
+                    self.migrate(vault)
+                if not (self.state_dir / KEY_ID_FILE).exists():
+                    files.write_atomically(self.state_dir / KEY_ID_FILE, vault.key_id.encode())
+                yield vault
+
+    def save(self, enrolment: Enrolment, vault: Vault) -> None:
+        name = valid_name(enrolment.name)
+        files.write_atomically(self.folder / (name + SEALED), vault.seal(enrolment.to_bytes(), f"enrolment/{name}"))
+        files.erase(self.folder / (name + PLAIN))
+
+    def erase(self, name: str) -> None:
+        for suffix in (SEALED, PLAIN):
+            files.erase(self.folder / (valid_name(name) + suffix))
+
+    def migrate(self, vault: Vault) -> list[str]:
+        """Seal the plain enrolments. One never replaces a sealed one."""
+        migrated = []
+        for name in self.names():
+            try:
+                if self.path(name).suffix == PLAIN:
+                    self.save(self._load(self.path(name), trust_plain=True), vault)
+                    migrated.append(name)
+            except Refusal as refusal:
+                log.warning("%s", refusal)
+        return migrated
+
+    def _has_had_key(self) -> bool:
+        return (self.state_dir / KEY_ID_FILE).exists() or any(self.folder.glob(f"*{SEALED}"))
+
+    def _load(self, path: Path, trust_plain: bool) -> Enrolment:
+        name = path.stem
+        with files.explained(f"read {path}"):
+            if not path.is_file():
+                raise Refusal(f"nobody named {name} is enrolled", "`eegauthd users` lists who is")
+            with path.open("rb") as file:
+                content: bytes | None = file.read(min(_MAX_BYTES, path.stat().st_size))
+        if path.suffix == SEALED:
+            content = self.vault and self.vault.unseal(content or b"", f"enrolment/{name}")
+        elif not trust_plain:
+            raise Refusal(f"{path} is not sealed, so it is not trusted", "if you put it there, run `eegauthd migrate`")
+        if content is None:
+            raise Refusal(f"{path} is damaged or was tampered with", f"restore it from a backup, or enrol {name} again")
+        enrolment = Enrolment.from_bytes(content, path)
+        if enrolment.name != name:
+            raise Refusal(f"{path} holds someone else's enrolment", "give the file its own name back")
+        return enrolment
