@@ -33,7 +33,17 @@ class Engine:
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Decision]:
         """Channels x samples in microvolts, in the montage's order. `lost` samples went missing before them."""
-        return decide([(self, window) for window in self.frontend.push(samples, lost)])
+        return decide([(self, window) for window in self.take(samples, lost)])
+
+    def take(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
+        """The windows that are now due for `decide`."""
+        if self.breaks_trust(lost):
+            self.forget()
+        return self.frontend.push(samples, lost)
+
+    def breaks_trust(self, lost: int) -> bool:
+        """In a hole of a second or more, the wearer could have changed."""
+        return lost >= round(self.frontend.montage.rate_hz)
 
     def forget(self) -> None:
         """Start from no trust."""

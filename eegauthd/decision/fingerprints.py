@@ -46,6 +46,10 @@ class Printer:
         self._printed_to = _REACH
 
     @property
+    def now_s(self) -> float:
+        return self._start_s + self._traces.written / RATE_HZ
+
+    @property
     def waiting_s(self) -> float:
         return (self._traces.written - RATE_HZ - self._printed_to) / RATE_HZ
 

@@ -1,7 +1,7 @@
 """Knowing a replay: a signal that repeats itself, or that repeats what is remembered of the person it matches."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,10 +21,13 @@ LEAST_PRINTS = 5
 
 
 class Memory:
-    """The newest prints, up to a limit."""
+    """The newest prints, up to a limit, and some that are never dropped."""
 
-    def __init__(self, limit: int) -> None:
+    def __init__(self, limit: int, pinned: Sequence[np.ndarray] = ()) -> None:
         self._limit = limit
+        self._pinned = Memory(sum(map(len, pinned))) if pinned else None
+        if self._pinned:
+            self._pinned.add(np.concatenate(pinned))
         self._words = np.zeros((4, 64), np.uint64)
         self._at = np.zeros(64)
         self._size = 0
@@ -46,7 +49,7 @@ class Memory:
         bits = prints["bits"]
         asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _FIRST_WORD_BITS)
         differing = np.bitwise_count(bits[asked].T ^ self._words[:, held]).sum(axis=0)
-        return [
+        return (self._pinned.matches(prints) if self._pinned else []) + [
             (prints["at"][asked[k]], prints["at"][asked[k]] - self._at[held[k]], differing[k])
             for k in np.flatnonzero(differing <= _ALIKE_BITS)[:64]
         ]
@@ -75,11 +78,9 @@ class ReplayGuard:
         """Whether enough has been checked for anyone to be authenticated."""
         return len(self._recent) >= LEAST_PRINTS
 
-    def forget_recent(self) -> None:
-        """After an enrolment from this very stream, its last seconds would look like a copy of that enrolment."""
-        self._printer.prints()
-        self._checked_to = {}
-        self._recent = self._recent[:0]
+    def forget(self, names: set[str]) -> None:
+        """They may just have enrolled from this very stream, whose last seconds would then look like a copy."""
+        self._checked_to |= dict.fromkeys(names, self._printer.now_s)
 
     def is_replay(self, window: Window, claimed: str | None) -> bool:
         """`claimed` is who the signal is about to be accepted as. If it is no replay, it joins their memory."""

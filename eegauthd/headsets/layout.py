@@ -28,6 +28,7 @@ class Hints:
     channels: tuple[str, ...] | None = None
     rate_hz: float | None = None
     unit: str | None = None
+    stream: str | None = None  # of an XDF file
 
     @property
     def profile(self) -> Profile | None:

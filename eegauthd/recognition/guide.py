@@ -84,7 +84,7 @@ class Gatherer:
         return Sitting(self.montage, np.hstack(self._blocks), np.array(self._usable).T, recorded, self.clean_s)
 
 
-def review(name: str, sitting: Sitting, others: Gallery, origin: str) -> list[str]:
+def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names: bool = True) -> list[str]:
     """Refuse a sitting that cannot serve; return warnings about one that can."""
     model, channels = others.model, sitting.montage.channels
     whole = template(model, sitting, channels)
@@ -93,20 +93,21 @@ def review(name: str, sitting: Sitting, others: Gallery, origin: str) -> list[st
     scores = others.score([whole])[0]
     if scores is None:
         raise Refusal(f"{origin} does not look like EEG", "check that it is the raw signal of a headset being worn")
-    warnings = [
-        f"{name} resembles {other}, who is already enrolled; a near tie authenticates neither"
-        for other, score in scores.items()
-        if other != name and score > _RESEMBLES
-    ]
-    agreement = _agreement(model, sitting)
-    if agreement is not None and agreement < _INCONSISTENT:
+    warnings = []
+    alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
+    if alike:
+        whom = ", ".join(alike[:5]) if tell_names else "someone"
+        warnings.append(f"{name} resembles {whom}, who is already enrolled; a near tie authenticates neither")
+    halves = agreement(model, sitting)
+    if halves is not None and halves < _INCONSISTENT:
         warnings.append("the two halves of the signal differ as two people would; if the headset moved, enrol again")
     if sitting.clean_s < 15:
         warnings.append(f"only {sitting.clean_s:.0f} s were clean; recognition is better from {FIRST_S:.0f} s")
     return warnings
 
 
-def _agreement(model: Model, sitting: Sitting) -> float | None:
+def agreement(model: Model, sitting: Sitting) -> float | None:
+    """The score of the second half of a sitting against its first."""
     channels, window_s = sitting.montage.channels, model.card.window_s
     windows = [w for w in Frontend(sitting.montage, window_s).push(sitting.signal) if not w.problem][::2]
     middle = len(windows) // 2

@@ -35,7 +35,7 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
     if head.startswith(b"XDF:"):
         from eegauthd.recordings.xdf import read_xdf
 
-        return read_xdf(path, origin)
+        return read_xdf(path, origin, hints)
     if suffix in _MNE_SUFFIXES:
         from eegauthd.recordings.through_mne import read_through_mne
 

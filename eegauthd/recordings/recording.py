@@ -51,3 +51,8 @@ class Recording:
 
     def signal(self) -> np.ndarray:
         return np.hstack([block for block, _ in self.blocks()])
+
+
+def holes_in(stamps_s: np.ndarray) -> list[int]:
+    """The samples that follow a pause or a jump back of a second or more. Smaller steps in files are mostly jitter."""
+    return (np.flatnonzero(np.abs(np.diff(stamps_s)) >= 1) + 1).tolist()

@@ -30,14 +30,15 @@ def load_library() -> None:
     BoardShim.disable_board_logger()
 
 
-def board_description(board: int) -> dict[str, Any]:
+@cache
+def eeg_boards() -> dict[int, dict[str, Any]]:
+    """BrainFlow's description of each board that has EEG. The streaming board, which listens to multicast, has none."""
     load_library()
-    description = {}
-    with contextlib.suppress(BrainFlowError):
-        description = BoardShim.get_board_descr(board)
-    if not description.get("eeg_channels"):
-        raise Refusal(f"BrainFlow has no EEG board with id {board}", "use an id from its list of supported boards")
-    return description
+    descriptions = {}
+    for board in BoardIds:
+        with contextlib.suppress(BrainFlowError):
+            descriptions[board.value] = BoardShim.get_board_descr(board.value)
+    return {board: description for board, description in descriptions.items() if description.get("eeg_channels")}
 
 
 def board_labels(description: dict[str, Any]) -> list[str]:
@@ -47,7 +48,9 @@ def board_labels(description: dict[str, Any]) -> list[str]:
 
 class BoardConnection(Connection):
     def __init__(self, config: SourceConfig, board: int) -> None:
-        self._description = description = board_description(board)
+        if board not in eeg_boards():
+            raise Refusal(f"BrainFlow has no EEG board with id {board}", "use an id from its list of supported boards")
+        self._description = description = eeg_boards()[board]
         self.title = f"BrainFlow board {description['name']}"
         self.layout = resolve(self.title, board_labels(description), description["sampling_rate"], config.hints)
         self._scale = self.layout.scale(self.title, ["uV"] * len(description["eeg_channels"]), config.unit)

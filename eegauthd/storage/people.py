@@ -13,7 +13,7 @@ from eegauthd.recognition.enrolment import Enrolment, Sitting, valid_name
 from eegauthd.storage import files
 from eegauthd.storage.audit import ERASED, AuditLog
 from eegauthd.storage.memories import append_prints, memory_path
-from eegauthd.storage.store import Store
+from eegauthd.storage.store import PLAIN, Store
 
 
 def sitting_prints(sitting: Sitting) -> np.ndarray:
@@ -48,15 +48,18 @@ def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, replace: 
 def remove(store: Store, name: str, uid: int) -> None:
     """Also for someone known only from a hand-over."""
     name = valid_name(name)
-    memory = memory_path(store.state_dir, name)
-    if name not in store.names() and not memory.exists():
+    if name not in store.names() and not memory_path(store.state_dir, name).exists():
         raise Refusal(f"nobody named {name} is enrolled", "`eegauthd users` lists who is")
     with files.explained(f"remove {name}"), files.locked(store.state_dir / "store.lock"):
         store.erase(name)
-        files.erase(memory)
-        audit = AuditLog(store.state_dir)
-        audit.forget(name)
-        audit.record("remove", identity=ERASED, uid=uid)
+        erase_traces(store, name)
+        AuditLog(store.state_dir).record("remove", identity=ERASED, uid=uid)
+
+
+def erase_traces(store: Store, name: str) -> None:
+    with files.explained(f"remove {name}"):
+        files.erase(memory_path(store.state_dir, name))
+        AuditLog(store.state_dir).forget(name)
 
 
 def listing(store: Store, only: str | None = None) -> list[dict[str, Any]]:
@@ -81,3 +84,13 @@ def summary(enrolment: Enrolment) -> dict[str, Any]:
         "recorded": newest.recorded,
         "problem": None,
     }
+
+
+def migrate(store: Store, uid: int) -> list[str]:
+    plain = [name for name in store.names() if (store.folder / (name + PLAIN)).exists()]
+    with store.writing() as vault:
+        store.migrate(vault)
+        sealed = [name for name in plain if not (store.folder / (name + PLAIN)).exists()]
+        for name in sealed:
+            AuditLog(store.state_dir).record("migrate", identity=name, uid=uid)
+    return sealed

@@ -76,17 +76,14 @@ class Store:
         for suffix in (SEALED, PLAIN):
             files.erase(self.folder / (valid_name(name) + suffix))
 
-    def migrate(self, vault: Vault) -> list[str]:
+    def migrate(self, vault: Vault) -> None:
         """Seal the plain enrolments. One never replaces a sealed one."""
-        migrated = []
         for name in self.names():
             try:
                 if self.path(name).suffix == PLAIN:
                     self.save(self._load(self.path(name), trust_plain=True), vault)
-                    migrated.append(name)
             except Refusal as refusal:
                 log.warning("%s", refusal)
-        return migrated
 
     def _has_had_key(self) -> bool:
         return (self.state_dir / KEY_ID_FILE).exists() or any(self.folder.glob(f"*{SEALED}"))

@@ -1,0 +1,33 @@
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from eegauthd.cli.options import Headset, Json, Link, Setup, SourceName, State, emit, grouped
+from eegauthd.errors import Refusal, printable
+
+
+@grouped
+def doctor(
+    setup: Setup,
+    link: Link,
+    headset: Headset,
+    state: State,
+    seconds: Annotated[float, Option(min=3, max=120, help="How long to listen.")] = 6,
+    source: SourceName = None,
+    as_json: Json = False,
+) -> None:
+    """Check the set-up and the signal, and say what to do."""
+    from eegauthd.wearer.doctor import examine
+
+    failures = []
+    for finding in examine(*setup.one_source(link, headset, source), state.folder, seconds):
+        if as_json:
+            emit(asdict(finding))
+        else:
+            advice = f"; {finding.remedy}" if finding.remedy else ""
+            print(printable(f"{finding.result:5} {finding.check:11} {finding.detail}{advice}"), flush=True)
+        if finding.result == "fail":
+            failures.append(finding)
+    if failures:
+        raise Refusal(f"{len(failures)} check(s) failed, first: {failures[0].detail}", failures[0].remedy)

@@ -1,0 +1,143 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from eegauthd.errors import Refusal
+from eegauthd.statedir import default_state_dir
+
+if TYPE_CHECKING:
+    from eegauthd.config import Config, SourceConfig
+    from eegauthd.headsets.layout import Hints
+    from eegauthd.recordings.recording import Recording
+
+Json = Annotated[bool, Option("--json", help="Print JSON lines.")]
+Name = Annotated[str, Argument(metavar="NAME", help="The person.")]
+File = Annotated[str, Argument(metavar="FILE", help="A recording.")]
+Files = Annotated[list[str], Argument(metavar="FILE...", help="Recordings.")]
+Data = Annotated[Path, Option(metavar="DIR", help="A folder of recordings of known people.")]
+SourceName = Annotated[str | None, Option("--source", metavar="NAME", help="Which of the daemon's sources.")]
+
+
+def emit(row: dict[str, Any]) -> None:
+    print(json.dumps(row, allow_nan=False), flush=True)
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show the fields of a command's dataclass parameters as options of their own."""
+    signature = inspect.signature(command)
+    groups: dict[str, Any] = {p.name: p.annotation for p in signature.parameters.values() if is_dataclass(p.annotation)}
+
+    @functools.wraps(command)
+    def flat(**given: Any) -> None:
+        built = {name: kind(**{f.name: given.pop(f.name) for f in fields(kind)}) for name, kind in groups.items()}
+        command(**given, **built)
+
+    only = inspect.Parameter.KEYWORD_ONLY
+    parameters = [p.replace(kind=only) for p in signature.parameters.values() if p.name not in groups]
+    for kind in groups.values():
+        parameters += [inspect.Parameter(f.name, only, default=f.default, annotation=f.type) for f in fields(kind)]
+    flat.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return flat
+
+
+@dataclass(frozen=True)
+class State:
+    state_dir: Annotated[Path | None, Option(metavar="DIR", help="The folder that holds all state.")] = None
+
+    @property
+    def folder(self) -> Path:
+        if self.state_dir and self.state_dir.exists() and not self.state_dir.is_dir():
+            raise Refusal(f"{self.state_dir} is not a folder", "correct --state-dir")
+        return self.state_dir or default_state_dir()
+
+
+@dataclass(frozen=True)
+class Headset:
+    device: Annotated[str | None, Option(metavar="D", help="A headset profile, or a .toml file of your own.")] = None
+    channels: Annotated[str | None, Option(metavar="LIST", help="Each column's electrode: Fz,C3,-,C4.")] = None
+    rate: Annotated[float | None, Option(metavar="HZ", help="The true sampling rate.")] = None
+    unit: Annotated[str | None, Option(metavar="U", help="The true unit: uV, mV, V or nV.")] = None
+
+    def hints(self, stream: str | None = None) -> "Hints":
+        from eegauthd.headsets.layout import Hints
+
+        channels = tuple(self.channels.replace(",", " ").split()) if self.channels else None
+        return Hints(self.device, channels, self.rate, self.unit, stream)
+
+
+@dataclass(frozen=True)
+class Part:
+    start: Annotated[float, Option(metavar="S", help="Skip this many seconds of each file.")] = 0
+    duration: Annotated[float | None, Option(metavar="S", help="Use at most this many seconds.")] = None
+    stream: Annotated[str | None, Option(metavar="NAME", help="Which stream of an XDF file.")] = None
+
+    def open(self, file: str, headset: Headset) -> "Recording":
+        from eegauthd.recordings.opening import open_recording
+
+        return open_recording(file, headset.hints(self.stream), self.start, self.duration)
+
+
+@dataclass(frozen=True)
+class Link:
+    lsl: Annotated[str | None, Option(metavar="NAME", help="The LSL stream.")] = None
+    host: Annotated[str | None, Option(metavar="H", help="Accept an LSL stream from this host only.")] = None
+    source_id: Annotated[str | None, Option(metavar="ID", help="Accept this LSL source id only.")] = None
+    board: Annotated[int | None, Option(metavar="ID", help="A BrainFlow board.")] = None
+    port: Annotated[str | None, Option(metavar="PATH", help="The dongle's serial port.")] = None
+    baud: Annotated[int | None, Option(help="The speed of a Cognionics dongle.")] = None
+    mac: Annotated[str | None, Option(metavar="ADDRESS", help="A Bluetooth board's address.")] = None
+    playback: Annotated[Path | None, Option(metavar="FILE", help="A file for BrainFlow's playback board.")] = None
+    simulate: Annotated[str | None, Option(metavar="NAME", help="A simulated person instead of a headset.")] = None
+
+    @property
+    def given(self) -> bool:
+        return self != Link()
+
+    def overrides(self, headset: Headset) -> dict[str, Any]:
+        hints = headset.hints()
+        described = {"device": hints.device, "channels": hints.channels, "rate_hz": hints.rate_hz, "unit": hints.unit}
+        return asdict(self) | described
+
+
+@dataclass(frozen=True)
+class Setup:
+    config: Annotated[Path | None, Option(metavar="FILE", help="The daemon's TOML file.")] = None
+    model: Annotated[Path | None, Option(metavar="FILE", help="An ONNX model from `train`.")] = None
+    preset: Annotated[str | None, Option(metavar="P", help="convenient, balanced or strict.")] = None
+    provider: Annotated[str | None, Option(metavar="P", help="auto, cpu or cuda.")] = None
+
+    def load(self, source: dict[str, Any] | None = None, **overrides: object) -> "Config":
+        from eegauthd.config import load_config
+
+        chosen = {"model": self.model, "preset": self.preset, "provider": self.provider}
+        return load_config(self.config, chosen | overrides, source)
+
+    def one_source(self, link: Link, headset: Headset, name: str | None) -> "tuple[Config, SourceConfig]":
+        """For commands that read one live source themselves."""
+        from eegauthd.sources.lsl_network import confine
+
+        config = self.load(link.overrides(headset))
+        named = [source for source in config.sources if name in (None, source.name)]
+        if len(named) != 1:
+            raise Refusal(f"the sources are {', '.join(s.name for s in config.sources):.200}", "name one with --source")
+        confine(config.lsl_peers, len(config.sources))
+        return config, named[0]
+
+
+@dataclass(frozen=True)
+class Subscriber:
+    connect: Annotated[
+        str | None, Option("--connect", "--endpoint", metavar="ENDPOINT", help="Where the daemon publishes.")
+    ] = None
+    source: SourceName = None
+    key: Annotated[Path | None, Option(metavar="FILE", help="A key file from `keys add`.")] = None
+    accept_handover: Annotated[bool, Option("--accept-handover", help="Count a hand-over as authenticated.")] = False

@@ -1,0 +1,50 @@
+"""Judging recordings against the enrolments of a state folder. Nothing on disk changes."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from eegauthd.config import Config
+from eegauthd.decision.events import Decision, event
+from eegauthd.decision.states import Reason
+from eegauthd.decision.trust import PRESETS
+from eegauthd.engine import Engine, score_whole
+from eegauthd.progress import progress_bar
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.loading import load_model
+from eegauthd.recordings.recording import Recording
+from eegauthd.storage.store import Store
+
+
+class Offline:
+    def __init__(self, config: Config, state_dir: Path) -> None:
+        self.model = load_model(config.model, config.provider)
+        self.preset = PRESETS[config.preset]
+        self._store = Store(state_dir)
+        self._galleries: dict[tuple[str, ...], Gallery] = {}
+
+    def gallery(self, channels: tuple[str, ...]) -> Gallery:
+        if channels not in self._galleries:
+            self._galleries[channels] = Gallery.of(self.model, channels, self._store.everyone())
+        return self._galleries[channels]
+
+    def scores(self, recording: Recording) -> dict[str, float | None]:
+        montage = recording.layout.montage
+        scores = score_whole(montage, self.gallery(montage.channels), recording.blocks())
+        return {name: round(scores[name], 4) if name in scores else None for name in self._store.names()}
+
+    def events(self, recording: Recording) -> Iterator[dict[str, Any]]:
+        """Timed as if the recording began now."""
+        montage = recording.layout.montage
+        engine = Engine(montage, self.gallery(montage.channels), self.preset)
+        began, seq = time.time(), 0
+        with progress_bar(f"Analysing {Path(recording.origin).name}", recording.samples) as advance:
+            for samples, lost in recording.blocks():
+                for decision in engine.push(samples, lost):
+                    yield event(decision, recording.origin, seq, began + decision.t, live=False)
+                    seq += 1
+                advance(samples.shape[1])
+        if not seq:
+            too_short = Decision(recording.seconds, Reason.WARMING_UP, total=len(montage.channels))
+            yield event(too_short, recording.origin, seq, began, live=False)

@@ -1,0 +1,113 @@
+"""Starting, reloading and stopping the daemon."""
+
+import gc
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from eegauthd.config import Config
+from eegauthd.errors import Refusal
+from eegauthd.recognition.loading import load_model
+from eegauthd.service.control import ControlServer
+from eegauthd.service.loop import Loop
+from eegauthd.service.notify import Notifier
+from eegauthd.service.publisher import Publisher
+from eegauthd.service.requests import Requests
+from eegauthd.service.roster import Roster
+from eegauthd.service.scribe import Scribe
+from eegauthd.storage import files
+from eegauthd.storage.store import Store
+
+log = logging.getLogger(__name__)
+
+_NEEDS_RESTART = ("publish", "socket_mode", "socket_group", "client_keys", "metrics_port", "lsl_peers")
+_STOP_S = 0.7
+
+
+def _confine_lsl(config: Config) -> None:
+    if any(not (source.direct or source.simulate) for source in config.sources):
+        from eegauthd.sources.lsl_network import confine
+
+        confine(config.lsl_peers, len(config.sources))
+
+
+class Daemon:
+    def __init__(self, read_config: Callable[[], Config], state_dir: Path) -> None:
+        self._read_config, self._state_dir = read_config, state_dir
+        self._config = config = read_config()
+        self._changing = threading.Lock()
+        self._notifier = Notifier()
+        _confine_lsl(config)
+        model = load_model(config.model, config.provider)
+        self._store = Store(state_dir)
+        with self._store.writing() as vault:
+            if files.claim(state_dir / "daemon.lock") is None:
+                raise Refusal(f"another daemon already runs for {state_dir}", "stop it, or use another --state-dir")
+        metrics = None
+        if config.metrics_port:
+            from eegauthd.service.metrics import Metrics
+
+            metrics = Metrics(config.metrics_port)
+        self._scribe = Scribe(state_dir, vault, lambda name: self._loop.roster.prints.get(name, []))
+        self._publisher = Publisher(config, state_dir)
+        self._loop: Loop = Loop(Roster(self._store, model), self._scribe, self._publisher, metrics)
+
+    def run(self) -> None:
+        loop, model = self._loop, self._loop.roster.model
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: loop.stop())
+        signal.signal(signal.SIGHUP, lambda *_: loop.post(self._reload_in_background))
+        requests = Requests(loop, self._store, self._scribe, self._publisher.endpoint, self.reload, self.refresh)
+        with files.explained(f"make the control socket in {self._state_dir}"):
+            control = ControlServer(self._state_dir, requests.answer)
+        loop.configure(self._config, loop.roster)
+        threading.Thread(target=self.refresh, name="refresh", daemon=True).start()
+        log.info("publishing on %s; model %s on %s", self._publisher.endpoint, model.card.name, model.session.provider)
+        if self._config.allow_replay:
+            log.warning("the replay check is off, so every event says live: false")
+        gc.freeze()  # What the imports made never becomes garbage, and scanning it would stall a decision.
+        self._notifier.send("READY=1")
+        try:
+            loop.run(self._notifier)
+        finally:
+            self._notifier.send("STOPPING=1")
+            control.close()
+            loop.finish(_STOP_S)
+            self._publisher.close()
+
+    def refresh(self) -> None:
+        """Take up changes to the enrolments."""
+        with self._changing:
+            changed = self._loop.roster.refresh()
+            self._loop.call(self._scribe.flush)
+            self._scribe.wait(5)
+            self._loop.call(lambda: self._loop.adopt(changed))
+
+    def reload(self) -> None:
+        """Take up changes to the config, the model and the enrolments. If one is bad, the old ones stay."""
+        with self._changing:
+            config, roster = self._read_config(), self._loop.roster
+            _confine_lsl(config)
+            model = load_model(config.model, config.provider)
+            if (model.card, model.session.provider) != (roster.model.card, roster.model.session.provider):
+                roster = Roster(self._store, model)
+            for key in _NEEDS_RESTART:
+                if getattr(config, key) != getattr(self._config, key):
+                    log.warning("%s has changed; restart the daemon to apply it", key)
+            self._loop.call(lambda: self._loop.configure(config, roster))
+        self.refresh()
+        log.info("reloaded")
+
+    def _reload_in_background(self) -> None:
+        def reload() -> None:
+            self._notifier.send("RELOADING=1")
+            try:
+                self.reload()
+            except Refusal as refusal:
+                log.error("not reloaded: %s", refusal)
+            finally:
+                self._notifier.send("READY=1")
+
+        threading.Thread(target=reload, name="reload", daemon=True).start()

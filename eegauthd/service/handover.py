@@ -1,0 +1,49 @@
+"""Hand-over at login: told who the wearer is, learn today's signal and watch that it stays the same.
+
+It shows continuity, not identity. The template lives in memory only, and any doubt ends it.
+"""
+
+from eegauthd.decision.events import Decision
+from eegauthd.decision.states import Reason
+from eegauthd.errors import Refusal
+from eegauthd.headsets.layout import Montage
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.guide import ADDED_S, Gatherer, agreement
+from eegauthd.recognition.model import Model
+from eegauthd.recognition.templates import template
+from eegauthd.sources.connection import Chunk
+
+_BROKEN_HOPS = 6
+_FIRST_MATCH_HOPS = 80
+
+
+class Handover:
+    def __init__(self, name: str, montage: Montage, model: Model) -> None:
+        self.name = name
+        self.gallery: Gallery | None = None
+        self._model = model
+        self._gatherer = Gatherer(montage, ADDED_S)
+        self._broken = self._unmatched = 0
+        self._matched = False
+
+    def learn(self, chunk: Chunk) -> None:
+        """Sets `gallery` when there is enough signal. Refuses a signal that cannot serve."""
+        self._gatherer.push(chunk.samples, chunk.lost)
+        if not self._gatherer.done:
+            return
+        sitting = self._gatherer.sitting("the headset", "")
+        channels = sitting.montage.channels
+        learnt = template(self._model, sitting, channels)
+        if learnt is None or (agreement(self._model, sitting) or -1) < 0:
+            raise Refusal("the signal changed while it was being learnt", "hand over again")
+        self.gallery = Gallery(self._model, channels, {self.name: [learnt]})
+
+    def has_lapsed(self, decision: Decision) -> bool:
+        self._broken = self._broken + 1 if decision.reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL) else 0
+        if self.gallery and decision.identity:
+            self._matched = True
+        elif self.gallery:
+            self._unmatched += 1
+            if self._matched or decision.reason == Reason.NO_MATCH or self._unmatched > _FIRST_MATCH_HOPS:
+                return True
+        return self._broken >= _BROKEN_HOPS

@@ -1,0 +1,76 @@
+"""CURVE keys for publishing over TCP, in ZeroMQ's own certificate files: `curve/server.key*`, `curve/clients/`."""
+
+import os
+from pathlib import Path
+
+import zmq
+import zmq.auth
+from zmq.utils import z85
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition.enrolment import valid_name
+from eegauthd.storage import files
+
+
+def _certificate(public: str, secret: str | None = None) -> bytes:
+    lines = ["curve", f'    public-key = "{public}"', *([f'    secret-key = "{secret}"'] if secret else [])]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _folder(state_dir: Path) -> Path:
+    files.make_state_dir(state_dir)
+    files.make_private_dir(state_dir / "curve")
+    files.make_private_dir(state_dir / "curve" / "clients")
+    return state_dir / "curve"
+
+
+def server_keys(state_dir: Path) -> tuple[str, str]:
+    """Public and secret. They are made on first use."""
+    with files.explained(f"use the keys in {state_dir}"), files.locked(_folder(state_dir) / ".lock"):
+        path = state_dir / "curve" / "server.key_secret"
+        if not path.exists():
+            files.write_atomically(path, _certificate(*(key.decode() for key in zmq.curve_keypair())))
+        try:
+            public, secret = zmq.auth.load_certificate(path)
+        except ValueError:
+            public = secret = None
+    if not public or not secret:
+        raise Refusal(f"{path} is damaged", "restore it, or delete it and give subscribers the new server key")
+    return public.decode(), secret.decode()
+
+
+def allowed_clients(state_dir: Path) -> dict[str, str]:
+    clients = {}
+    for path in sorted((state_dir / "curve" / "clients").glob("*.key")):
+        try:
+            clients[path.stem] = zmq.auth.load_certificate(path)[0].decode()
+        except (ValueError, OSError):
+            continue  # An unreadable key admits nobody.
+    return clients
+
+
+def allow_client(state_dir: Path, name: str, public: str) -> None:
+    if len(public) != 40 or not set(public.encode()) <= set(z85.Z85CHARS):
+        raise Refusal(f"{public[:50]!r} is not a CURVE public key", "give its 40 characters of Z85")
+    with files.explained(f"write to {state_dir}"):
+        files.write_atomically(_folder(state_dir) / "clients" / f"{valid_name(name)}.key", _certificate(public))
+
+
+def new_client(state_dir: Path, name: str, path: Path) -> str:
+    """Write a key pair for a subscriber to `path`, with the server's public key, and allow it."""
+    valid_name(name)
+    public, secret = (key.decode() for key in zmq.curve_keypair())
+    content = f'metadata\n    server = "{server_keys(state_dir)[0]}"\n'.encode() + _certificate(public, secret)
+    if path.exists():
+        raise Refusal(f"{path} already exists", "choose another --out")
+    with files.explained(f"write {path}"), os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.write(content)
+    allow_client(state_dir, name, public)
+    return public
+
+
+def revoke_client(state_dir: Path, name: str) -> None:
+    if name not in allowed_clients(state_dir):
+        raise Refusal(f"no client key is named {name!r}", "`eegauthd keys` lists them")
+    with files.explained(f"write to {state_dir}"):
+        (state_dir / "curve" / "clients" / f"{name}.key").unlink()

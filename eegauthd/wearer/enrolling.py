@@ -1,0 +1,106 @@
+"""The three ways to enrol: from recordings, from a source that we open, and through the daemon that holds it."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+from eegauthd.config import Config, SourceConfig
+from eegauthd.decision.events import iso_time
+from eegauthd.errors import Refusal
+from eegauthd.offline import Offline
+from eegauthd.recognition import guide
+from eegauthd.recognition.enrolment import MAX_SITTINGS, Sitting, valid_name
+from eegauthd.recordings.recording import Recording
+from eegauthd.service.remote import ask, daemon_runs
+from eegauthd.storage import people
+from eegauthd.storage.store import Store
+
+_ADVICE = {"artefact": "sit still and relax your jaw", "samples_lost": "the link is losing samples"}
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Callable[[dict[str, Any]], None]]:
+    """A bar on a terminal; elsewhere a line every five clean seconds."""
+    columns = BarColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), disable=not sys.stderr.isatty()) as bar:
+        task, shown = bar.add_task("Waiting for the signal", total=None), 0
+
+        def show(progress: dict[str, Any]) -> None:
+            nonlocal shown
+            faults = ", ".join(f"{name} {fault}" for name, fault in progress["attention"].items())
+            advice = f"check {faults}" if faults else _ADVICE.get(progress["problem"], "")
+            text = f"{progress['clean_s']:.0f} of {progress['wanted_s']:.0f} s clean  {advice}"
+            bar.update(task, description=text, completed=progress["clean_s"], total=progress["wanted_s"])
+            if bar.disable and progress["clean_s"] >= shown + 5:
+                shown += 5
+                print(text.rstrip(), file=sys.stderr)
+
+        yield show
+
+
+class Enroller:
+    def __init__(self, state_dir: Path, name: str, add: bool, replace: bool, seconds: float | None) -> None:
+        if add and replace:
+            raise Refusal("--add and --replace contradict each other", "give one of them")
+        self._state_dir, self._name = state_dir, valid_name(name)
+        self._add, self._replace, self._seconds = add, replace, seconds
+        self._store = Store(state_dir)
+
+    def daemon_holds_headset(self, source_given: bool) -> bool:
+        return not source_given and daemon_runs(self._state_dir)
+
+    def through_daemon(self, source: str | None, duration_s: float | None) -> dict[str, Any]:
+        fields = {"name": self._name, "source": source, "replace": self._replace, "seconds": self._seconds or duration_s}
+        with _display() as show:
+            return ask(self._state_dir, "add" if self._add else "enroll", show, **fields)
+
+    def from_recordings(self, config: Config, recordings: list[Recording]) -> dict[str, Any]:
+        """Each file is a sitting."""
+        if len(recordings) > MAX_SITTINGS:
+            raise Refusal(f"an enrolment keeps at most {MAX_SITTINGS} sittings", "give fewer files")
+        people.check_enrollable(self._store, self._name, self._add, self._replace)
+        gathered = []
+        for recording in recordings:
+            gatherer = guide.Gatherer(recording.layout.montage, self._seconds or guide.MAX_CLEAN_S)
+            for samples, lost in recording.blocks():
+                gatherer.push(samples, lost)
+                if gatherer.done:
+                    break
+            gathered.append((gatherer, recording.origin))
+        return self._save(Offline(config, self._state_dir), gathered)
+
+    def from_source(self, config: Config, source: SourceConfig, duration_s: float | None) -> dict[str, Any]:
+        from eegauthd.sources.feed import open_feed
+
+        people.check_enrollable(self._store, self._name, self._add, self._replace)
+        offline = Offline(config, self._state_dir)
+        wanted_s = self._seconds or duration_s or (guide.ADDED_S if self._add else guide.FIRST_S)
+        with open_feed(source) as feed, _display() as show:
+            offline.model.check(feed.montage.channels)
+            gatherer = guide.Gatherer(feed.montage, min(wanted_s, guide.MAX_CLEAN_S))
+            while not gatherer.done:
+                for chunk in feed.read():
+                    gatherer.push(chunk.samples, chunk.lost)
+                show(asdict(gatherer.progress()))
+        return self._save(offline, [(gatherer, feed.connection.title)])
+
+    def _save(self, offline: Offline, gathered: list[tuple[guide.Gatherer, str]]) -> dict[str, Any]:
+        sittings: list[Sitting] = []
+        warnings = []
+        for gatherer, origin in gathered:
+            sittings.append(gatherer.sitting(origin, iso_time(time.time())))
+            warnings += guide.review(self._name, sittings[-1], offline.gallery(gatherer.montage.channels), origin)
+            if faulty := gatherer.often_faulty():
+                warnings.append(f"this sitting does without {faulty}")
+        enrolment = people.enrol(self._store, self._name, sittings, self._add, self._replace, os.getuid())
+        if daemon_runs(self._state_dir):
+            ask(self._state_dir, "refresh")
+        return {**people.summary(enrolment), "warnings": warnings}
