@@ -16,7 +16,7 @@ from eegauthd.recognition.summary import covered_s
 from eegauthd.recognition.templates import summary_of, template
 
 FIRST_S, ADDED_S = 60.0, 20.0
-LEAST_CLEAN_S = 8.0
+LEAST_S, LEAST_CLEAN_S = 8.0, 4.0
 MAX_CLEAN_S = 120.0
 MAX_TOTAL_S = 300.0
 _RESEMBLES = 3.5
@@ -75,10 +75,11 @@ class Gatherer:
         return ", ".join(f"{self.montage.channels[k]} ({Fault(kinds[k]).name.lower()})" for k in np.flatnonzero(often))
 
     def sitting(self, origin: str, recorded: str) -> Sitting:
-        if self.clean_s < LEAST_CLEAN_S:
+        if self.clean_s < LEAST_CLEAN_S or self._frontend.t < LEAST_S:
             faulty = self.often_faulty()
             raise Refusal(
-                f"{origin} gave {self.clean_s:.0f} s of clean signal, and at least {LEAST_CLEAN_S:.0f} s are needed",
+                f"{origin} gave too little clean signal: {self.clean_s:.0f} s of {self._frontend.t:.0f} s, "
+                f"where at least {LEAST_CLEAN_S:.0f} s of {LEAST_S:.0f} s are needed",
                 f"refit {faulty} and try again" if faulty else "record for longer, sitting still",
             )
         return Sitting(self.montage, np.hstack(self._blocks), np.array(self._usable).T, recorded, self.clean_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegauthd.features.vector import FeatureLayout, layout_for
 from eegauthd.recognition.model import Model, ModelCard
-from eegauthd.recognition.population import Population, Whitener, covering, kinship, whitener
+from eegauthd.recognition.population import UNIT, Population, Whitener, covering, kinship, whitener
 from eegauthd.recognition.runtime import Session
 from eegauthd.recognition.summary import Summary
 
@@ -67,7 +67,12 @@ class Judge(Model):
     def direction(self, channels: tuple[str, ...], like: Summary, summaries: Sequence[Summary]) -> np.ndarray:
         layout = layout_for(channels)
         space = whitener(self._home(layout, like), layout, bytes([1]) * len(channels))
-        return space.embed(np.array([summary.mean for summary in summaries]))[:, :-3]
+        return space.embed(np.array([summary.mean for summary in summaries]))[:, UNIT]
+
+    def typical(self, channels: tuple[str, ...], like: Summary) -> np.ndarray:
+        """The features of nobody in particular, on the kind of headset that the template `like` comes from."""
+        layout = layout_for(channels)
+        return whitener(self._home(layout, like), layout, bytes([1]) * len(channels)).ordinary(like.mean)
 
     def _likeliest(self, layout: FeatureLayout, template: Summary) -> Population:
         candidates = covering(self._populations, layout.channels)

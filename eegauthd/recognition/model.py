@@ -23,6 +23,8 @@ class ModelCard(Settings):
     populations_sha256: str = ""  # a judge's populations lie beside it, as NAME.npz
     inputs: str = ""  # a network's preprocessing, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage
+    augmented: tuple[str, ...] = ()  # what splines widen it to
+    laplacian: bool = False
     centre: tuple[float, ...] = ()  # a network's mean embedding
     calibration: tuple[float, float] = (1, 0)  # from a network's cosine to a log-likelihood ratio
 

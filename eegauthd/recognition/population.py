@@ -15,7 +15,11 @@ import numpy as np
 from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH, FeatureLayout
 from eegauthd.headsets.electrodes import positions
 
-KINSHIP_WIDTH = 6
+KINSHIP_WIDTH = 9
+SIGNATURE_WIDTH = NODE_WIDTH + EDGE_WIDTH
+# An embedding ends with a unit signature, then four numbers that `Whitener.embed` describes.
+UNIT = slice(-SIGNATURE_WIDTH - 4)
+_SIGNATURE = slice(UNIT.stop, -4)
 _SHRINKAGE = 0.3
 _MAX_MEAN_SHIFT_DEG = 10
 
@@ -27,9 +31,10 @@ class Population:
     spread: np.ndarray
     nuisance: np.ndarray  # rank x features, in units of spread
     cohort: np.ndarray  # people x features, in units of spread from the mean
+    signature: np.ndarray  # whitens the head-wide mean of each feature, which mostly tells the amplifier
 
 
-_ARRAYS = ("mean", "spread", "nuisance", "cohort")
+_ARRAYS = ("mean", "spread", "nuisance", "cohort", "signature")
 
 
 def save(populations: Iterable[Population], file: BinaryIO) -> None:
@@ -59,6 +64,13 @@ def covering(populations: list[Population], channels: tuple[str, ...]) -> list[P
     return [p for p, shift in zip(populations, shifts, strict=True) if shift <= max(_MAX_MEAN_SHIFT_DEG, min(shifts))]
 
 
+def head_wide(features: np.ndarray, node_size: int) -> np.ndarray:
+    """Rows x SIGNATURE_WIDTH: each kind of feature, averaged over the electrodes or the pairs."""
+    nodes = features[:, :node_size].reshape(len(features), -1, NODE_WIDTH)
+    edges = features[:, node_size:].reshape(len(features), -1, EDGE_WIDTH)
+    return np.hstack([nodes.sum(axis=1) / nodes.shape[1], edges.sum(axis=1) / max(1, edges.shape[1])])
+
+
 class Whitener:
     """Embeds the live features of one montage, so that what changes within a person counts for little."""
 
@@ -86,6 +98,8 @@ class Whitener:
         self._basis = (rotation * np.sqrt(removed / power)).T @ nuisance
         self._cohort, sizes = self._whiten(population.cohort.take(theirs, axis=1).astype(np.float32))
         self._usual_size = sizes.mean()
+        self._node_size = int(live.sum()) * NODE_WIDTH
+        self._signature = population.signature.astype(np.float32)
 
     def _whiten(self, standard: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         white = standard - (standard @ self._basis.T) @ self._basis
@@ -95,16 +109,25 @@ class Whitener:
         return white / (np.sqrt(np.vecdot(white, white))[:, None] + 1e-6), np.log(size[:, 0])
 
     def embed(self, features: np.ndarray) -> np.ndarray:
-        """Each row: a unit vector, then the mean and spread of its cosines with the cohort, then its novelty."""
-        unit, size = self._whiten((features[:, self._kept] - self._mean) * self._scale)
+        """Ends with the mean and spread of the cosines with the cohort, and how unusual the two vectors' sizes are."""
+        centred = features[:, self._kept] - self._mean
+        unit, size = self._whiten(centred * self._scale)
         cosines = unit @ self._cohort.T
         centre = cosines.mean(axis=1)
         spread = np.sqrt(np.vecdot(cosines, cosines) / cosines.shape[1] - centre**2 + 1e-4)
-        return np.column_stack([unit, centre, spread, size - self._usual_size])
+        signature = head_wide(centred, self._node_size) @ self._signature
+        length = np.sqrt(np.vecdot(signature, signature))[:, None] + 1e-6
+        return np.column_stack([unit, signature / length, centre, spread, size - self._usual_size, np.log(length / 7)])
+
+    def ordinary(self, features: np.ndarray) -> np.ndarray:
+        """A copy in which every feature that the population knows is its mean."""
+        result = features.copy()
+        result[self._kept] = self._mean
+        return result
 
     def misfit(self, features: np.ndarray) -> float:
         """Negative log-likelihood of one summary, a feature, up to a constant."""
-        return float(self.embed(features[None])[0, -1] + self._usual_size - np.log(self._scale).mean())
+        return float(self.embed(features[None])[0, -2] + self._usual_size - np.log(self._scale).mean())
 
 
 @lru_cache(maxsize=24)
@@ -113,12 +136,16 @@ def whitener(population: Population, layout: FeatureLayout, live: bytes) -> Whit
 
 
 def kinship(probes: np.ndarray, templates: np.ndarray) -> np.ndarray:
-    """Embeddings to probes x templates x KINSHIP_WIDTH: the cosine, it against each side's cohort, and novelties."""
+    """Embeddings to probes x templates x KINSHIP_WIDTH.
+
+    First the cosine, and it against each side's cohort. The rest shows whether the population knows this amplifier.
+    """
     result = np.empty((len(probes), len(templates), KINSHIP_WIDTH), np.float32)
-    cosine = result[..., 0] = probes[:, :-3] @ templates[:, :-3].T
-    result[..., 1] = (cosine - probes[:, -3, None]) / probes[:, -2, None]
-    result[..., 2] = (cosine - templates[:, -3]) / templates[:, -2]
-    result[..., 3] = probes[:, -1, None]
-    result[..., 4] = templates[:, -1]
-    result[..., 5] = np.log(templates.shape[1] / 1000)
+    cosine = result[..., 0] = probes[:, UNIT] @ templates[:, UNIT].T
+    result[..., 1] = (cosine - probes[:, -4, None]) / probes[:, -3, None]
+    result[..., 2] = (cosine - templates[:, -4]) / templates[:, -3]
+    result[..., 3:5] = probes[:, None, -2:]
+    result[..., 5:7] = templates[:, -2:]
+    result[..., 7] = probes[:, _SIGNATURE] @ templates[:, _SIGNATURE].T
+    result[..., 8] = np.log(templates.shape[1] / 1000)
     return result

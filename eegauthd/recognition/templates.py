@@ -72,5 +72,5 @@ def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) 
 
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Summary | None:
     windows = sitting_windows(sitting, channels, model.card.window_s)
-    # Windows overlap by three quarters, so in a long sitting every other one holds all there is.
-    return summary_of(model, channels, windows[:: 2 if len(windows) > 60 else 1])
+    # In a long sitting, windows that overlap by half hold all there is.
+    return summary_of(model, channels, windows[:: 2 * model.card.window_s if len(windows) > 60 else 1])

@@ -33,7 +33,7 @@ class Request(Settings):
     name: str = ""
     source: str | None = None
     replace: bool = False
-    seconds: float | None = Field(None, ge=guide.LEAST_CLEAN_S, le=guide.MAX_CLEAN_S)
+    seconds: float | None = Field(None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
 
 
 def _is_privileged(uid: int) -> bool:

@@ -25,21 +25,27 @@ class Distortion:
 
 
 def _distortion(
-    mixing: np.ndarray, level: float, gain: float, channel_gain: float, slope: float, rng: np.random.Generator
+    mixing: np.ndarray, response: np.ndarray, own_noise: float, common_noise: float, rng: np.random.Generator
 ) -> Distortion:
-    count = len(mixing)
-    response = np.exp(rng.normal(0, gain) + rng.normal(0, channel_gain, (count, 1))) * (_HZ / 12) ** rng.normal(0, slope)
-    floor = level * response * (_HZ / 30) ** -rng.uniform(0, 0.5)
-    noise = floor * rng.uniform(0, 0.5) * np.exp(rng.normal(0, 0.3, (count, 1)))
-    common = floor.mean(axis=0) * rng.uniform(0, 0.7)
+    floor = response * (_HZ / 30) ** -rng.uniform(0, 0.7)
+    noise = own_noise * floor * np.exp(rng.normal(0, 0.3, (len(mixing), 1)))
+    common = common_noise * floor.mean(axis=0)
     return Distortion(*(array.astype(np.float32) for array in (mixing, response, noise, common)))
+
+
+def _response(count: int, gain: float, channel_gain: float, slope: float, rng: np.random.Generator) -> np.ndarray:
+    return np.exp(rng.normal(0, gain) + rng.normal(0, channel_gain, (count, 1))) * (_HZ / 12) ** rng.normal(0, slope)
 
 
 def amplifier(channels: tuple[str, ...], level: float, rng: np.random.Generator) -> Distortion:
     """Another product: its reference, gain, frequency response and noise. `level` is the EEG's amplitude at 30 Hz."""
     count = len(channels)
     reference = scalp_mean(channels) * 0.5 + rng.dirichlet(np.full(count, 0.3)) * 0.5
-    return _distortion(np.eye(count) - rng.uniform(-0.5, 0.8) * reference, level, 0.4, 0.03, 0.25, rng)
+    mixing = np.eye(count) - (rng.uniform(0.6, 1) if rng.random() < 0.5 else -rng.uniform(0.8, 2)) * reference
+    # Amplifiers differ most at the ends of the band, where their own filters act.
+    ends = np.exp(rng.normal(0, 0.8) * (_HZ / 44) ** 4 + rng.normal(0, 0.8) / _HZ)
+    response = _response(count, 0.5, 0.03, 0.25, rng) * ends
+    return _distortion(mixing, response, level * rng.uniform(0, 0.6), level * rng.uniform(0, 1.5), rng)
 
 
 def sitting(channels: tuple[str, ...], level: float, rng: np.random.Generator) -> Distortion:
@@ -49,7 +55,8 @@ def sitting(channels: tuple[str, ...], level: float, rng: np.random.Generator) -
     moved = sites + np.cross(rng.normal(0, 0.05, 3), sites) + rng.normal(0, 0.02, sites.shape)
     shift = interpolation_at(channels, moved / np.linalg.norm(moved, axis=1, keepdims=True))
     mixing = np.eye(count) + shift - interpolation_at(channels, sites) - rng.normal(0, 0.15) * scalp_mean(channels)
-    return _distortion(mixing, 1.5 * level, 0.15, 0.08, 0.12, rng)
+    response = _response(count, 0.15, 0.08, 0.12, rng)
+    return _distortion(mixing, response, level * rng.uniform(0, 0.75), level * rng.uniform(0, 1), rng)
 
 
 def level_of(spectra: np.ndarray) -> float:

@@ -20,7 +20,7 @@ from eegauthd.recognition.population import Population, Whitener, covering, kins
 from eegauthd.recognition.summary import Summary, covered_s, summarise
 
 PEOPLE, PROBES = 10, 3
-KINDS = {"home": 0.45, "other-population": 0.15, "other-amplifier": 0.28, "other-sitting": 0.12}
+KINDS = {"home": 0.55, "other-population": 0.2, "other-amplifier": 0.2, "other-sitting": 0.05}
 NOISE = -1
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from eegauthd.dsp.splines import interpolation
-from eegauthd.features.vector import FeatureLayout
+from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.lab.shipped import augment
 from eegauthd.lab.shipped.corpus import Person
-from eegauthd.recognition.population import Population
+from eegauthd.recognition.population import Population, head_wide
 
 # Windows in a block, and the weight of blocks' scatter. Slow drift is what separates an enrolment from its probe.
 _TIME_SCALES = ((16, 1.0), (60, 2.0))
@@ -19,6 +19,7 @@ _SITTINGS = 4
 @dataclass(frozen=True)
 class Scatter:
     identity: str
+    worn: tuple[str, ...]
     mean: np.ndarray
     rows: np.ndarray  # their outer products sum to this person's covariance
 
@@ -38,7 +39,7 @@ def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: 
         again = augment.sitting(sites, augment.level_of(spectra), rng)(spectra[::step], rng)
         change = layout.from_spectra(again).mean(axis=0) - features[::step].mean(axis=0)
         rows.append(change[None] * (sitting_weight / _SITTINGS) ** 0.5)
-    return Scatter(person.identity, mean, np.vstack(rows))
+    return Scatter(person.identity, person.channels, mean, np.vstack(rows))
 
 
 def fit_population(
@@ -54,4 +55,13 @@ def fit_population(
     _, sizes, directions = randomized_svd(rows, min(rank, *rows.shape), n_oversamples=40, n_iter=3, random_state=0)
     nuisance = sizes[:, None] * directions
     centre = means.mean(axis=0)
-    return Population(sites, centre, spread, nuisance, (means - centre) / spread)
+    return Population(sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed))
+
+
+def _signature(sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter]) -> np.ndarray:
+    """Whitening by how the people on one amplifier differ, pooled over amplifiers, with this one counted twice."""
+    groups = [own, own, *([p for p in borrowed if p.worn == worn] for worn in sorted({p.worn for p in borrowed}))]
+    wide = [head_wide(np.array([person.mean for person in group]), len(sites) * NODE_WIDTH) for group in groups]
+    covariance = np.cov(np.vstack([rows - rows.mean(axis=0) for rows in wide]).T)
+    power, directions = np.linalg.eigh(covariance + np.diag(0.03 * np.diag(covariance) + 1e-6))
+    return directions / np.sqrt(power)

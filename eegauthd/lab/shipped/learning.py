@@ -71,7 +71,7 @@ def learn_fusion(judge: JudgeNetwork, episodes: Sequence[Episode], rng: np.rando
         rows = torch.from_numpy(rng.integers(len(genuine), size=8192))
         return ratio_loss(judge.fusion(gathered[rows]), genuine[rows], 0.05, weights[rows])
 
-    _descend(judge.fusion, loss, 1500, 2e-2, 0.05)
+    _descend(judge.fusion, loss, 2500, 1e-2, 0.3)
 
 
 def learn_rhythm(judge: JudgeNetwork, episodes: Sequence[Episode]) -> None:

@@ -90,21 +90,20 @@ class Rhythm(nn.Module):
 
 
 class Fusion(nn.Module):
-    """A weighted sum. The weights follow the conditions but stay positive, so more alike never scores less."""
+    """It has to be more than a sum: high kinship with little closeness is the mark of an unfamiliar amplifier."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.weights = nn.Sequential(nn.Linear(5, 8), nn.Tanh(), nn.Linear(8, 4))
+        self.direct = nn.Linear(12, 1)
+        self.hidden = nn.Sequential(nn.Linear(12, 24), nn.Tanh(), nn.Linear(24, 12), nn.Tanh(), nn.Linear(12, 1))
 
     @staticmethod
     def gather(x: list[Tensor], closeness: Tensor) -> Tensor:
         kin = x[8]
-        evidence = torch.stack([8 * kin[..., 0], (kin[..., 1] + kin[..., 2]) / 4, closeness / 2], 2)
-        return torch.cat([evidence, _sizes(x), 2 * kin[..., 3:5]], 2)
+        return torch.cat([closeness[..., None] / 3, 5 * kin[..., :1], kin[..., 1:3] / 3, 2 * kin[..., 3:8], _sizes(x)], 2)
 
     def forward(self, gathered: Tensor) -> Tensor:
-        weights = self.weights(gathered[..., 3:])
-        return (functional.softplus(weights[..., :3]) * gathered[..., :3]).sum(-1) + 4 * weights[..., 3]
+        return (self.direct(gathered) + 3 * self.hidden(gathered))[..., 0]
 
 
 class JudgeNetwork(nn.Module):
@@ -120,5 +119,5 @@ class JudgeNetwork(nn.Module):
 
 
 def _sizes(x: list[Tensor]) -> Tensor:
-    features = x[8][..., 5]
+    features = x[8][..., 8]
     return torch.stack([features / 2, features * 0 + x[2][:, None] - 1, features * 0 + x[7] - 3.3], 2)
