@@ -32,7 +32,12 @@ def spectrum(windows: np.ndarray) -> np.ndarray:
 
 def log_power(spectra: np.ndarray) -> np.ndarray:
     """(..., channels, BINS), natural logarithm."""
-    return np.log((spectra.real**2 + spectra.imag**2) @ _POOL + FLOOR)
+    return np.log(pooled(spectra.real**2 + spectra.imag**2) + FLOOR)
+
+
+def pooled(power: np.ndarray) -> np.ndarray:
+    """(..., 44) to (..., BINS)."""
+    return power @ _POOL
 
 
 def split_bands(spectra: np.ndarray) -> np.ndarray:

@@ -74,3 +74,21 @@ class FeatureLayout:
 @lru_cache(maxsize=64)
 def layout_for(channels: tuple[str, ...]) -> FeatureLayout:
     return FeatureLayout(channels)
+
+
+def expected_local_features(layout: FeatureLayout, cross: np.ndarray, rows: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The features against the scalp's mean that real cross-spectra (44 x sites x sites) imply; zero for the others.
+
+    `rows` are the layout's channels among the sites, and `reference` weighs the sites to give that mean.
+    """
+    mixing = np.eye(len(reference), dtype=np.float32)[rows] - reference
+    local = mixing @ cross @ mixing.T
+    features = np.zeros(layout.size, np.float32)
+    nodes, edges = layout.split(features)
+    nodes[:, psd.BINS :] = np.log(psd.pooled(np.einsum("fii->if", local)).clip(1e-5))
+    for k, (low, high) in enumerate(psd.BANDS_HZ):
+        band = local[low:high].sum(axis=0)
+        size = np.sqrt(band.diagonal().clip(1e-5))
+        pairs = band[layout.first, layout.second] / (size[layout.first] * size[layout.second])
+        edges[:, _BANDS + k] = fisher(pairs.clip(-1, 1))
+    return features

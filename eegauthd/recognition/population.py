@@ -12,7 +12,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH, FeatureLayout
+from eegauthd.dsp.splines import interpolation, scalp_mean
+from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH, FeatureLayout, expected_local_features
 from eegauthd.headsets.electrodes import positions
 
 KINSHIP_WIDTH = 9
@@ -32,9 +33,10 @@ class Population:
     nuisance: np.ndarray  # rank x features, in units of spread
     cohort: np.ndarray  # people x features, in units of spread from the mean
     signature: np.ndarray  # whitens the head-wide mean of each feature, which mostly tells the amplifier
+    cross: np.ndarray  # frequencies x sites x sites: the typical real cross-spectra
 
 
-_ARRAYS = ("mean", "spread", "nuisance", "cohort", "signature")
+_ARRAYS = ("mean", "spread", "nuisance", "cohort", "signature", "cross")
 
 
 def save(populations: Iterable[Population], file: BinaryIO) -> None:
@@ -64,6 +66,16 @@ def covering(populations: list[Population], channels: tuple[str, ...]) -> list[P
     return [p for p, shift in zip(populations, shifts, strict=True) if shift <= max(_MAX_MEAN_SHIFT_DEG, min(shifts))]
 
 
+def _reference_shift(population: Population, layout: FeatureLayout, live: np.ndarray, site: np.ndarray) -> np.ndarray:
+    """A few electrodes estimate the scalp's mean differently than the population's many. This is what that changes."""
+    known = tuple(name for name, alive in zip(layout.channels, live, strict=True) if alive)
+    weights = scalp_mean(layout.channels) @ interpolation(known, layout.channels)
+    ours = np.bincount(site[live], weights, len(population.sites)).astype(np.float32)
+    cross = population.cross.astype(np.float32)
+    here, there = (expected_local_features(layout, cross, site, w) for w in (ours, scalp_mean(population.sites)))
+    return here - there
+
+
 def head_wide(features: np.ndarray, node_size: int) -> np.ndarray:
     """Rows x SIGNATURE_WIDTH: each kind of feature, averaged over the electrodes or the pairs."""
     nodes = features[:, :node_size].reshape(len(features), -1, NODE_WIDTH)
@@ -88,7 +100,7 @@ class Whitener:
         kept = layout.live_features(live) & known
         self._kept = slice(None) if kept.all() else np.flatnonzero(kept)
         theirs = theirs[kept]
-        self._mean = population.mean[theirs].astype(np.float32)
+        self._mean = population.mean[theirs] + _reference_shift(population, layout, live, site)[kept]
         self._scale = 1 / population.spread[theirs].astype(np.float32)
 
         nuisance = population.nuisance.take(theirs, axis=1).astype(np.float32)

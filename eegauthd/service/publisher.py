@@ -84,7 +84,8 @@ class Publisher:
             self._socket.bind(reachable(self.endpoint))
         finally:
             os.umask(umask)
-        os.chown(path, -1, group)
+        if config.socket_group:
+            os.chown(path, -1, group)
         path.chmod(int(config.socket_mode, 8))
 
     def _bind_tcp(self, clients: _Clients) -> None:

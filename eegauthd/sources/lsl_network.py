@@ -34,6 +34,10 @@ _found: list[pylsl.StreamInfo] = []
 _found_at = -_SEARCH_S
 
 
+def local_config(peers: Sequence[str], ports: int) -> str:
+    return _CONFIG.format(ports=ports, peers=", ".join(["127.0.0.1", *peers]))
+
+
 def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
     """Keep discovery on this machine and `peers`, unless LSLAPICFG says otherwise. Only the first call counts."""
     global _configured
@@ -48,7 +52,7 @@ def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
                 "correct the file or unset the variable",
             ) from error
     else:
-        pylsl.set_config_content(_CONFIG.format(ports=max(32, 2 * streams + 16), peers=", ".join(["127.0.0.1", *peers])))
+        pylsl.set_config_content(local_config(peers, max(32, 2 * streams + 16)))
     _configured = True
 
 

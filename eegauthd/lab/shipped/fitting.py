@@ -22,6 +22,7 @@ class Scatter:
     worn: tuple[str, ...]
     mean: np.ndarray
     rows: np.ndarray  # their outer products sum to this person's covariance
+    cross: np.ndarray
 
 
 def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: np.random.Generator) -> Scatter:
@@ -39,7 +40,9 @@ def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: 
         again = augment.sitting(sites, augment.level_of(spectra), rng)(spectra[::step], rng)
         change = layout.from_spectra(again).mean(axis=0) - features[::step].mean(axis=0)
         rows.append(change[None] * (sitting_weight / _SITTINGS) ** 0.5)
-    return Scatter(person.identity, person.channels, mean, np.vstack(rows))
+    # Each window and frequency weighs the same, as they do in a mean of logarithms.
+    even = (spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)).transpose(2, 1, 0).copy().view(np.float32)
+    return Scatter(person.identity, person.channels, mean, np.vstack(rows), even @ even.swapaxes(1, 2) / len(spectra))
 
 
 def fit_population(
@@ -55,7 +58,8 @@ def fit_population(
     _, sizes, directions = randomized_svd(rows, min(rank, *rows.shape), n_oversamples=40, n_iter=3, random_state=0)
     nuisance = sizes[:, None] * directions
     centre = means.mean(axis=0)
-    return Population(sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed))
+    cross = np.mean([person.cross for person in own], axis=0) * len(sites)
+    return Population(sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed), cross)
 
 
 def _signature(sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter]) -> np.ndarray:

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+
+from eegauthd.dsp.frontend import Frontend
+from eegauthd.dsp.quality import Fault
+from eegauthd.headsets.layout import Hints, resolve
+from tests.support.signals import EPOC, montage_of, simulated
+
+CYTON = resolve("test", [""] * 8, 250, Hints("openbci-cyton")).montage
+NOISE = np.random.default_rng(0).normal(size=1280)
+
+
+def problems(windows):
+    return [window.problem for window in windows]
+
+
+@pytest.mark.parametrize(
+    ("broken", "fault"),
+    [
+        (NOISE * 0 + 4200, Fault.FLAT),
+        (NOISE * np.nan, Fault.ABSENT),
+        (NOISE * np.inf, Fault.ABSENT),
+        (NOISE * 120, Fault.NOISY),
+        (np.clip(NOISE * 9000, -4000, 4000), Fault.RAILED),
+    ],
+)
+def test_a_faulty_electrode_is_named_and_interpolated(broken, fault):
+    good = simulated("a", 10)
+    bad = good.copy()
+    bad[3] = broken
+    ours, truth = (Frontend(EPOC).push(x)[-1] for x in (bad, good))
+    assert ours.faults.tolist() == [0, 0, 0, fault] + [0] * 10
+    assert np.corrcoef(ours.signal[3], truth.signal[3])[0, 1] > 0.4
+
+
+def test_situation_9_rails_are_found_and_offsets_are_not_faults():
+    x = simulated("a", 4, montage=CYTON) + np.linspace(45e3, 75e3, 8)[:, None]
+    x[0], x[1] = 187500.0, -187500.022
+    window = Frontend(CYTON).push(x)[4]
+    assert window.faults.tolist() == [Fault.RAILED] * 2 + [0] * 6
+    assert window.problem is None and np.abs(window.signal).max() < 150
+
+
+def test_situation_10_only_tiny_gaps_are_bridged():
+    x = simulated("quiet", 12)
+
+    def after_losing(lost):
+        frontend = Frontend(EPOC)
+        frontend.push(x[:, :640])
+        return frontend.push(x[:, 640 + lost :], lost), frontend.t
+
+    assert "samples_lost" not in problems(after_losing(2)[0])
+    assert after_losing(2)[1] == (1536 - 2) / 128
+    assert problems(after_losing(12)[0])[:5] == ["samples_lost"] * 5
+    assert None in problems(after_losing(12)[0])[5:9]
+
+
+@pytest.mark.parametrize(("dead", "problem"), [(4, None), (5, "bad_electrodes"), (8, "bad_electrodes")])
+def test_situation_14_a_quarter_of_the_channels_may_be_dead(dead, problem):
+    daisy = montage_of("openbci-cyton-daisy")
+    x = simulated("a", 3, montage=daisy)
+    x[-dead:] = 0
+    assert Frontend(daisy).push(x)[5].problem == problem
+
+
+def test_situation_20_nan_spoils_no_later_window():
+    clean = simulated("a", 12)
+    x = clean.copy()
+    x[:, 300], x[:, 512:640] = np.nan, np.nan
+    ours, truth = Frontend(EPOC).push(x), Frontend(EPOC).push(clean)
+    assert all(np.isfinite(window.signal).all() for window in ours)
+    assert ours[10].live.all() and ours[18].problem == "bad_electrodes"
+    assert np.allclose(ours[-1].signal, truth[-1].signal, atol=0.01)

@@ -1,0 +1,149 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eegauthd.decision.trust import PRESETS
+from eegauthd.engine import Engine, decide, score_whole
+from eegauthd.headsets.layout import Montage
+from eegauthd.headsets.profiles import shipped
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.guide import review
+from tests.support.signals import EPOC, decisions, gallery_of, joined, montage_of, simulated, sitting_of
+
+RNG = np.random.default_rng(0)
+CYTON = montage_of("openbci-cyton")
+
+
+@pytest.fixture(scope="module")
+def gallery(model):
+    return gallery_of(model, a=simulated("a", 60, 0), b=simulated("b", 60, 0))
+
+
+@pytest.fixture(scope="module")
+def eventful(model):
+    x = joined(simulated("a", 9, 1, CYTON), simulated("c", 5, 1, CYTON))
+    x[2, 1500:2000], x[:, 2700], x[5, 2900:2960] = 0, np.nan, np.nan
+    gallery = gallery_of(model, CYTON, a=simulated("a", 60, 0, CYTON))
+    return gallery, x, decisions(gallery, x, CYTON)
+
+
+def states(found, start_s=0, stop_s=np.inf):
+    return {decision.state for decision in found if start_s <= decision.t < stop_s}
+
+
+def same(ours, theirs):
+    assert [d.confidence for d in ours] == pytest.approx([d.confidence for d in theirs], abs=1e-4)
+    return [replace(d, confidence=0) for d in ours] == [replace(d, confidence=0) for d in theirs]
+
+
+@given(st.lists(st.integers(0, 3500), max_size=60))
+def test_chunking_does_not_change_the_events(eventful, cuts):
+    gallery, x, whole = eventful
+    engine = Engine(CYTON, gallery, PRESETS["balanced"])
+    assert "authenticated" in states(whole)
+    assert same([d for chunk in np.split(x, sorted(cuts), axis=1) for d in engine.push(chunk)], whole)
+
+
+def test_streams_that_are_batched_together_keep_their_own_trust(gallery):
+    signals = [simulated(name, 8) for name in "abc"]
+    engines = [Engine(EPOC, gallery, PRESETS["balanced"]) for _ in signals]
+    windows = zip(*(engine.take(x) for engine, x in zip(engines, signals, strict=True)), strict=True)
+    together = decide([pair for due in windows for pair in zip(engines, due, strict=True)])
+    assert [d.identity for d in together[-3:]] == ["a", "b", None]
+    assert all(same(together[k::3], decisions(gallery, x)) for k, x in enumerate(signals))
+
+
+def test_a_change_of_wearer(gallery):
+    found = decisions(gallery, joined(simulated("a", 15), simulated("c", 15), simulated("b", 15)))
+    assert [{d.identity for d in found if at <= d.t <= at + 5} for at in (10, 19, 40)] == [{"a"}, {None}, {"b"}]
+    assert states(found, 25, 30) == {"rejected"}
+    assert [d.t for d in found[:3]] == [0.25, 0.5, 0.75]
+
+
+@pytest.mark.parametrize("montage", [*map(montage_of, shipped()), Montage(("F9", "FC1", "TP10", "PO5", "I1"), 300)])
+def test_every_montage_prefers_the_owner(model, montage):
+    gallery = gallery_of(model, montage, a=simulated("a", 30, 0, montage))
+    own, other = (score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac")
+    assert own > max(0, other + 1)
+
+
+@pytest.mark.parametrize("value", [np.nan, 0, 8400, np.inf])
+def test_a_broken_signal_ends_trust_without_blaming_the_wearer(gallery, value):
+    x = simulated("a", 35)
+    x[:, 12 * 128 : 20 * 128] = value
+    found = decisions(gallery, x)
+    assert states(found, 11, 12) == states(found, 30) == {"authenticated"}
+    assert states(found, 15, 20) == {"poor_signal"}
+    assert "rejected" not in states(found)
+
+
+def test_dead_electrodes_are_named_and_the_owner_stays(gallery):
+    x = simulated("a", 15)
+    x[[0, 7, 13]] = 0
+    last = decisions(gallery, x)[-1]
+    assert (last.identity, last.usable, last.total, last.repaired) == ("a", 11, 14, ("AF3", "FC6", "O2"))
+
+
+def test_artefacts_are_no_evidence_but_trust_runs_out(gallery):
+    x = simulated("a", 45)
+    x[:4, 1280:1330] += 300 * np.hanning(50)
+    x[:, 1900:2100] += RNG.normal(0, 60, (14, 200))
+    x[:, 3200:] += 600 * np.sin(np.arange(2560) / 9 + RNG.uniform(0, 6, (14, 1)))
+    found = decisions(gallery, x)
+    assert states(found, 8, 25) == {"authenticated"}
+    assert states(found, 25.5 + PRESETS["balanced"].patience_s) == {"poor_signal"}
+
+
+SECONDS = np.arange(30 * 128) / 128
+NOT_EEG = {
+    "white noise": RNG.normal(0, 10, (14, 3840)),
+    "brown noise": RNG.normal(0, 4, (14, 3840)).cumsum(axis=1),
+    "sines": 30 * np.sin(2 * np.pi * 10 * SECONDS + RNG.uniform(0, 6, (14, 1))),
+    "sines in noise": 30 * np.sin(2 * np.pi * np.arange(5, 19)[:, None] * SECONDS) + RNG.normal(0, 3, (14, 3840)),
+    "one electrode": np.tile(simulated("a", 30)[3], (14, 1)),
+}
+
+
+@pytest.mark.parametrize("kind", NOT_EEG)
+def test_what_is_not_eeg_neither_authenticates_nor_enrols(gallery, kind):
+    found = decisions(gallery, NOT_EEG[kind])
+    assert "authenticated" not in states(found) and found[-1].reason == "unfamiliar_signal"
+    with pytest.raises(Exception, match="does not look like EEG"):
+        review("x", sitting_of(NOT_EEG[kind]), gallery, "test")
+
+
+def test_twins_are_a_near_tie(model):
+    twins = gallery_of(model, one=simulated("a", 60, 0), two=simulated("a", 60, 2))
+    found = decisions(twins, simulated("a", 20))
+    assert "authenticated" not in states(found) and found[-1].reason == "near_tie"
+
+
+def test_a_large_gallery_finds_the_owner_through_its_shortlist(model):
+    crowd = gallery_of(model, **{f"p{k}": simulated(f"p{k}", 20, 0) for k in range(20)})
+    assert crowd.shortlists
+    assert decisions(crowd, simulated("p13", 15))[-1].identity == "p13"
+    assert "authenticated" not in states(decisions(crowd, simulated("c", 15)))
+
+
+def test_another_headset_is_no_rejection(model):
+    from eegauthd.recognition.enrolment import Enrolment
+
+    gallery = Gallery.of(model, CYTON.channels, [Enrolment("a", (sitting_of(simulated("a", 20)),))])
+    assert decisions(gallery, simulated("a", 3, 1, CYTON), CYTON)[-1].reason == "other_headset"
+
+
+def test_enrolment_warnings(gallery):
+    assert "resembles a" in review("x", sitting_of(simulated("a", 30)), gallery, "test")[0]
+    two_people = joined(simulated("c", 15), simulated("d", 15))
+    assert "two halves" in review("x", sitting_of(two_people), gallery, "test")[0]
+    assert review("x", sitting_of(simulated("c", 30)), gallery, "test") == []
+
+
+def test_the_daemon_imports_nothing_heavy():
+    code = "import sys, eegauthd.service.daemon; print({'torch', 'mne', 'matplotlib', 'sklearn'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

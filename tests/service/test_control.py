@@ -1,0 +1,149 @@
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eegauthd.service.control import MAX_CONNECTIONS_A_USER
+from tests.support.daemon import eventually
+from tests.support.signals import EPOC, enrol, simulated
+
+pytestmark = pytest.mark.live
+
+# Imports come first: another user may not be able to read the interpreter's files.
+AS_NOBODY = """
+import os, pwd, socket, sys
+os.setgroups([]); os.setgid(pwd.getpwnam("nobody").pw_gid); os.setuid(pwd.getpwnam("nobody").pw_uid)
+link = socket.socket(socket.AF_UNIX); link.connect(sys.argv[1]); link.sendall(sys.argv[2].encode() + b"\\n")
+print(link.makefile("rb").readlines()[-1].decode())
+"""
+
+
+def connect(rig):
+    link = rig.closing(socket.socket(socket.AF_UNIX))
+    link.settimeout(30)
+    link.connect(str(rig.state / "control.sock"))
+    return link
+
+
+def raw(rig, content):
+    link = connect(rig)
+    with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+        link.sendall(content)
+    return json.loads(link.recv(65536))
+
+
+def test_enrol_add_and_remove_through_the_daemon(rig):
+    rig.daemon()
+    events = rig.subscriber()
+    rig.sender(EPOC).play(simulated("a", 150))
+    events.until(reason="nobody_enrolled")
+    enrolled = rig.run("enroll", "wearer", "--seconds", 15, "--json")
+    assert enrolled.rows[0]["clean_s"] >= 15 and "of 15 s clean" in enrolled.err
+    events.until(identity="wearer")
+    assert rig.run("enroll", "wearer", "--add", "--seconds", 8, "--json").rows[0]["sittings"] == 2
+    events.skip_backlog()
+    events.until(identity="wearer")
+    eventually((rig.state / "replays/wearer.prints").exists)
+    actions = [json.loads(line) for line in (rig.state / "audit.log").read_text().splitlines()]
+    assert {"enrol", "add", "state"} == {line["action"] for line in actions if line.get("identity") == "wearer"}
+    assert rig.run("users", "remove", "wearer").status == 0
+    events.skip_backlog()
+    assert events.next()["identity"] is None
+    assert "replay" not in {event["reason"] for event in events.seen}
+    files = [path for path in rig.state.rglob("*") if path.is_file()]
+    assert not [path for path in files if "wearer" in path.name or b"wearer" in path.read_bytes()]
+
+
+def test_users_manage_only_their_own_enrolment(rig, need):
+    need(os.geteuid() == 0 and "4294967295" in Path("/proc/self/uid_map").read_text(), "it needs real root")
+    enrol(rig.state, "a")
+    enrol(rig.state, "nobody")
+    rig.daemon("--simulate", "a")
+    rig.subscriber().until(identity="a")
+
+    def ask(socket_name="control.sock", **request):
+        command = [sys.executable, "-c", AS_NOBODY, rig.state / socket_name, json.dumps(request)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        return json.loads(done.stdout) if done.stdout else done.stderr
+
+    for command in ("remove", "enroll", "add"):
+        assert "only your own" in ask(command=command, name="a")["cause"]
+    for command in ("handover", "reload"):
+        assert "only root" in ask(command=command, name="nobody")["cause"]
+    assert [row["name"] for row in ask(command="users")["users"]] == ["nobody"]
+    assert ask(command="status")["sources"][0]["identity"] is None
+    assert ask(command="remove", name="nobody")["ok"]
+    assert "PermissionError" in ask("events.sock")
+    assert [row["name"] for row in rig.run("users", "--json").rows] == ["a"]
+
+
+def test_bad_requests_are_refused_while_decisions_flow(rig):
+    enrol(rig.state, "a")
+    rig.daemon("--simulate", "a")
+    events = rig.subscriber()
+    events.until(identity="a")
+    assert "longer than" in raw(rig, b"x" * 1_000_000)["cause"]
+    for content in (b"\xff\xfe\n", b"[]\n", b"[" * 4000 + b"\n", b'{"command": 7}\n', b'{"command": "remove", "name": "../x"}\n'):
+        assert not raw(rig, content)["ok"]
+    assert "no request came" in raw(rig, b"{")["cause"]
+    idle = [connect(rig) for _ in range(MAX_CONNECTIONS_A_USER + 30)]
+    assert sum(b"too many" in link.recv(999) for link in idle) >= 20
+    eventually(lambda: raw(rig, b'{"command": "status"}\n')["ok"])
+    events.skip_backlog()
+    assert events.next()["identity"] == "a" and "overload" not in {event["reason"] for event in events.seen}
+
+
+def test_a_hand_over_shows_continuity_only_and_lapses(rig):
+    rig.daemon()
+    events, sender = rig.subscriber(), rig.sender(EPOC).play(simulated("a", 120))
+    events.until(reason="nobody_enrolled")
+    assert rig.run("handover", "a").status == 0
+    events.until(reason="learning")
+    assert events.until(60, identity="a")["basis"] == "handover"
+    assert rig.run("check", "a", "--timeout", 1).refused("--accept-handover")
+    assert rig.run("check", "a", "--accept-handover").status == 0
+    sender.play(simulated("c", 30))
+    events.until(reason="nobody_enrolled")
+    sender.play(simulated("a", 60, 2))
+    assert not any(event["identity"] for event in events.take(28))
+    assert rig.run("handover", "a").status == 0
+    events.until(reason="learning")
+    sender.play(np.zeros((14, 640)))
+    eventually(lambda: (rig.state / "audit.log").read_text().count("handover_lapsed") == 2)
+    assert not list((rig.state / "enrolments").iterdir())
+
+
+def test_readiness_watchdog_reload_metrics_and_stop(rig):
+    notices = rig.closing(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+    notices.bind(str(rig.folder / "notify"))
+    notices.settimeout(40)
+
+    def heard(message):
+        return eventually(lambda: notices.recv(99) == message)
+
+    config = rig.config('metrics_port = 9577\n[[sources]]\nname = "one"\nsimulate = "a"\n')
+    daemon = rig.daemon(*config, env={"NOTIFY_SOCKET": str(rig.folder / "notify"), "WATCHDOG_USEC": "900000"})
+    assert notices.recv(99) == b"READY=1"
+    assert heard(b"WATCHDOG=1") and heard(b"WATCHDOG=1")
+    events = rig.subscriber()
+    events.until(source="one", reason="nobody_enrolled")
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open("http://127.0.0.1:9577/metrics") as page:
+        assert b'eegauthd_events_total{reason="nobody_enrolled",source="one"' in page.read()
+    rig.config("presett = 1")
+    assert rig.run("reload").refused("presett", "preset?")
+    enrol(rig.state, "a")
+    rig.config('metrics_port = 9577\n[[sources]]\nname = "two"\nsimulate = "a"\n')
+    daemon.send_signal(signal.SIGHUP)
+    assert heard(b"RELOADING=1") and heard(b"READY=1")
+    events.until(source="two", identity="a")
+    assert rig.run("status", "--json").rows[0]["provider"] in ("cpu", "cuda")
+    daemon.terminate()
+    assert heard(b"STOPPING=1") and daemon.wait(20) == 0

@@ -1,0 +1,89 @@
+import socket
+import threading
+
+import numpy as np
+import pytest
+
+from eegauthd.config import SourceConfig
+from eegauthd.errors import Refusal
+from eegauthd.headsets.profiles import profile
+from eegauthd.senders.outlets import Outlet
+from eegauthd.senders.playing import play
+from eegauthd.sources.feed import connect, open_feed
+from tests.support.commands import process
+from tests.support.daemon import Sender
+from tests.support.signals import EPOC, simulated
+
+pytestmark = pytest.mark.live
+
+
+def read(config, count):
+    with open_feed(config, patience_s=15) as feed:
+        blocks = []
+        while feed.received < count:
+            blocks += [chunk.samples for chunk in feed.read()]
+    return feed, np.hstack(blocks)
+
+
+def test_situation_3_twin_streams_are_ambiguous_until_one_is_chosen(rig):
+    twins = [rig.sender(EPOC), rig.sender(EPOC), rig.sender(EPOC, source_id="third")]
+    with pytest.raises(Refusal, match=f"ambiguous: {len(twins)} EEG streams.*--host"):
+        connect(SourceConfig(lsl="test"))
+    assert "third" in rig.closing(connect(SourceConfig(host=socket.gethostname(), source_id="third"))).title
+    with pytest.raises(Refusal, match="no EEG stream"):
+        connect(SourceConfig(host="elsewhere", source_id="third"))
+
+
+def test_situation_4_and_22_siblings_are_passed_over_and_no_sample_is_missed(rig):
+    rig.closing(Sender([], 0, "it's", "Markers", columns=1))
+    rig.closing(Sender([], 0, "it's", "EEG", columns=4))
+    x = simulated("a", 20)
+    rig.sender(EPOC, name="it's").play(x)
+    feed, samples = read(SourceConfig(lsl="it's"), 200)
+    assert feed.connection.live and np.allclose(samples, x[:, : samples.shape[1]], atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["emotiv-epoc", "emotiv-insight", "cgx-quick20", "cgx-quick30", "muse", "openbci-cyton"])
+def test_vendors_streams(rig, name):
+    device, stop = profile(name), threading.Event()
+    levels = 100.0 * np.arange(len(device.channels))[:, None]
+    x = levels + np.random.default_rng(0).normal(0, 5, (len(levels), 30_000))
+    outlet = rig.closing(Outlet(device.channels, device.rate_hz, device.lsl_style))
+    player = threading.Thread(target=play, args=([(x, 0)], device.rate_hz, outlet, 1, None, stop))
+    player.start()
+    rig.callback(player.join)
+    rig.callback(stop.set)
+    feed, samples = read(SourceConfig(lsl=outlet.name, device=name if "openbci" in name else None), 200)
+    found = dict(zip(feed.montage.channels, samples.mean(axis=1), strict=True))
+    assert [found[channel] for channel in device.channels] == pytest.approx(levels[:, 0], abs=3)
+    assert (feed.connection.layout.device, feed.connection.live, feed.lost) == (name, False, 0)
+
+
+def test_bluemuse_columns_and_samples_that_emotivpro_invented(rig):
+    labels = ["Interpolate", "TP9", "AF7", "AF8", "TP10", "Right AUX", "Secondary Timestamp"]
+    x = np.random.default_rng(0).normal(0, 9, (7, 5000))
+    x[0] = np.arange(5000) == 50
+    rig.closing(Sender(labels, 256, "Muse-0000 (00:00:00:00:00:00) EEG", source_id="BlueMuse")).play(x)
+    feed, samples = read(SourceConfig(), 200)
+    assert feed.connection.layout.device == "muse" and np.flatnonzero(np.isnan(samples).all(axis=0)).tolist() == [50]
+
+
+def test_mne_lsl_player_sends_volts(rig):
+    import sys
+
+    import mne
+
+    x = simulated("a", 10)
+    mne.io.RawArray(x * 1e-6, mne.create_info(list(EPOC.channels), 128, "eeg"), verbose="error").save(rig.folder / "a_raw.fif")
+    code = "import sys, time; from mne_lsl.player import PlayerLSL as P; p = P(sys.argv[1], name='mne').start(); time.sleep(120)"
+    rig.start(sys.executable, "-c", code, rig.folder / "a_raw.fif")
+    with open_feed(SourceConfig(lsl="mne"), patience_s=90):
+        pass
+    _, samples = read(SourceConfig(lsl="mne"), 300)
+    assert np.abs(x[:, :, None] - samples[:, None, :5]).max(axis=0).min(axis=0).max() < 0.01
+
+
+def test_a_missing_lsl_config_is_refused_instead_of_searching_the_network(rig):
+    import os
+
+    assert process("devices", env=os.environ | {"LSLAPICFG": str(rig.folder / "none")}).refused("LSLAPICFG")

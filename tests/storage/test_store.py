@@ -1,0 +1,120 @@
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition.enrolment import MAX_SITTINGS, Enrolment
+from eegauthd.storage import people
+from eegauthd.storage.memories import append_prints, memory_path, read_prints
+from eegauthd.storage.store import Store
+from tests.support.commands import cli, process
+from tests.support.daemon import ROOT
+from tests.support.signals import enrol, montage_of, simulated, sitting_of, write_edf
+
+FIXTURES = ROOT / "tests/fixtures"
+INSIGHT = montage_of("emotiv-insight")
+
+
+def names(state):
+    return [enrolment.name for enrolment in Store(state).everyone()]
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("fixture", ["plain-1", "sealed-1"])
+def test_released_formats_open_whole_and_still_recognise(tmp_path, fixture):
+    state = shutil.copytree(FIXTURES / fixture, tmp_path / "state")
+    (sitting,) = Store(state).load("simulated").sittings
+    assert sitting.montage == INSIGHT and sitting.signal.shape == (5, 2560) and sitting.usable.shape == (5, 80)
+    assert np.array_equal(sitting.signal, np.load(FIXTURES / "plain-1/enrolments/simulated.npz")["signal.0"])
+    probe = write_edf(tmp_path / "p.edf", sitting.signal[:, :1280].astype(float), INSIGHT)
+    before = snapshot(state)
+    assert cli("score", probe, "--state-dir", state, "--json").rows[0]["scores"]["simulated"] > 2
+    assert snapshot(state) == before
+
+
+def test_the_released_replay_memory_opens():
+    store = Store(FIXTURES / "sealed-1")
+    prints = read_prints(store.state_dir, store.vault, "simulated")
+    assert np.array_equal(prints["bits"], people.sitting_prints(store.load("simulated").sittings[0])["bits"])
+
+
+def test_plain_enrolments_migrate_once_and_later_only_on_command(tmp_path):
+    state = shutil.copytree(FIXTURES / "plain-1", tmp_path / "state")
+    enrol(state, "a")
+    assert sorted(path.name for path in (state / "enrolments").iterdir()) == ["a.sealed", "simulated.sealed"]
+    (state / "enrolments/planted.npz").write_bytes(Enrolment("planted", (sitting_of(simulated("c", 12)),)).to_bytes())
+    (state / "key-id").unlink()
+    enrol(state, "b")
+    assert names(state) == ["a", "b", "simulated"]
+    assert "planted" in cli("migrate", "--state-dir", state).out
+    assert "planted" in names(state)
+
+
+def test_stored_signal_is_private_and_unreadable(tmp_path):
+    x = simulated("a", 12)
+    enrol(tmp_path / "s", "a", x)
+    stored = snapshot(tmp_path / "s")
+    assert all(path.stat().st_mode & 0o077 == 0 for path in [*stored, tmp_path / "s/enrolments"])
+    assert not any(x[0, :4].astype(np.float32).tobytes() in content for content in stored.values())
+
+
+@pytest.mark.parametrize("harm", [lambda b, a: b[:900] + bytes([b[900] ^ 1]) + b[901:], lambda b, a: b[:50], lambda b, a: b"", lambda b, a: a])
+def test_a_tampered_enrolment_is_reported_and_the_others_work(tmp_path, harm):
+    enrol(tmp_path, "a")
+    enrol(tmp_path, "b")
+    a, b = (tmp_path / f"enrolments/{name}.sealed" for name in "ab")
+    b.write_bytes(harm(b.read_bytes(), a.read_bytes()))
+    assert names(tmp_path) == ["a"]
+    assert "tampered" in cli("users", "--state-dir", tmp_path, "--json").rows[1]["problem"]
+
+
+def test_a_systemd_credential_is_the_key(tmp_path, monkeypatch):
+    (tmp_path / "eegauthd.key").write_bytes(os.urandom(32))
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    enrol(tmp_path / "s", "a")
+    assert names(tmp_path / "s") == ["a"] and not (tmp_path / "s/key").exists()
+    monkeypatch.delenv("CREDENTIALS_DIRECTORY")
+    with pytest.raises(Refusal, match="CREDENTIALS_DIRECTORY"):
+        enrol(tmp_path / "s", "b")
+
+
+def test_a_full_disk_or_a_kill_during_a_write_loses_nothing(tmp_path):
+    state, file = tmp_path / "s", write_edf(tmp_path / "a.edf", simulated("a", 20))
+    enrol(state, "a")
+    before = (state / "enrolments/a.sealed").read_bytes()
+    arguments = ["enroll", "a", "--add", "--file", str(file), "--state-dir", str(state)]
+    full = process(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)))
+    assert full.refused("cannot write")
+    killed = "import os; from eegauthd.cli import main; os.fsync = lambda _: os.kill(os.getpid(), 9); main()"
+    assert subprocess.run([sys.executable, "-c", killed, *arguments], check=False).returncode == -signal.SIGKILL
+    assert (state / "enrolments/a.sealed").read_bytes() == before and names(state) == ["a"]
+    assert cli("users", "remove", "a", "--state-dir", state).status == 0
+    assert not list((state / "enrolments").iterdir())
+
+
+def test_sittings_are_bounded_and_a_dropped_one_is_still_known_as_a_replay(tmp_path):
+    store, sittings = Store(tmp_path), [sitting_of(simulated("a", 10, k)) for k in range(MAX_SITTINGS + 1)]
+    for k, sitting in enumerate(sittings):
+        people.enrol(store, "a", [sitting], add=k > 0, replace=False, uid=0)
+    kept = [sitting.signal[0, 0] for sitting in store.load("a").sittings]
+    assert kept == [sitting.signal[0, 0] for sitting in [sittings[0], *sittings[2:]]]
+    assert np.array_equal(read_prints(tmp_path, store.vault, "a"), people.sitting_prints(sittings[1]))
+
+
+def test_replay_memory_goes_on_after_a_torn_record(tmp_path):
+    enrol(tmp_path, "a")
+    store, prints = Store(tmp_path), people.sitting_prints(sitting_of(simulated("a", 10)))
+    for part in (prints[:5], prints[5:10]):
+        append_prints(tmp_path, store.vault, "a", part)
+    os.truncate(memory_path(tmp_path, "a"), memory_path(tmp_path, "a").stat().st_size - 9)
+    append_prints(tmp_path, store.vault, "a", prints[10:])
+    assert np.array_equal(read_prints(tmp_path, store.vault, "a"), np.r_[prints[:5], prints[10:]])

@@ -1,0 +1,1 @@
+"""Benchmarks and other tools for working on eegauthd. They are not installed with it."""
