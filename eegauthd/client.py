@@ -143,7 +143,9 @@ class _Base:
             raise AmbiguousSource("there are several sources; name the one at this desk")
         newest = self._newest
         # The steady clock as well, so that setting the wall clock back revives nothing.
-        return newest if newest and newest.fresh and time.monotonic() - self._received_at <= newest.valid_for_s else None
+        return (
+            newest if newest and newest.fresh and time.monotonic() - self._received_at <= newest.valid_for_s else None
+        )
 
     def is_authenticated(self, name: str) -> bool:
         """At this moment. Does not wait, so it is false until the first event has come."""

@@ -69,7 +69,9 @@ def _real(folder: Path) -> Cast:
         owner, theirs = owners.setdefault(montage, (entry, signal))
         if owner.person != entry.person:
             cut = min(int((10 + FIRST_S) * montage.rate_hz), theirs.shape[1] // 2)
-            about = f"Real people, whom the model never saw: {owner.path.name} is the owner, {entry.path.name} a stranger."
+            about = (
+                f"Real people, whom the model never saw: {owner.path.name} is the owner, {entry.path.name} a stranger."
+            )
             return Cast(about, montage, theirs[:, cut // 7 : cut], theirs[:, cut:], signal[:, cut // 7 :])
     raise Refusal(f"{folder} lacks two new people with {_NEEDED_S} s on the same headset", "give another --data")
 

@@ -22,7 +22,9 @@ class Settings(BaseModel):
         key = ".".join(map(str, problem["loc"]))
         if problem["type"] == "extra_forbidden":
             schema = cls.model_json_schema()
-            known = {name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())}
+            known = {
+                name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())
+            }
             near = difflib.get_close_matches(str(problem["loc"][-1]), known - {problem["loc"][-1]}, 1)
             raise Refusal(f"{origin}: unknown key {key}", f"did you mean {near[0]}?" if near else "remove or move it")
         if problem["type"] == "missing":

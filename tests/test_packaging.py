@@ -17,6 +17,13 @@ def test_the_wheel_works_by_itself_and_needs_no_torch(tmp_path):
         "import sys; sys.modules['torch'] = None; import eegauthd.cli, eegauthd.textfiles as t; "
         "print(t.bundled('devices')); eegauthd.cli.main()"
     )
-    arguments = "score", write_edf(tmp_path / "a.edf", simulated("a", 5)), "--device", "emotiv-epoc", "--state-dir", "../state"
+    arguments = (
+        "score",
+        write_edf(tmp_path / "a.edf", simulated("a", 5)),
+        "--device",
+        "emotiv-epoc",
+        "--state-dir",
+        "../state",
+    )
     out = subprocess.check_output([sys.executable, "-c", code, *arguments], cwd=tmp_path / "site", text=True)
     assert out.startswith(str(tmp_path / "site")) and ": a +" in out

@@ -15,7 +15,7 @@ _COMMANDS = (
     *("devices", "doctor", "monitor", "record", "replay", "inspect", "analyze", "score"),
     *("train", "reproduce", "evaluate", "explain"),
 )
-_EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "emd", "pywt", "pytorch_metric_learning")
+_EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
 
 
 class _OneLine(logging.Formatter):
@@ -68,4 +68,6 @@ def main() -> None:
             raise
         sys.exit(f'error: this needs {error.name}, from the `lab` extra; in the checkout, run: pip install ".[lab]"')
     except OSError as error:
-        sys.exit(printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and free space"))
+        sys.exit(
+            printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and free space")
+        )

@@ -18,7 +18,9 @@ def enroll(
     file: Annotated[list[str] | None, Option(metavar="F", help="Enrol from a recording; may be repeated.")] = None,
     add: Annotated[bool, Option("--add", help="Keep the earlier sittings, and add this one.")] = False,
     replace: Annotated[bool, Option("--replace", help="Discard the earlier sittings.")] = False,
-    seconds: Annotated[float | None, Option(min=8, max=120, help="Clean seconds to gather [60; 20 with --add].")] = None,
+    seconds: Annotated[
+        float | None, Option(min=8, max=120, help="Clean seconds to gather [60; 20 with --add].")
+    ] = None,
     source: SourceName = None,
     as_json: Json = False,
 ) -> None:
@@ -37,4 +39,6 @@ def enroll(
     if as_json:
         emit(result)
     else:
-        print(f"Enrolled {result['name']}: {result['clean_s']:.0f} s of clean signal in {result['sittings']} sitting(s).")
+        print(
+            f"Enrolled {result['name']}: {result['clean_s']:.0f} s of clean signal in {result['sittings']} sitting(s)."
+        )

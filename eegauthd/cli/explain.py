@@ -31,7 +31,9 @@ def explain(
     title = f"{Path(file).name} against {found.name}: score {found.score:+.1f}"
     scalp_figure(title, found.channels, found.support, "Support for the match (score)").savefig(out, dpi=120)
     if as_json:
-        support = {band: dict(zip(found.channels, row.round(3).tolist(), strict=True)) for band, row in found.support.items()}
+        support = {
+            band: dict(zip(found.channels, row.round(3).tolist(), strict=True)) for band, row in found.support.items()
+        }
         emit({"source": file, "identity": found.name, "score": found.score, "support": support, "picture": str(out)})
     else:
         print(f"Score {found.score:+.1f} against {found.name}. Wrote {out}.")

@@ -17,6 +17,8 @@ def explained(subscriber: Subscriber) -> Iterator[None]:
     except AmbiguousSource:
         raise Refusal("the daemon has several sources", "name the one at this desk with --source") from None
     except zmq.ZMQError as error:
-        raise Refusal(f"cannot connect to {subscriber.connect}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT") from error
+        raise Refusal(
+            f"cannot connect to {subscriber.connect}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT"
+        ) from error
     except ValueError as error:
         raise Refusal(brief(error), "correct --key") from error

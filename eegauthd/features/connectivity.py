@@ -34,7 +34,9 @@ def phase_synchronisation(windows: np.ndarray) -> np.ndarray:
     for index in np.ndindex(turns.shape[:-2]):
         # Unsigned arithmetic wraps at a whole turn. Half a bin is added so that zero lag lies inside one bin.
         bins = (turns[index][first] - turns[index][second] + 2**15 // PHASE_BINS) // (2**16 // PHASE_BINS)
-        shares = np.bincount((bins + offsets).ravel(), minlength=offsets.size * PHASE_BINS).reshape(-1, PHASE_BINS) / count
+        shares = (
+            np.bincount((bins + offsets).ravel(), minlength=offsets.size * PHASE_BINS).reshape(-1, PHASE_BINS) / count
+        )
         entropy = -(shares * np.log(shares + 1e-12)).sum(axis=1)
         result[index][first, second] = result[index][second, first] = 1 - entropy / np.log(PHASE_BINS)
     return result

@@ -30,7 +30,7 @@ def _upper_envelope(rows: np.ndarray) -> np.ndarray:
 
 
 def modes(signals: np.ndarray) -> np.ndarray:
-    """Signals x samples to modes x signals x samples, fastest first. The last is the residue, so they sum to the input."""
+    """Signals x samples to modes x signals x samples, fastest first. The last is the residue."""
     residue = signals.astype(np.float64)
     seconds = np.arange(signals.shape[1]) / RATE_HZ
     found = []

@@ -76,7 +76,9 @@ def layout_for(channels: tuple[str, ...]) -> FeatureLayout:
     return FeatureLayout(channels)
 
 
-def expected_local_features(layout: FeatureLayout, cross: np.ndarray, rows: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def expected_local_features(
+    layout: FeatureLayout, cross: np.ndarray, rows: np.ndarray, reference: np.ndarray
+) -> np.ndarray:
     """The features against the scalp's mean that real cross-spectra (44 x sites x sites) imply; zero for the others.
 
     `rows` are the layout's channels among the sites, and `reference` weighs the sites to give that mean.

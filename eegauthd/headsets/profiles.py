@@ -19,7 +19,6 @@ class Profile(Settings):
     title: str
     channels: tuple[str, ...] = Field(min_length=4)
     rate_hz: float = Field(gt=0)
-    other_rates_hz: tuple[float, ...] = ()
     rails_uv: tuple[float, float] | None = None
     distinctive: bool = False  # most of these labels suffice to recognise it, and the rest count as absent
     brainflow_board: int | None = None

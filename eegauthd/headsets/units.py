@@ -8,7 +8,17 @@ from eegauthd.errors import Refusal
 
 # Of the median step between samples, which neither an offset nor a drift affects.
 PLAUSIBLE_STEP_UV = (0.05, 5000.0)
-_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "\xb5": 1.0, "\u03bc": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
+_PREFIXES = {
+    "": 1e6,
+    "m": 1e3,
+    "milli": 1e3,
+    "u": 1.0,
+    "\xb5": 1.0,
+    "\u03bc": 1.0,
+    "micro": 1.0,
+    "n": 1e-3,
+    "nano": 1e-3,
+}
 _OTHER_QUANTITY = re.compile(r"[kmu\xb5\u03bc]?(s|ohms?|g|hz)|seconds|bs|aru|c|%|dps|mmhg|bpm|deg.*|kiloohms?", re.I)
 
 

@@ -14,9 +14,9 @@ from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 
 STATES = ("LL", "LH", "HL", "HH")  # valence, then arousal, each low or high
-CHANNELS = tuple(
-    "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2".split()  # noqa: SIM905
-)
+_LEFT = "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz"
+_RIGHT = "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
+CHANNELS = (*_LEFT.split(), *_RIGHT.split())
 RATE_HZ, BASELINE_S = 128, 3
 
 
@@ -56,11 +56,15 @@ def _trials(path: Path) -> tuple[np.ndarray, np.ndarray]:
     try:
         with path.open("rb") as file:
             content = loadmat(file) if path.suffix.lower() == ".mat" else _ArraysOnly(file, encoding="latin-1").load()
-        data, labels = (part.array() if isinstance(part, _Parts) else part for part in (content["data"], content["labels"]))
+        data, labels = (
+            part.array() if isinstance(part, _Parts) else part for part in (content["data"], content["labels"])
+        )
         if data.ndim != 3 or data.shape[1] < len(CHANNELS) or labels.shape[0] != len(data) or labels.shape[1] < 2:
             raise ValueError(f"its data have the shape {data.shape}")
     except Exception as error:  # A hostile or damaged pickle can raise anything.
-        raise Refusal(f"{path} is not a DEAP file: {brief(error)}", "use the preprocessed files as published") from error
+        raise Refusal(
+            f"{path} is not a DEAP file: {brief(error)}", "use the preprocessed files as published"
+        ) from error
     return data, labels
 
 

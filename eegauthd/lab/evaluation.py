@@ -39,7 +39,7 @@ def _cast(model: Model, data: Path, hints: Hints, allow_trained: bool) -> tuple[
     if seen := sorted({entry.person for entry in entries} & trained):
         if not allow_trained:
             raise Refusal(
-                f"the model was trained on {len(seen)} of these people, such as {seen[0]}, so the figures would flatter it",
+                f"the model was trained on {len(seen)} of these people, such as {seen[0]}, which flatters it",
                 "leave them out, or add --allow-trained",
             )
         notes.append(f"The model was trained on {len(seen)} of these people. The figures overstate its accuracy.")

@@ -57,7 +57,9 @@ def explain(recording: Recording, gallery: Gallery, name: str | None) -> Explana
     if not isinstance(model, Judge):
         windows = windows[:: max(1, len(windows) // _MAX_NETWORK_WINDOWS)][:_MAX_NETWORK_WINDOWS]
     if not gallery.templates or (name and name not in gallery.templates):
-        raise Refusal(f"{name or 'nobody'} is {'not ' if name else ''}enrolled with this headset", "see `eegauthd users`")
+        raise Refusal(
+            f"{name or 'nobody'} is {'not ' if name else ''}enrolled with this headset", "see `eegauthd users`"
+        )
     probe = summary_of(model, channels, windows)
     scores = gallery.score([probe])[0] if probe else None
     if not probe or not scores or (name and name not in scores):

@@ -30,7 +30,9 @@ def det_figure(curves: Mapping[str, Trials], width: float = 5.2) -> Figure:
         axes.plot(*norm.ppf(rates), "--" if name.startswith("days") else "-", label=name, color=f"C{k}")
     ticks, labels = norm.ppf(_TICKS_PCT / 100), [f"{tick:g}" for tick in _TICKS_PCT]
     axes.plot(ticks, ticks, ":", color="grey")
-    axes.set(xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels, xlim=ticks[[0, -1]], ylim=ticks[[0, -1]])
+    axes.set(
+        xticks=ticks, xticklabels=labels, yticks=ticks, yticklabels=labels, xlim=ticks[[0, -1]], ylim=ticks[[0, -1]]
+    )
     if len(curves) > 1:
         figure.legend(loc="outside right upper", fontsize=8)
     return figure

@@ -122,7 +122,9 @@ class _Recorder(Trust):
 
 def evidence(gallery: Gallery, montage: Montage, signal: np.ndarray) -> Evidence:
     """What the engine hands to the trust test at each hop, for everyone, so that presets and galleries can be tried."""
-    engine = Engine(montage, Gallery(gallery.model, gallery.channels, dict(gallery.templates), False), Preset(0, 0, 0, 0))
+    engine = Engine(
+        montage, Gallery(gallery.model, gallery.channels, dict(gallery.templates), False), Preset(0, 0, 0, 0)
+    )
     recorder = engine.trust = _Recorder()
     engine.push(signal)
     return recorder.evidence

@@ -37,13 +37,17 @@ def calibration(genuine: np.ndarray, impostor: np.ndarray) -> tuple[float, float
     return float(slope), float(-slope * (genuine.mean() + impostor.mean()) / 2)
 
 
-def train_network(recipe: NetworkRecipe, entries: list[Entry], path: Path, quick: bool, say: Callable[[str], None]) -> float:
+def train_network(
+    recipe: NetworkRecipe, entries: list[Entry], path: Path, quick: bool, say: Callable[[str], None]
+) -> float:
     module = method(recipe.method)
     torch.set_num_threads(min(8, os.cpu_count() or 1))
     say(f"Reading {len(entries)} recordings")
     study = Study.load(entries, QUICK if quick else Effort(None, recipe.epochs, recipe.seconds, recipe.width))
     try:
-        design = module.deployed(study.require(profile(recipe.device).channels) if recipe.device else study.channels, study.effort)
+        design = module.deployed(
+            study.require(profile(recipe.device).channels) if recipe.device else study.channels, study.effort
+        )
         learnt_from, calibrated_on = study.known_and_unseen(0.3)
         say("Training, then calibrating on people who were left out")
         fitted, centre = fit_study(learnt_from, design, recipe.seed)

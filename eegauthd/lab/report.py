@@ -27,7 +27,9 @@ def _section(title: str, caption: str, figure: Figure) -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=110)
     source = base64.b64encode(picture.getvalue()).decode()
-    return f'<section><h2>{title}</h2><p>{caption}</p><img alt="{title}" src="data:image/png;base64,{source}"></section>'
+    return (
+        f'<section><h2>{title}</h2><p>{caption}</p><img alt="{title}" src="data:image/png;base64,{source}"></section>'
+    )
 
 
 def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
@@ -54,7 +56,9 @@ def _scores(trials: Trials) -> Figure:
 def _map(evaluation: Evaluation) -> Figure:
     figure, axes = panel("t-SNE 1", "t-SNE 2")
     if len(evaluation.embedded) > 4:
-        points = TSNE(perplexity=min(20, len(evaluation.embedded) / 4), random_state=0).fit_transform(evaluation.embeddings)
+        points = TSNE(perplexity=min(20, len(evaluation.embedded) / 4), random_state=0).fit_transform(
+            evaluation.embeddings
+        )
         axes.scatter(*points.T, c=np.unique(evaluation.embedded, return_inverse=True)[1] % 20, cmap="tab20", s=14)
     return figure
 
@@ -85,18 +89,22 @@ def html_report(evaluation: Evaluation) -> str:
     facts, trials = evaluation.summary, evaluation.trials
     headline = (
         ("People", "{people}, with {channels} electrodes; {not_enrolled} could not be enrolled"),
-        ("Equal error rate", "{eer_pct}% on {clip_s} s clips (95% interval {eer_interval_pct[0]} to {eer_interval_pct[1]}%)"),
+        (
+            "Equal error rate",
+            "{eer_pct}% on {clip_s} s clips (95% interval {eer_interval_pct[0]} to {eer_interval_pct[1]}%)",
+        ),
         ("Owner ranked first", "{rank_1_pct}% of clips"),
         ("Owner kept", "{owner_kept_pct}% of the time, after the first 10 s"),
         ("Strangers passed", "{strangers_passed} of {stranger_streams} streams of up to a minute"),
     )
     title = escape(f"Evaluation of the model {facts['model']}")
     parts = [
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>',
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
+        f"<style>{_STYLE}</style><h1>{title}</h1>",
         *(f"<aside>{escape(note)}</aside>" for note in facts["notes"]),
         _table(("Measure", "Result"), [(name, text.format(**facts)) for name, text in headline]),
-        "<p>Each person is enrolled from up to 60 s and probed with later signal that does not overlap it. A clip without a"
-        " score counts as a rejection. The confidence interval comes from resampling people.</p><main>",
+        "<p>Each person is enrolled from up to 60 s and probed with later signal that does not overlap it. A clip"
+        " without a score counts as a rejection. The confidence interval comes from resampling people.</p><main>",
         _section("DET curve", "Both errors at every threshold. The diagonal marks the EER.", det_figure({"": trials})),
         _section("CMC curve", "Identification among everyone here.", _ranks(trials)),
         _section("Score distributions", "Above 0 favours the enrolled person.", _scores(trials)),

@@ -35,11 +35,16 @@ def reproduce(
     chosen = [
         experiment
         for experiment in module.experiments(Study.load(entries, effort))
-        if (any(fnmatch(experiment.name, pattern) for pattern in only) if only else experiment.quick or not effort.quick)
+        if (
+            any(fnmatch(experiment.name, pattern) for pattern in only) if only else experiment.quick or not effort.quick
+        )
     ]
     measured = 0
     for number, experiment in enumerate(chosen, start=1):
-        say(f"[{number}/{len(chosen)}] {experiment.name}" + (" (from the interrupted run)" if experiment.name in done else ""))
+        say(
+            f"[{number}/{len(chosen)}] {experiment.name}"
+            + (" (from the interrupted run)" if experiment.name in done else "")
+        )
         if experiment.name not in done:
             try:
                 done[experiment.name] = experiment.run()

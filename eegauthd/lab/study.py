@@ -85,7 +85,9 @@ class Study:
             signal = signal[:, : int((effort.seconds + 1) * montage.rate_hz)] if effort.seconds else signal
             if signal.shape[1] >= (_LEAST_S + 1) * montage.rate_hz:
                 hops = [window.signal[:, -HOP:].copy() for window in Frontend(montage).push(signal)[4:]]
-                groups[montage.channels].append(Run(entry.identity, entry.state, entry.split == "test", np.hstack(hops)))
+                groups[montage.channels].append(
+                    Run(entry.identity, entry.state, entry.split == "test", np.hstack(hops))
+                )
         channels = max(groups, key=lambda worn: len(worn) * len({run.identity for run in groups[worn]}), default=())
         if len({run.identity for run in groups[channels]}) < LEAST_PEOPLE:
             raise Refusal(f"fewer than {LEAST_PEOPLE} people have {_LEAST_S} s on the same montage", "add recordings")
@@ -137,7 +139,7 @@ class Study:
         return Windows(*map(np.array, zip(*rows, strict=True)))
 
     def folds(self, windows: Windows, count: int, by_time: bool = False) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Rows to train and to test on. Each person's windows are dealt at random, as the papers do, or in stretches."""
+        """Rows to train and to test on. A person's windows are dealt at random, as in the papers, or in stretches."""
         rng = np.random.default_rng(0)
         fold = np.zeros(len(windows.person), int)
         for person in np.unique(windows.person):

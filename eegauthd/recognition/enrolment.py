@@ -28,7 +28,8 @@ def valid_name(name: str) -> str:
     name = unicodedata.normalize("NFC", name)
     if not _NAME.fullmatch(name):
         raise Refusal(
-            f"{name[:60]!r} cannot be a name", "use up to 48 letters, digits and . _ @ -, starting with a letter or digit"
+            f"{name[:60]!r} cannot be a name",
+            "use up to 48 letters, digits and . _ @ -, starting with a letter or digit",
         )
     return name
 

@@ -27,5 +27,8 @@ def familiar(layout: FeatureLayout, features: np.ndarray, live: np.ndarray, seco
         & (level < _LOG_POWER[1])
         & (recorded[:, -1] - level < _MAX_LINE)
         & (local[:, BINS // 2] - level > _MIN_LOCAL)
-        & (np.sqrt(np.vecdot(shared, shared) / shared.shape[1]) > chance * (1.3 if shared.shape[1] > 20 else 0.7) + 0.01)
+        & (
+            np.sqrt(np.vecdot(shared, shared) / shared.shape[1])
+            > chance * (1.3 if shared.shape[1] > 20 else 0.7) + 0.01
+        )
     )

@@ -44,7 +44,9 @@ class Gallery:
         model.check(channels)
         return cls(model, channels, {e.name: templates_of(model, e, channels) for e in enrolments})
 
-    def score(self, probes: Sequence[Summary], followed: Sequence[Collection[str]] | None = None) -> list[Scores | None]:
+    def score(
+        self, probes: Sequence[Summary], followed: Sequence[Collection[str]] | None = None
+    ) -> list[Scores | None]:
         """Log-likelihood ratios for each probe; None where it does not look like EEG.
 
         With `followed`, a large gallery scores only those names and a shortlist. Without, it scores everyone.

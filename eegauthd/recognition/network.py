@@ -28,13 +28,15 @@ class Network(Model):
         except ModuleNotFoundError:
             raise
         except Exception as error:  # Whatever is inconsistent in the file shows here, and not in the daemon's loop.
-            raise Refusal(f"the model {card.name} does not fit its own inputs: {brief(error)}", "train it again") from error
+            raise Refusal(
+                f"the model {card.name} does not fit its own inputs: {brief(error)}", "train it again"
+            ) from error
 
     def check(self, channels: tuple[str, ...]) -> None:
         missing = [name for name in self.card.channels if name not in channels]
         if missing:
             raise Refusal(
-                f"the model {self.card.name} needs {len(missing)} electrodes that this headset lacks, such as {missing[0]}",
+                f"the model {self.card.name} needs {len(missing)} electrodes that this lacks, like {missing[0]}",
                 "train it on this montage, or leave out --model",
             )
 
@@ -46,7 +48,10 @@ class Network(Model):
         self, channels: tuple[str, ...], live: np.ndarray, probes: Sequence[Summary], templates: Sequence[Summary]
     ) -> np.ndarray:
         slope, offset = self.card.calibration
-        ratios = slope * self.direction(channels, templates[0], probes) @ self.direction(channels, templates[0], templates).T + offset
+        ratios = (
+            slope * self.direction(channels, templates[0], probes) @ self.direction(channels, templates[0], templates).T
+            + offset
+        )
         # A network cannot leave a channel out. Where both sides were repaired alike, anyone would match.
         used = np.isin(channels, self.card.channels)
         alike = (~np.array([p.live for p in probes]) & used) @ ~np.array([t.live for t in templates]).T

@@ -32,7 +32,9 @@ class Unpacked:
             with gzip.open(packed) as source:
                 while block := source.read(1 << 20):
                     if self._file.tell() > MAX_UNPACKED_BYTES:
-                        raise Refusal(f"{origin} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB", "unpack it first")
+                        raise Refusal(
+                            f"{origin} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB", "unpack it first"
+                        )
                     self._file.write(block)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise Refusal(f"{origin} is a truncated or damaged gzip file: {brief(error)}", "copy it again") from error

@@ -36,7 +36,9 @@ def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
     if exg or "openbci raw e" in shape.preamble.lower():
         count = re.search(r"number of channels\s*=\s*(\d+)", shape.preamble, re.I)
         if not exg and not (count and int(count[1]) < shape.width):
-            raise Refusal(f"{origin} does not say how many channels it has, or has fewer", "save it with GUI v4 or later")
+            raise Refusal(
+                f"{origin} does not say how many channels it has, or has fewer", "save it with GUI v4 or later"
+            )
         eeg = exg or list(range(1, int(count[1] if count else 0) + 1))
         return Columns("OpenBCI GUI", eeg, [""] * len(eeg), ["uV"] * len(eeg), rate_hz, time if exg else None)
     named = [k for k, name in enumerate(header) if electrode(name)]
@@ -77,9 +79,10 @@ def _brainflow(shape: Shape, hints: Hints, width: int) -> Columns | None:
 
     boards = eeg_boards()
     fitting = [b for b in boards.values() if b["num_rows"] == width and is_unix_time(b["timestamp_channel"])]
-    if preferred in boards and boards[preferred]["num_rows"] == width:
-        if boards[preferred] in fitting or width != len(hints.profile.channels if hints.profile else ()):
-            fitting = [boards[preferred]]
+    # The named device settles it, unless the table has just its electrodes and no time, and so is a plain one.
+    named = None if preferred is None else boards.get(preferred)
+    if named and named["num_rows"] == width and (named in fitting or width != len(named["eeg_channels"])):
+        fitting = [named]
     if len({tuple(board["eeg_channels"]) for board in fitting}) != 1:
         return None
     board, rates = fitting[0], np.unique([board["sampling_rate"] for board in fitting])

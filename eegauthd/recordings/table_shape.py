@@ -42,14 +42,16 @@ def cells(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     for line in lines:
         text = line.strip("\x1a\0\r\n")
         try:
-            row = next(csv.reader([text.strip() if delimiter == " " else text], delimiter=delimiter, skipinitialspace=True))
+            row = next(
+                csv.reader([text.strip() if delimiter == " " else text], delimiter=delimiter, skipinitialspace=True)
+            )
         except (csv.Error, StopIteration):
             row = []
         yield [cell.strip() for cell in row]
 
 
 def is_blank(row: list[str]) -> bool:
-    return not any(row) or row[0].startswith(("%", "#")) and row[0].lower() != "#n/a"
+    return not any(row) or (row[0].startswith(("%", "#")) and row[0].lower() != "#n/a")
 
 
 def _is_numbers(row: list[str]) -> bool:
@@ -66,7 +68,9 @@ def _decimal_mark(sample: list[list[str]], origin: str) -> str:
             return marks[-1]
     for mark in ".,":
         # Anything but groups of three after a lone mark shows that it is the decimal one.
-        if any(cell.count(mark) == 1 and not re.fullmatch(rf"\D?[1-9]\d{{0,2}}\{mark}\d{{3}}", cell) for cell in numbers):
+        if any(
+            cell.count(mark) == 1 and not re.fullmatch(rf"\D?[1-9]\d{{0,2}}\{mark}\d{{3}}", cell) for cell in numbers
+        ):
             return mark
     if any("," in cell for cell in numbers):
         example = next(cell for cell in numbers if "," in cell)

@@ -34,7 +34,9 @@ def read_table(path: Path, origin: str, hints: Hints) -> Contents:
     with open_table(path) as file:
         shape = find_shape(list(islice(_lines(file, origin), HEAD_LINES)), origin)
     if shape.width > MAX_COLUMNS:
-        raise Refusal(f"{origin} has {shape.width} columns, over the limit of {MAX_COLUMNS}", "put one sample on a line")
+        raise Refusal(
+            f"{origin} has {shape.width} columns, over the limit of {MAX_COLUMNS}", "put one sample on a line"
+        )
     columns = find_columns(shape, hints, origin)
     skipped = [k for k, name in zip(columns.eeg, hints.channels or (), strict=False) if name == "-"]
     eeg = [k for k in columns.eeg if k not in skipped] or columns.eeg

@@ -22,13 +22,17 @@ def read_through_mne(path: Path, origin: str) -> Contents:
     try:
         import mne
     except ImportError:
-        raise Refusal(f"{kind} files need the `formats` extra", 'in the checkout, run: pip install ".[formats]"') from None
+        raise Refusal(
+            f"{kind} files need the `formats` extra", 'in the checkout, run: pip install ".[formats]"'
+        ) from None
     header = path.read_text("latin-1") if kind == "BrainVision" else ""
     if _claimed(header, "NumberOfChannels") > MAX_COLUMNS:
         raise Refusal(f"{origin} claims more channels than the limit of {MAX_COLUMNS}", "keep only the EEG")
 
     def damaged(error: Exception) -> Refusal:
-        return Refusal(f"cannot read {origin} as {kind}: {brief(error)}", "check that all its files are there and whole")
+        return Refusal(
+            f"cannot read {origin} as {kind}: {brief(error)}", "check that all its files are there and whole"
+        )
 
     try:
         raw = mne.io.read_raw(path, preload=False, verbose="critical")

@@ -80,7 +80,9 @@ class EdfWriter:
             self._size, self.records = self._size + done, self.records + 1
             os.pwrite(self._file, f"{self.records:<8}".encode(), _RECORD_COUNT_AT)
         except OSError as error:
-            raise Refusal(f"cannot write {self._path}: {brief(error)}", f"its first {self.records} s are kept") from error
+            raise Refusal(
+                f"cannot write {self._path}: {brief(error)}", f"its first {self.records} s are kept"
+            ) from error
 
     def _header(self) -> bytes:
         count, now = len(self._montage.channels), datetime.now()
@@ -96,7 +98,18 @@ class EdfWriter:
             (count, 4),
         ]
         signals = [
-            (name, "", "uV", int(mid - self._range_uv), int(mid + self._range_uv), -self._top, self._top, "", self._length, "")
+            (
+                name,
+                "",
+                "uV",
+                int(mid - self._range_uv),
+                int(mid + self._range_uv),
+                -self._top,
+                self._top,
+                "",
+                self._length,
+                "",
+            )
             for name, mid in zip(self._montage.channels, self._centre[:, 0], strict=True)
         ]
         fields += [(signal[k], size) for k, size in enumerate(SIGNAL_FIELDS) for signal in signals]  # type: ignore[misc]

@@ -80,7 +80,9 @@ def read_xdf(path: Path, origin: str, hints: Hints) -> Contents:
         raise Refusal(f"{origin} is a damaged XDF file: {brief(error)}", "copy it again") from error
     spool, rate_hz = spools[info["stream_id"]], float(_field(info, "nominal_srate"))
     labels, units = _per_channel(info, "label"), _per_channel(info, "unit")
-    return Contents("XDF", labels, units, rate_hz, spool.rows, spool.read, holes_in(np.hstack(stamps[info["stream_id"]])))
+    return Contents(
+        "XDF", labels, units, rate_hz, spool.rows, spool.read, holes_in(np.hstack(stamps[info["stream_id"]]))
+    )
 
 
 def _choose(infos: list[dict[str, Any]], spools: dict[int, Spool], origin: str, hints: Hints) -> dict[str, Any]:
@@ -96,7 +98,11 @@ def _choose(infos: list[dict[str, Any]], spools: dict[int, Spool], origin: str, 
         info
         for info in filled
         if (hints.rate_hz or float(_field(info, "nominal_srate"))) >= MIN_RATE_HZ
-        and (hints.channels or hints.device or sum(map(bool, map(electrode, _per_channel(info, "label")))) >= MIN_CHANNELS)
+        and (
+            hints.channels
+            or hints.device
+            or sum(map(bool, map(electrode, _per_channel(info, "label")))) >= MIN_CHANNELS
+        )
     ]
     if not usable:
         raise Refusal(

@@ -61,4 +61,6 @@ class CgxDongle(Dongle):
     def send(self, samples: np.ndarray, numbers: np.ndarray) -> None:
         self._listen()
         with_earclip = np.vstack([np.nan_to_num(samples), np.zeros(len(numbers))])
-        self._write(b"".join(packet(int(number), sample) for number, sample in zip(numbers, with_earclip.T, strict=True)))
+        self._write(
+            b"".join(packet(int(number), sample) for number, sample in zip(numbers, with_earclip.T, strict=True))
+        )

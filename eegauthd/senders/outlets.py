@@ -44,7 +44,9 @@ _STYLES = {
 
 
 class Outlet:
-    def __init__(self, channels: tuple[str, ...], rate_hz: float, style: str = "plain", name: str | None = None) -> None:
+    def __init__(
+        self, channels: tuple[str, ...], rate_hz: float, style: str = "plain", name: str | None = None
+    ) -> None:
         confine()
         self._style = shape = _STYLES[style]
         self.name, self._rate_hz = name or shape.name, rate_hz

@@ -79,7 +79,9 @@ class Loop:
             if not (same_engine and unchanged and wanted.get(name) == station.source):
                 self._readers.pop(station).stop()
                 self._publish(station, station.disconnect(Lost(Reason.NO_SOURCE, "its settings changed")))
-        self.stations = {name: self.stations.get(name) or Station(s, config, self._scribe) for name, s in wanted.items()}
+        self.stations = {
+            name: self.stations.get(name) or Station(s, config, self._scribe) for name, s in wanted.items()
+        }
         for name, station in self.stations.items():
             station.source, station.config = wanted[name], config
             if station not in self._readers:

@@ -74,7 +74,9 @@ class Publisher:
         if path.exists() and not path.is_socket():
             raise Refusal(f"{path} exists and is not a socket", "choose another --publish")
         if files.claim(path.with_name(path.name + ".lock")) is None:
-            raise Refusal(f"another daemon already publishes on {self.endpoint}", "stop it, or choose another --publish")
+            raise Refusal(
+                f"another daemon already publishes on {self.endpoint}", "stop it, or choose another --publish"
+            )
         try:
             group = grp.getgrnam(config.socket_group).gr_gid if config.socket_group else -1
         except KeyError:

@@ -124,7 +124,9 @@ class Station:
         decision = replace(decision, t=self._earlier_s + decision.t, basis="handover" if self.handover else "enrolment")
         learning = self.handover.name if self.handover and not self.handover.gallery else None
         broken = window.problem == "bad_electrodes"
-        if self.handover and self.handover.has_lapsed(decision.withheld(Reason.BAD_ELECTRODES) if broken and learning else decision):
+        if self.handover and self.handover.has_lapsed(
+            decision.withheld(Reason.BAD_ELECTRODES) if broken and learning else decision
+        ):
             self.end_handover("the headset came off or the wearer changed")
         if self._is_replay(window, learning or decision.identity):
             if now >= self._locked_until:

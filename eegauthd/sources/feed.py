@@ -126,7 +126,7 @@ class Feed:
             measured_hz = declared_hz if then is None else (self.received - before) / (now - then)
             if measured_hz < declared_hz / factor or (measured_hz > declared_hz * factor and not self._allow_fast):
                 raise Refusal(
-                    f"{self.connection.title} declares {declared_hz:g} Hz but delivers {measured_hz:.0f} samples a second",
+                    f"{self.connection.title} declares {declared_hz:g} Hz but delivers {measured_hz:.0f} a second",
                     "give the true rate with --rate, or mend a link that loses that many",
                 )
 

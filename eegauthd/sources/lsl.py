@@ -29,7 +29,9 @@ def _choose(config: SourceConfig) -> pylsl.StreamInfo:
         listed = ", ".join(map(lsl_network.describe, eeg[:6]))
         raise Refusal(f"ambiguous: {len(eeg)} EEG streams match, {listed}", "choose with --lsl, --host or --source-id")
     if pinned and not eeg and config.lsl:
-        raise Refusal(f"the stream {config.lsl!r} has type {pinned[0].type()!r:.40}, not raw EEG", "name the EEG stream")
+        raise Refusal(
+            f"the stream {config.lsl!r} has type {pinned[0].type()!r:.40}, not raw EEG", "name the EEG stream"
+        )
     if not eeg:
         named = f" named {config.lsl!r}" if config.lsl else ""
         raise Absent(f"no EEG stream{named} was found", "start the sender; `eegauthd devices` lists what is there")

@@ -22,7 +22,9 @@ def usable_port(given: str | None) -> str:
     if len(candidates) > 1:
         raise Refusal(f"there are several dongles: {', '.join(candidates)}", "choose with --port")
     if not candidates or not Path(candidates[0]).exists():
-        raise Absent(f"the port {given} does not exist" if given else "no dongle was found", "plug it in, or set --port")
+        raise Absent(
+            f"the port {given} does not exist" if given else "no dongle was found", "plug it in, or set --port"
+        )
     path = Path(candidates[0])
     if not path.is_char_device():
         raise Refusal(f"{path} is not a serial port", "`eegauthd devices` lists the ports")

@@ -15,7 +15,9 @@ def explained(action: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        remedy = "run as the folder's owner" if isinstance(error, PermissionError) else "check the folder and free space"
+        remedy = (
+            "run as the folder's owner" if isinstance(error, PermissionError) else "check the folder and free space"
+        )
         raise Refusal(f"cannot {action}: {brief(error)}", remedy) from error
 
 

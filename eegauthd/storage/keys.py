@@ -63,7 +63,10 @@ def new_client(state_dir: Path, name: str, path: Path) -> str:
     content = f'metadata\n    server = "{server_keys(state_dir)[0]}"\n'.encode() + _certificate(public, secret)
     if path.exists():
         raise Refusal(f"{path} already exists", "choose another --out")
-    with files.explained(f"write {path}"), os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+    with (
+        files.explained(f"write {path}"),
+        os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file,
+    ):
         file.write(content)
     allow_client(state_dir, name, public)
     return public

@@ -56,7 +56,9 @@ def _libraries() -> Iterator[Finding]:
         lsl = importlib.import_module("pylsl").library_version()
         boards = importlib.import_module("eegauthd.sources.boards").eeg_boards()
     except (ImportError, OSError, RuntimeError) as error:
-        raise Refusal(f"a native library does not load: {brief(error)}", "reinstall it; for liblsl set PYLSL_LIB") from error
+        raise Refusal(
+            f"a native library does not load: {brief(error)}", "reinstall it; for liblsl set PYLSL_LIB"
+        ) from error
     yield Finding("ok", "libraries", f"liblsl {lsl // 100}.{lsl % 100}, BrainFlow with {len(boards)} EEG boards")
 
 
@@ -73,7 +75,9 @@ def _enrolments(state_dir: Path) -> Iterator[Finding]:
         return
     yield from (Finding("warn", "enrolments", row["problem"]) for row in rows if row["problem"])
     count = sum(not row["problem"] for row in rows)
-    yield Finding("ok" if count else "warn", "enrolments", f"{count} usable", "" if count else "run `eegauthd enroll NAME`")
+    yield Finding(
+        "ok" if count else "warn", "enrolments", f"{count} usable", "" if count else "run `eegauthd enroll NAME`"
+    )
 
 
 def _ports() -> Iterator[Finding]:
@@ -121,7 +125,9 @@ def _electrodes(channels: tuple[str, ...], windows: list[Window], raw: np.ndarra
     enough = worst.count(Fault.NONE) >= fewest_live(len(channels))
     for name, fault, size in zip(channels, worst, sizes, strict=True):
         if fault:
-            yield Finding("warn" if enough else "fail", "electrode", f"{name} is {fault.name.lower()}", _REMEDIES[fault])
+            yield Finding(
+                "warn" if enough else "fail", "electrode", f"{name} is {fault.name.lower()}", _REMEDIES[fault]
+            )
         else:
             yield Finding("ok", "electrode", f"{name} {size:.0f} uV")
     hz, density = welch(np.nan_to_num(raw), rate_hz, nperseg=round(rate_hz))

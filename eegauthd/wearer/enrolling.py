@@ -58,7 +58,12 @@ class Enroller:
         return not source_given and daemon_runs(self._state_dir)
 
     def through_daemon(self, source: str | None, duration_s: float | None) -> dict[str, Any]:
-        fields = {"name": self._name, "source": source, "replace": self._replace, "seconds": self._seconds or duration_s}
+        fields = {
+            "name": self._name,
+            "source": source,
+            "replace": self._replace,
+            "seconds": self._seconds or duration_s,
+        }
         with _display() as show:
             return ask(self._state_dir, "add" if self._add else "enroll", show, **fields)
 

@@ -16,8 +16,13 @@ def state(tmp_path):
 def test_enrol_score_analyze_and_remove(tmp_path, state):
     b, flat = write_edf(tmp_path / "b.edf", simulated("b", 60)), write_edf(tmp_path / "flat.edf", simulated("b", 6) * 0)
     assert cli("enroll", "b", "--file", b, "--duration", 30, *state).status == 0
-    assert cli("enroll", "b", "--file", b, "--start", 30, "--duration", 15, "--add", *state, "--json").rows[0]["sittings"] == 2
-    (scored,), (unusable,) = (cli("score", file, "--start", 46 * (file == b), *state, "--json").rows for file in (b, flat))
+    assert (
+        cli("enroll", "b", "--file", b, "--start", 30, "--duration", 15, "--add", *state, "--json").rows[0]["sittings"]
+        == 2
+    )
+    (scored,), (unusable,) = (
+        cli("score", file, "--start", 46 * (file == b), *state, "--json").rows for file in (b, flat)
+    )
     assert scored["source"] == str(b) and scored["scores"]["b"] > 0 > scored["scores"]["a"]
     assert unusable["scores"] == {"a": None, "b": None}
     events = cli("analyze", b, b, "--start", 46, *state, "--json").rows
@@ -28,7 +33,10 @@ def test_enrol_score_analyze_and_remove(tmp_path, state):
 
 
 def test_bad_input_gets_one_line_and_leaves_enrolments_intact(tmp_path, state):
-    good, short = write_edf(tmp_path / "good.edf", simulated("b", 20)), write_edf(tmp_path / "short.edf", simulated("b", 3))
+    good, short = (
+        write_edf(tmp_path / "good.edf", simulated("b", 20)),
+        write_edf(tmp_path / "short.edf", simulated("b", 3)),
+    )
     flat = write_edf(tmp_path / "flat.edf", simulated("b", 20) * 0)
     files = {"cut.edf": good.read_bytes()[:9000], "text.edf": b"hello", "empty.csv": b"", "cut.edf.gz": b"\x1f\x8b\x08"}
     for name, content in files.items():

@@ -29,7 +29,9 @@ def test_live_enrolment_then_the_monitor_names_the_wearer(rig):
 def test_doctor_finds_the_faults_that_replay_injects(rig):
     assert "no EEG stream" in rig.run("doctor").err
     file = write_edf(rig.folder / "a.edf", simulated("a", 60))
-    replay = rig.spawn("replay", file, "--as", "openbci-cyton", "--loss", 0.04, "--dead", "C3", "--mains", 400, "--mains-hz", 60)
+    replay = rig.spawn(
+        "replay", file, "--as", "openbci-cyton", "--loss", 0.04, "--dead", "C3", "--mains", 400, "--mains-hz", 60
+    )
     port = eventually(lambda: re.search(r"--port (\S+)\n", rig.log(replay)))[1]
     report = rig.run("doctor", "--device", "openbci-cyton", "--port", port, "--json").out
     found = {row["check"]: row["detail"] for row in map(json.loads, report.splitlines()) if row["result"] != "ok"}

@@ -12,7 +12,9 @@ CAP = montage_of("cap-64")
 @pytest.fixture
 def raw():
     info = mne.create_info(list(CAP.channels), CAP.rate_hz, "eeg")
-    info.set_montage(mne.channels.make_dig_montage(dict(zip(CAP.channels, positions(CAP.channels), strict=True)), coord_frame="head"))
+    info.set_montage(
+        mne.channels.make_dig_montage(dict(zip(CAP.channels, positions(CAP.channels), strict=True)), coord_frame="head")
+    )
     return mne.io.RawArray(simulated("a", 1, montage=CAP), info, verbose=False)
 
 

@@ -1,4 +1,5 @@
-import emd
+from unittest import mock
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -51,7 +52,9 @@ def test_connectivity_of_known_signals():
 
 def test_coherence_is_scipys():
     theirs = signal.coherence(NOISE[0], NOISE[0] + NOISE[1], 128, nperseg=128, detrend=False)[1]
-    assert np.allclose(connectivity.coherence(np.array([NOISE[0], NOISE[0] + NOISE[1]]), (4, 40))[:, 0, 1], theirs[4:40])
+    assert np.allclose(
+        connectivity.coherence(np.array([NOISE[0], NOISE[0] + NOISE[1]]), (4, 40))[:, 0, 1], theirs[4:40]
+    )
 
 
 def test_burg_recovers_an_autoregression():
@@ -64,7 +67,7 @@ def test_fuzzy_entropy_follows_its_definition():
 
     def similarity(length):
         parts = [x[k : k + length] - x[k : k + length].mean() for k in range(38)]
-        return sum(np.exp(-np.abs(a - b).max() ** 2 / 0.2) for a in parts for b in parts if a is not b)
+        return sum(np.exp(-(np.abs(a - b).max() ** 2) / 0.2) for a in parts for b in parts if a is not b)
 
     assert univariate.fuzzy_entropy(x[None])[0] == pytest.approx(np.log(similarity(2) / similarity(3)), rel=1e-3)
 
@@ -77,13 +80,14 @@ def test_a_tone_lands_in_its_octave(octave, hz):
 
 @pytest.mark.filterwarnings("ignore")
 def test_modes_agree_with_the_emd_package():
+    with mock.patch("logging.config.dictConfig"):  # Importing it would switch every other logger off.
+        import emd
     x = tone(30) + 2 * tone(4)
     ours = hilbert.modes(np.array([x, NOISE[0, :640]]))[:, 0]
     theirs = emd.sift.mask_sift(x, mask_freqs=np.array(hilbert.MASKS_HZ) / 128, max_imfs=5).T
     assert np.allclose(ours.sum(axis=0), x)
-    for hz in (30, 4):
-        best = [max(side, key=lambda mode: abs(mode @ tone(hz)))[64:-64] for side in (ours, theirs)]
-        assert np.corrcoef(*best)[0, 1] > 0.95
+    for part in (slice(2), slice(2, 5)):  # A tone between two masks is shared by their modes.
+        assert np.corrcoef(ours[part].sum(axis=0)[64:-64], theirs[part].sum(axis=0)[64:-64])[0, 1] > 0.97
 
 
 def test_hilbert_spectrum_finds_two_tones():

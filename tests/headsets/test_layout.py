@@ -12,7 +12,15 @@ from eegauthd.headsets.units import microvolts_in
 @pytest.mark.parametrize(
     ("label", "name"),
     {
-        **{"fp1": "Fp1", "Cz..": "Cz", "EEG T3": "T7", "EEG FP2-REF": "Fp2", "EEG.AF3": "AF3", " t6 ": "P8", "O1 (uV)": "O1"},
+        **{
+            "fp1": "Fp1",
+            "Cz..": "Cz",
+            "EEG T3": "T7",
+            "EEG FP2-REF": "Fp2",
+            "EEG.AF3": "AF3",
+            " t6 ": "P8",
+            "O1 (uV)": "O1",
+        },
         **dict.fromkeys(["CQ.AF3", "CQ_F7", "A2", "Fp1-F7", "Right AUX", "", "POW.AF3.Theta"]),
     }.items(),
 )

@@ -34,8 +34,13 @@ def test_eer_and_calibration_of_two_gaussians(rng):
 
 
 def test_ranks_and_intervals(rng):
-    assert metrics.match_curve(Trials(np.array([[1, 0], [1, 1], [-np.inf] * 2]), list("abb"), list("ab"))).tolist() == [1 / 3, 1]
-    trials = Trials(rng.normal(size=(200, 10)) + 2 * np.eye(10).repeat(20, axis=0), list(np.repeat(range(10), 20)), list(range(10)))
+    assert metrics.match_curve(Trials(np.array([[1, 0], [1, 1], [-np.inf] * 2]), list("abb"), list("ab"))).tolist() == [
+        1 / 3,
+        1,
+    ]
+    trials = Trials(
+        rng.normal(size=(200, 10)) + 2 * np.eye(10).repeat(20, axis=0), list(np.repeat(range(10), 20)), list(range(10))
+    )
     low, high = metrics.eer_interval_pct(trials)
     assert 10 < low < 15.9 < high < 22
 
@@ -52,7 +57,8 @@ def test_faster_finds_an_artefact_at_each_scale(rng):
     x[40, 2600:2610] += 150
     result = faster.clean(x, CAP)
     assert result.bad_channels[30] and np.flatnonzero(result.bad_epochs).tolist() == [10]
-    assert abs(np.corrcoef(result.signal[0], blinks[:-128])[0, 1]) < 0.2 < np.corrcoef(x[0], blinks)[0, 1]
+    front = CAP.index("AFz")
+    assert abs(np.corrcoef(result.signal[front], blinks[:-128])[0, 1]) < 0.2 < np.corrcoef(x[front], blinks)[0, 1]
     assert np.abs(result.signal[40, 2472:2482]).max() < 50
     assert faster.hurst(rng.normal(size=50_000)) == pytest.approx(0.5, abs=0.03)
 
@@ -81,7 +87,9 @@ def test_virtual_nodes_and_graph_normalisation():
     graph = torch.from_numpy(links + np.eye(73))
     degree = np.diag(graph.sum(1).numpy() ** -0.5)
     assert np.allclose(li.normalised(graph), degree @ graph.numpy() @ degree)
-    assert li.evenly_spread(CAP, 16) == tuple(name for name in li.evenly_spread(CAP, 32) if name in li.evenly_spread(CAP, 16))
+    assert li.evenly_spread(CAP, 16) == tuple(
+        name for name in li.evenly_spread(CAP, 32) if name in li.evenly_spread(CAP, 16)
+    )
 
 
 def test_graphconv_follows_its_equation():
@@ -105,7 +113,9 @@ def test_folds_keep_rows_apart_and_unseen_people_out():
     known, unseen = study.known_and_unseen()
     assert known.runs == study.known().runs == study.runs[:4] and unseen.runs == study.runs[4:]
     folds = list(known.folds(known.windows(1), 5))
-    assert sorted(np.concatenate([b for _, b in folds])) == list(range(80)) and not any(set(a) & set(b) for a, b in folds)
+    assert sorted(np.concatenate([b for _, b in folds])) == list(range(80)) and not any(
+        set(a) & set(b) for a, b in folds
+    )
 
 
 @pytest.mark.parametrize("protocol", [2, 4, 5, "mat"])
@@ -131,9 +141,16 @@ def test_deap_files_cannot_run_code(tmp_path):
 
 
 def test_folder_layouts(tmp_path):
-    for name in ("p/S001/S001R03.edf", "p/S002R08.edf.gz", "b/sub-01/ses-2/eeg/sub-01_ses-2_task-rest_eeg.vhdr", "c/a b.edf"):
+    for name in (
+        "p/S001/S001R03.edf",
+        "p/S002R08.edf.gz",
+        "b/sub-01/ses-2/eeg/sub-01_ses-2_task-rest_eeg.vhdr",
+        "c/a b.edf",
+    ):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
-    (tmp_path / "c/recordings.csv").write_text("Our study\r\n\r\nPerson;File;State\r\nx;a b.edf;Rest\r\n;;\r\n", "utf-16")
+    (tmp_path / "c/recordings.csv").write_text(
+        "Our study\r\n\r\nPerson;File;State\r\nx;a b.edf;Rest\r\n;;\r\n", "utf-16"
+    )
     found = [(entry.person, entry.state, entry.day) for folder in "pbc" for entry in find(tmp_path / folder)]
     assert found == [("S001", "movement", "1"), ("S002", "imagery", "1"), ("01", "rest", "2"), ("x", "rest", "1")]

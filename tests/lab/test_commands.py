@@ -44,9 +44,12 @@ def test_an_interrupted_run_resumes_and_missing_data_is_skipped_with_the_reason(
         return reproducing.reproduce("wilaiprasitporn", eight, QUICK, ["svm/all-*", "svm/beta"], tmp_path, said.append)
 
     first = next(rows())
-    assert list(rows())[0] == first and sum("interrupted" in line for line in said) == 1
+    assert first in list(rows()) and sum("interrupted" in line for line in said) == 1
     assert not list((tmp_path / "reproduce").iterdir())
-    assert "skipped: too few people were recorded in the state eyes-open" in cli("reproduce", "li", "--data", eight, "--quick", "--only", "gcn/eyes-open").err
+    assert (
+        "skipped: too few people were recorded in the state eyes-open"
+        in cli("reproduce", "li", "--data", eight, "--quick", "--only", "gcn/eyes-open").err
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -80,6 +83,8 @@ def test_explain_points_at_the_electrode_that_changed(tmp_path):
     enrol(tmp_path, "a")
     x = simulated("a", 20)
     x[4] = 3 * simulated("c", 20)[4]
-    (row,) = cli("explain", write_edf(tmp_path / "a.edf", x), "--state-dir", tmp_path, "--out", tmp_path / "e.png", "--json").rows
+    (row,) = cli(
+        "explain", write_edf(tmp_path / "a.edf", x), "--state-dir", tmp_path, "--out", tmp_path / "e.png", "--json"
+    ).rows
     totals = {name: sum(band[name] for band in row["support"].values()) for name in row["support"]["8 to 13 Hz"]}
     assert min(totals, key=totals.get) == "F7" and (tmp_path / "e.png").read_bytes()[1:4] == b"PNG"

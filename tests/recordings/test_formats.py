@@ -34,7 +34,9 @@ SAVED = {
     "cr": table().replace("\n", "\r").encode(),
     "semicolons and decimal commas": table(";", comma).encode(),
     "quoted decimal commas": table(",", lambda text: f'"{comma(text)}"').encode(),
-    "thousands": table(";", lambda t: comma(t).replace("4", "4.", 1) if t[0] == "4" and t[4:5] == "." else comma(t)).encode(),
+    "thousands": table(
+        ";", lambda t: comma(t).replace("4", "4.", 1) if t[0] == "4" and t[4:5] == "." else comma(t)
+    ).encode(),
     "spaces": table("  ").encode(),
     "lower case": table().lower().encode(),
     "blank rows": table().replace("\n", "\n\n,,,\n", 9).encode(),
@@ -97,7 +99,9 @@ def edf(tmp_path_factory):
     return write_edf(tmp_path_factory.mktemp("edf") / "a.edf", SIGNAL)
 
 
-@pytest.mark.parametrize(("at", "text", "word"), [(236, b"99999999", "truncated"), (252, b"9999", "limit"), (244, b"0   ", "damaged")])
+@pytest.mark.parametrize(
+    ("at", "text", "word"), [(236, b"99999999", "truncated"), (252, b"9999", "limit"), (244, b"0   ", "damaged")]
+)
 def test_a_header_that_claims_too_much_is_refused(edf, tmp_path, at, text, word):
     content = edf.read_bytes()
     (tmp_path / "b.edf").write_bytes(content[:at] + text + content[at + len(text) :])

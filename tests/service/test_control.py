@@ -91,7 +91,13 @@ def test_bad_requests_are_refused_while_decisions_flow(rig):
     events = rig.subscriber()
     events.until(identity="a")
     assert "longer than" in raw(rig, b"x" * 1_000_000)["cause"]
-    for content in (b"\xff\xfe\n", b"[]\n", b"[" * 4000 + b"\n", b'{"command": 7}\n', b'{"command": "remove", "name": "../x"}\n'):
+    for content in (
+        b"\xff\xfe\n",
+        b"[]\n",
+        b"[" * 4000 + b"\n",
+        b'{"command": 7}\n',
+        b'{"command": "remove", "name": "../x"}\n',
+    ):
         assert not raw(rig, content)["ok"]
     assert "no request came" in raw(rig, b"{")["cause"]
     idle = [connect(rig) for _ in range(MAX_CONNECTIONS_A_USER + 30)]

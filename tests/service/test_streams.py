@@ -104,7 +104,9 @@ def test_nan_is_a_fault_and_starts_no_lockout(rig):
 
 def test_sources_are_independent_and_a_bad_one_says_why(rig):
     enrol(rig.state, "a")
-    tables = "".join(f'[[sources]]\nname = "{name}"\nlsl = "{name}"\n' for name in ("good", "stranger", "flood", "slow", "mute"))
+    tables = "".join(
+        f'[[sources]]\nname = "{name}"\nlsl = "{name}"\n' for name in ("good", "stranger", "flood", "slow", "mute")
+    )
     daemon = rig.daemon(*rig.config(tables))
     rig.sender(EPOC, name="good").play(simulated("a", 60))
     rig.sender(EPOC, name="stranger").play(simulated("c", 60))
@@ -127,7 +129,9 @@ def test_a_backlog_is_never_published_as_fresh(rig):
     rig.sender(EPOC).play(simulated("a", 90))
     events.until(identity="a")
     daemon.send_signal(signal.SIGSTOP)
-    eventually(lambda: (datetime.now().astimezone() - datetime.fromisoformat(events.skip_backlog()["time"])).seconds >= 3)
+    eventually(
+        lambda: (datetime.now().astimezone() - datetime.fromisoformat(events.skip_backlog()["time"])).seconds >= 3
+    )
     daemon.send_signal(signal.SIGCONT)
     # One event may have been on its way out, with its old time, when the process was stopped.
     assert [event["identity"] for event in events.take(4)[1:]] == [None] * 3

@@ -59,18 +59,26 @@ def test_pam_hooks_and_a_javascript_subscriber_follow_trust_until_the_daemon_die
     need(wrapper and shutil.which("pamtester"), "install pamtester and libpam-wrapper")
     need((ROOT / "tools/subscriber/node_modules").is_dir(), "run npm install in tools/subscriber")
     recipe = re.search(r"^auth .*pam_exec.* check .*", (ROOT / "docs/integrating.md").read_text(), re.M)[0]
-    recipe = recipe.replace("/usr/local/bin", str(Path(sys.executable).parent)).replace("/var/lib/eegauthd", str(rig.state))
+    recipe = recipe.replace("/usr/local/bin", str(Path(sys.executable).parent)).replace(
+        "/var/lib/eegauthd", str(rig.state)
+    )
     (rig.folder / "pam").mkdir()
     (rig.folder / "pam/eeg").write_text(recipe + "\n")
     (rig.folder / "pam/other").write_text("auth required pam_deny.so\n")
-    environment = os.environ | {"LD_PRELOAD": str(wrapper), "PAM_WRAPPER": "1", "PAM_WRAPPER_SERVICE_DIR": str(rig.folder / "pam")}
+    environment = os.environ | {
+        "LD_PRELOAD": str(wrapper),
+        "PAM_WRAPPER": "1",
+        "PAM_WRAPPER_SERVICE_DIR": str(rig.folder / "pam"),
+    }
 
     def pam(user):
         return subprocess.run(["pamtester", "eeg", user, "authenticate"], env=environment, check=False).returncode == 0
 
     enrol(rig.state, "a")
     daemon = rig.daemon("--name", "desk")
-    watch = rig.spawn("watch", "--on-authenticated", 'echo "in $EEGAUTHD_IDENTITY"', "--on-lost", 'echo "out $EEGAUTHD_REASON"')
+    watch = rig.spawn(
+        "watch", "--on-authenticated", 'echo "in $EEGAUTHD_IDENTITY"', "--on-lost", 'echo "out $EEGAUTHD_REASON"'
+    )
     node = rig.start("node", ROOT / "tools/subscriber/subscriber.js", rig.endpoint, "desk")
     rig.sender(EPOC).play(simulated("a", 120))
     eventually(lambda: "in a\n" in rig.log(watch) and rig.log(node).endswith('"a"\n'))

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,7 +14,7 @@ STREAM = b"".join(packet(k, row) for k, row in enumerate(SAMPLES))
 
 def parse(content, cuts=()):
     parser, edges = PacketParser(), [0, *sorted(cuts), len(content)]
-    parts = [parser.feed(content[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+    parts = [parser.feed(content[a:b]) for a, b in pairwise(edges)]
     parts = [part for part in parts if len(part[0])]
     return np.concatenate([counters for counters, _ in parts]), np.hstack([samples for _, samples in parts]).T
 

@@ -43,7 +43,9 @@ def test_situation_4_and_22_siblings_are_passed_over_and_no_sample_is_missed(rig
     assert feed.connection.live and np.allclose(samples, x[:, : samples.shape[1]], atol=1e-3)
 
 
-@pytest.mark.parametrize("name", ["emotiv-epoc", "emotiv-insight", "cgx-quick20", "cgx-quick30", "muse", "openbci-cyton"])
+@pytest.mark.parametrize(
+    "name", ["emotiv-epoc", "emotiv-insight", "cgx-quick20", "cgx-quick30", "muse", "openbci-cyton"]
+)
 def test_vendors_streams(rig, name):
     device, stop = profile(name), threading.Event()
     levels = 100.0 * np.arange(len(device.channels))[:, None]
@@ -74,8 +76,10 @@ def test_mne_lsl_player_sends_volts(rig):
     import mne
 
     x = simulated("a", 10)
-    mne.io.RawArray(x * 1e-6, mne.create_info(list(EPOC.channels), 128, "eeg"), verbose="error").save(rig.folder / "a_raw.fif")
-    code = "import sys, time; from mne_lsl.player import PlayerLSL as P; p = P(sys.argv[1], name='mne').start(); time.sleep(120)"
+    mne.io.RawArray(x * 1e-6, mne.create_info(list(EPOC.channels), 128, "eeg"), verbose="error").save(
+        rig.folder / "a_raw.fif"
+    )
+    code = "import sys, signal, mne_lsl; p = mne_lsl.player.PlayerLSL(sys.argv[1], name='mne').start(); signal.pause()"
     rig.start(sys.executable, "-c", code, rig.folder / "a_raw.fif")
     with open_feed(SourceConfig(lsl="mne"), patience_s=90):
         pass

@@ -67,7 +67,10 @@ def test_stored_signal_is_private_and_unreadable(tmp_path):
     assert not any(x[0, :4].astype(np.float32).tobytes() in content for content in stored.values())
 
 
-@pytest.mark.parametrize("harm", [lambda b, a: b[:900] + bytes([b[900] ^ 1]) + b[901:], lambda b, a: b[:50], lambda b, a: b"", lambda b, a: a])
+@pytest.mark.parametrize(
+    "harm",
+    [lambda b, a: b[:900] + bytes([b[900] ^ 1]) + b[901:], lambda b, a: b[:50], lambda b, a: b"", lambda b, a: a],
+)
 def test_a_tampered_enrolment_is_reported_and_the_others_work(tmp_path, harm):
     enrol(tmp_path, "a")
     enrol(tmp_path, "b")

@@ -53,5 +53,7 @@ def svm(inputs: np.ndarray, labels: np.ndarray, probes: np.ndarray) -> np.ndarra
         return make_pipeline(StandardScaler(), SVC(C=cost)).fit(inputs[rows], labels[rows])
 
     costs = (100, 10, 1, 0.1, 0.01)
-    best = max(costs, key=lambda c: fitted(c, ~watched).score(inputs[watched], labels[watched])) if len(inputs) > 9 else 1
+    best = (
+        max(costs, key=lambda c: fitted(c, ~watched).score(inputs[watched], labels[watched])) if len(inputs) > 9 else 1
+    )
     return fitted(best, slice(None)).predict(probes)

@@ -80,7 +80,9 @@ def _measure(study: Study, kind: str, model: str, window_s: float, samples: int)
     rng = np.random.default_rng(0)
     splits = []
     for _ in range(min(_REPEATS, study.effort.folds or _REPEATS)):
-        chosen = np.concatenate([rng.permutation(np.flatnonzero(labels == k))[:samples] for k in range(labels.max() + 1)])
+        chosen = np.concatenate(
+            [rng.permutation(np.flatnonzero(labels == k))[:samples] for k in range(labels.max() + 1)]
+        )
         splits.append((chosen, rng.permutation(np.setdiff1d(np.arange(len(labels)), chosen))[:_MOST_PROBES]))
     design = _design(kind, model, study.channels, study.effort, window_s, len(splits[0][0]))
     row = accuracy(by_network(design), design.input(windows.signal, study.channels), windows, splits)
@@ -93,7 +95,11 @@ def experiments(study: Study) -> Iterator[Experiment]:
         *product(("raw",), MODELS, (0.5,), (16, 32, 64, 128, 256, 512)),
     ]
     for kind, model, window_s, samples in grid:
-        quick = (window_s, samples) == (1, 8) or ((kind, model) == ("psd", "mlp") and (window_s == 0.25 or samples == 8))
+        quick = (window_s, samples) == (1, 8) or (
+            (kind, model) == ("psd", "mlp") and (window_s == 0.25 or samples == 8)
+        )
         run = partial(_measure, study, kind, model, window_s, samples)
         yield Experiment(f"{kind}/{model}/{samples}x{window_s:g}s", run, quick)
-    yield Experiment("unseen-people/psd/mlp", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True)
+    yield Experiment(
+        "unseen-people/psd/mlp", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True
+    )

@@ -104,4 +104,6 @@ def experiments(study: Study) -> Iterator[Experiment]:
     for model, region in product(MODELS, REGIONS):
         quick = (model, region) == ("vn-gcn", "frontal")
         yield Experiment(f"{model}/without-{region}", partial(_measure, study, model, without=region), quick)
-    yield Experiment("unseen-people/vn-gcn", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True)
+    yield Experiment(
+        "unseen-people/vn-gcn", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True
+    )

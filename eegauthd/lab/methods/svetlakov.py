@@ -29,7 +29,11 @@ def _network(effort: Effort, shape: tuple[int, ...]) -> nn.Module:
     wide, narrow = effort.filters(512), effort.filters(256)
     layers = [nn.Dropout(0.7), nn.Conv1d(shape[0], wide, 5, padding=2), nn.BatchNorm1d(wide), nn.PReLU(wide)]
     for k, dilation in enumerate(_DILATIONS):
-        layers += [nn.Conv1d(narrow if k else wide, narrow, 5, dilation=dilation), nn.BatchNorm1d(narrow), nn.PReLU(narrow)]
+        layers += [
+            nn.Conv1d(narrow if k else wide, narrow, 5, dilation=dilation),
+            nn.BatchNorm1d(narrow),
+            nn.PReLU(narrow),
+        ]
         layers += [nn.Dropout(0.7)] if k == 2 else []
     head = nn.Linear(narrow, 256), nn.PReLU(256), nn.Linear(256, 128)
     return nn.Sequential(*layers, nn.AdaptiveAvgPool1d(1), nn.Flatten(), *head)
@@ -99,7 +103,9 @@ def _interpretation(folds: list[_Fold], channels: tuple[str, ...]) -> Row:
         "importance_by_channel": dict(zip(channels, weight.sum(axis=1).round(3).tolist(), strict=True)),
         "importance_by_10_hz": weight.sum(axis=0).round(3).tolist(),
         "tsne_silhouette": round(float(silhouette_score(points, fold.labels)), 3),
-        "tsne": [[int(k), round(float(x), 2), round(float(y), 2)] for k, (x, y) in zip(fold.labels, points, strict=True)],
+        "tsne": [
+            [int(k), round(float(x), 2), round(float(y), 2)] for k, (x, y) in zip(fold.labels, points, strict=True)
+        ],
     }
 
 

@@ -79,7 +79,11 @@ def _measure(
         splits = [(r[a], r[b]) for r in rows for a, b in study.folds(windows[r], 5)]
     else:
         resting = set(study.states) & _RESTING
-        pairs = [(resting, set(study.states) - resting)] if resting else [({a}, {b}) for a, b in permutations(study.states, 2)]
+        pairs = (
+            [(resting, set(study.states) - resting)]
+            if resting
+            else [({a}, {b}) for a, b in permutations(study.states, 2)]
+        )
         splits = []
         for trained, probed in pairs[: study.effort.folds]:
             first, second = np.isin(windows.state, list(trained)), np.isin(windows.state, list(probed))
@@ -92,13 +96,18 @@ def _measure(
     row = accuracy(classify, source(windows.signal, study.channels), windows, splits)
     people = len(set(windows.person[np.concatenate([probed for _, probed in splits])]))
     training_s = len(splits[0][0]) / len(set(windows.person[splits[0][0]]))
-    return row | {"people": people, "usability": round(usability(people, row["accuracy_pct"], training_s, len(channels), 1), 3)}
+    return row | {
+        "people": people,
+        "usability": round(usability(people, row["accuracy_pct"], training_s, len(channels), 1), 3),
+    }
 
 
 def experiments(study: Study) -> Iterator[Experiment]:
     cleaned = cache(lambda: study.known().changed(lambda signal: faster.clean(signal, study.channels).signal))
     variants = ("", "+laplacian", "+augmented", "+augmented+laplacian")
-    for headset, variant, kind, condition in product(HEADSETS, variants, _KINDS, ("mixed-states", "within-state", "across-states")):
+    for headset, variant, kind, condition in product(
+        HEADSETS, variants, _KINDS, ("mixed-states", "within-state", "across-states")
+    ):
         redundant = headset == "all" and "augmented" in variant and len(study.channels) >= 64
         if not (redundant or (variant and ("+" in kind or condition == "within-state"))):
             name = f"{headset}{variant}/{kind}/{condition}"
@@ -106,4 +115,6 @@ def experiments(study: Study) -> Iterator[Experiment]:
     for share in (0.05, 0.1, 0.25, 0.5):
         run = partial(_measure, cleaned, "all", "", "uni+mahalanobis", "mixed-states", share)
         yield Experiment(f"all/uni+mahalanobis/top-{share:.0%}-by-mrmr", run)
-    yield Experiment("unseen-people/cor", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True)
+    yield Experiment(
+        "unseen-people/cor", partial(on_unseen_people, study, deployed(study.channels, study.effort)), True
+    )

@@ -64,7 +64,13 @@ def _design(
     filters = [effort.filters(count) for count in _FILTERS[:layers]]
     rmsprop = partial(torch.optim.RMSprop, alpha=0.9)
     return Design(
-        Input("mesh", channels), 10, lambda _: Cascade(model, filters, units), effort.epochs_of(200), 3e-3, 16, optimiser=rmsprop
+        Input("mesh", channels),
+        10,
+        lambda _: Cascade(model, filters, units),
+        effort.epochs_of(200),
+        3e-3,
+        16,
+        optimiser=rmsprop,
     )
 
 

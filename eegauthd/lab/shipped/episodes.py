@@ -61,9 +61,7 @@ def _noise_like(spectra: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return (draws * shape / shape[20] * np.abs(spectra[..., 18:23]).mean() * 0.8).astype(np.complex64)
 
 
-def draw_episode(
-    fold: int, people: list[Person], populations: list[Population], rng: np.random.Generator
-) -> Episode:
+def draw_episode(fold: int, people: list[Person], populations: list[Population], rng: np.random.Generator) -> Episode:
     sites = people[0].channels
     channels = _headset(sites, rng)
     rows = [sites.index(name) for name in channels]

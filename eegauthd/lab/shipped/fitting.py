@@ -41,7 +41,9 @@ def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: 
         change = layout.from_spectra(again).mean(axis=0) - features[::step].mean(axis=0)
         rows.append(change[None] * (sitting_weight / _SITTINGS) ** 0.5)
     # Each window and frequency weighs the same, as they do in a mean of logarithms.
-    even = (spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)).transpose(2, 1, 0).copy().view(np.float32)
+    even = (
+        (spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)).transpose(2, 1, 0).copy().view(np.float32)
+    )
     return Scatter(person.identity, person.channels, mean, np.vstack(rows), even @ even.swapaxes(1, 2) / len(spectra))
 
 
@@ -59,7 +61,9 @@ def fit_population(
     nuisance = sizes[:, None] * directions
     centre = means.mean(axis=0)
     cross = np.mean([person.cross for person in own], axis=0) * len(sites)
-    return Population(sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed), cross)
+    return Population(
+        sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed), cross
+    )
 
 
 def _signature(sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter]) -> np.ndarray:

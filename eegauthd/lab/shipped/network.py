@@ -100,7 +100,9 @@ class Fusion(nn.Module):
     @staticmethod
     def gather(x: list[Tensor], closeness: Tensor) -> Tensor:
         kin = x[8]
-        return torch.cat([closeness[..., None] / 3, 5 * kin[..., :1], kin[..., 1:3] / 3, 2 * kin[..., 3:8], _sizes(x)], 2)
+        return torch.cat(
+            [closeness[..., None] / 3, 5 * kin[..., :1], kin[..., 1:3] / 3, 2 * kin[..., 3:8], _sizes(x)], 2
+        )
 
     def forward(self, gathered: Tensor) -> Tensor:
         return (self.direct(gathered) + 3 * self.hidden(gathered))[..., 0]

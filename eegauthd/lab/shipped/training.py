@@ -37,7 +37,7 @@ class JudgeRecipe(Settings):
     borrowed_weight: float = Field(0.3, ge=0)
     episodes: int = Field(3000, ge=60)
     width: int = Field(12, ge=2, le=128)
-    steps: int = Field(6000, ge=10)
+    steps: int = Field(4000, ge=10)
 
 
 class Trainer:
@@ -113,6 +113,8 @@ def train_judge(
     for fold in trainer.populations if with_folds else [None]:
         target = path if fold is None else path.with_stem(f"{path.stem}-fold{fold}")
         say(f"Training {target.name}")
-        judge = learn([episode for episode in episodes if episode.fold != fold], recipe.width, recipe.steps, recipe.seed)
+        judge = learn(
+            [episode for episode in episodes if episode.fold != fold], recipe.width, recipe.steps, recipe.seed
+        )
         differences.append(trainer.write(judge, episodes, fold, target))
     return max(differences)

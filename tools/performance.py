@@ -1,0 +1,162 @@
+"""The figures of docs/performance.md: python -m tools.performance [--seconds S] [PART...]"""
+
+import argparse
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
+
+from tools.isolation import isolate, loopback_lsl
+
+if not isolate():
+    raise SystemExit("cannot make a network namespace, and LSL outlets would be open to the network")
+
+import numpy as np
+
+from eegauthd.decision.trust import PRESETS
+from eegauthd.engine import Engine
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.loading import load_model
+from eegauthd.recognition.templates import template
+from eegauthd.recordings.writer import EdfWriter
+from tools import bench
+
+Rows = Iterator[dict[str, Any]]
+EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
+
+
+def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
+    row: dict[str, Any] = {"name": name, "cpu_pct": round(seen.cpu_pct, 2), "memory_mib": round(seen.memory_mib)}
+    if seen.delays_ms:
+        row["delay_ms"] = dict(
+            zip(("median", "p99", "max"), np.percentile(seen.delays_ms, [50, 99, 100]).round(1), strict=True)
+        )
+    return row | {"events": len(seen.events), "authenticated": sum(bool(e.get("identity")) for e in seen.events)}
+
+
+def _stream(name: str, command: list[str], folder: Path, senders: bench.Senders, seconds: float) -> dict[str, Any]:
+    with contextlib.closing(senders), bench.running(command) as process:
+        return _row(name, bench.observe(process, f"ipc://{folder}/events.sock", senders, 6, seconds))
+
+
+def peers(folder: Path, seconds: float) -> Rows:
+    bench.enrol(folder, "wearer", CAP)
+    commands = {
+        kind: [sys.executable, "-m", "tools.peers", kind, "s0", f"ipc://{folder}/events.sock"]
+        for kind in ("floor", "mne")
+    }
+    for provider in {"cpu", load_model().session.provider}:
+        commands[f"daemon on {provider}"] = [*bench.daemon_command(folder, 1), "--provider", provider]
+    for name, command in commands.items():
+        yield _stream(f"{name}, 64 channels", command, folder, bench.Senders(CAP, 1, 5, seconds + 30), seconds)
+
+
+def idle(folder: Path, seconds: float) -> Rows:
+    with bench.running(bench.daemon_command(folder, 1)) as process:
+        yield _row("no headset", bench.observe(process, f"ipc://{folder}/events.sock", None, 8, seconds))
+
+
+def one(folder: Path, seconds: float) -> Rows:
+    bench.enrol(folder, "wearer", EPOC)
+    yield _stream("one EPOC", bench.daemon_command(folder, 1), folder, bench.Senders(EPOC, 1, 4, seconds + 30), seconds)
+
+
+def room(folder: Path, seconds: float) -> Rows:
+    bench.enrol(folder, "wearer", EPOC)
+    cores = os.sched_getaffinity(0)
+    command = ["taskset", "-c", str(max(cores)), *bench.daemon_command(folder, 64)]
+    os.sched_setaffinity(0, cores - {max(cores)} or cores)
+    row = _stream("64 EPOCs on one core", command, folder, bench.Senders(EPOC, 64, 8, seconds + 30), seconds)
+    os.sched_setaffinity(0, cores)
+    yield row | {"events_due": round(64 * 4 * seconds)}
+
+
+def crowd(_: Path, seconds: float) -> Rows:
+    model = load_model()
+    names = ["wearer", *map(str, range(999))]
+    templates = {
+        name: [t for t in [template(model, bench.sitting_of(name, EPOC, 10), EPOC.channels)] if t] for name in names
+    }
+    engines = {
+        n: Engine(EPOC, Gallery(model, EPOC.channels, {k: templates[k] for k in names[:n]}), PRESETS["balanced"])
+        for n in (1, 1000)
+    }
+    costs: dict[int, list[float]] = {count: [] for count in engines}
+    for hop in np.split(bench.signal_of("wearer", EPOC, 200), 800, axis=1):
+        for count, engine in engines.items():
+            began = time.process_time()
+            engine.push(hop)
+            costs[count].append(time.process_time() - began)
+    for count, times in costs.items():
+        yield {"name": f"a decision with {count} enrolled", "mean_ms": round(1000 * float(np.mean(times[40:])), 2)}
+
+
+def _timed(arguments: list[str]) -> tuple[float, float]:
+    """Seconds and peak MiB. The peak is read from /proc, since a child's rusage includes its parent's."""
+    began, peak = time.perf_counter(), 0
+    child = subprocess.Popen([*bench.EEGAUTHD, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while child.poll() is None:
+        with contextlib.suppress(OSError, IndexError):
+            peak = int(Path(f"/proc/{child.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            child.wait(0.2) if time.perf_counter() - began > 1 else time.sleep(0.003)
+    return time.perf_counter() - began, peak / 1024
+
+
+def analyze(folder: Path, _: float) -> Rows:
+    for montage, minutes in ((EPOC, 60), (CAP, 15), (CAP, 60)):
+        bench.enrol(folder, "wearer", montage)
+        path, minute = folder / f"{len(montage.channels)}-{minutes}.edf", bench.signal_of("wearer", montage, 60)
+        with EdfWriter(path, montage) as writer:
+            for _ in range(minutes):
+                writer.write(minute)
+        took_s, peak = _timed(["analyze", str(path), "--json", "--state-dir", str(folder)])
+        name = f"analyze, {minutes} min of {len(montage.channels)} channels"
+        yield {
+            "name": name,
+            "seconds": round(took_s, 1),
+            "times_real": round(60 * minutes / took_s),
+            "memory_mib": round(peak),
+        }
+
+
+def startup(folder: Path, _: float) -> Rows:
+    for arguments in (["--help"], ["check", "a", "--timeout", "0", "--state-dir", str(folder)]):
+        yield {"name": arguments[0], "seconds": round(float(np.median([_timed(arguments)[0] for _ in range(7)])), 3)}
+    with bench.running([*bench.EEGAUTHD, "run", "--state-dir", str(folder)]) as process:
+        bench.observe(process, f"ipc://{folder}/events.sock", None, 5, 0.1)
+        began = time.perf_counter()
+        process.terminate()
+        process.wait()
+        yield {"name": "exit after SIGTERM", "seconds": round(time.perf_counter() - began, 2)}
+
+
+def main() -> None:
+    parts: dict[str, Callable[[Path, float], Rows]] = {
+        f.__name__: f for f in (peers, idle, one, room, crowd, analyze, startup)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--seconds", type=float, default=30)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as root:
+        for name in options.parts or parts:
+            loopback_lsl(Path(root), 160 if name == "room" else 32)
+            (Path(root) / name).mkdir()
+            if name == "room" and options.parts != ["room"]:  # liblsl reads its config once a process
+                subprocess.run([sys.executable, "-m", "tools.performance", "room", "--seconds", str(options.seconds)])
+                continue
+            for row in parts[name](Path(root) / name, options.seconds):
+                print(json.dumps(row), flush=True)
+
+
+if __name__ == "__main__":
+    main()
