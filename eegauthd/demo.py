@@ -134,7 +134,7 @@ def run_demo(data: Path | None, as_json: bool) -> None:
         gatherer = Gatherer(cast.montage, FIRST_S)
         gatherer.push(cast.enrolment)
         sitting = gatherer.sitting("the owner's recording", iso_time(time.time()))
-        people.enrol(Store(Path(folder)), _OWNER, [sitting], add=False, replace=False, uid=os.getuid())
+        people.enrol(Store(Path(folder)), _OWNER, [sitting], add=False, uid=os.getuid())
         say(f"1. Enrolled the owner from {sitting.clean_s:.0f} s of clean signal. Starting the daemon.")
         outlet = Outlet(cast.montage.channels, cast.montage.rate_hz, name=f"eegauthd-demo-{os.getpid()}")
         arguments = _blocks(cast, connected, swap), cast.montage.rate_hz, outlet, 1, None, stop

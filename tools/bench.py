@@ -42,7 +42,7 @@ def sitting_of(name: str, montage: Montage, seconds: float = 60) -> Sitting:
 
 
 def enrol(state_dir: Path, name: str, montage: Montage) -> None:
-    people.enrol(Store(state_dir), name, [sitting_of(name, montage)], add=False, replace=True, uid=0)
+    people.enrol(Store(state_dir), name, [sitting_of(name, montage)], add=False, uid=0)
 
 
 def daemon_command(state_dir: Path, streams: int, extra: str = "") -> list[str]:

@@ -17,17 +17,16 @@ def enroll(
     state: State,
     file: Annotated[list[str] | None, Option(metavar="F", help="Enrol from a recording; may be repeated.")] = None,
     add: Annotated[bool, Option("--add", help="Keep the earlier sittings, and add this one.")] = False,
-    replace: Annotated[bool, Option("--replace", help="Discard the earlier sittings.")] = False,
     seconds: Annotated[
         float | None, Option(min=8, max=120, help="Clean seconds to gather [60; 20 with --add].")
     ] = None,
     source: SourceName = None,
     as_json: Json = False,
 ) -> None:
-    """Enrol from the live headset or from recordings."""
+    """Enrol from the live headset or from recordings. Without --add, this replaces an earlier enrolment."""
     from eegauthd.wearer.enrolling import Enroller
 
-    enroller = Enroller(state.folder, name, add, replace, seconds)
+    enroller = Enroller(state.folder, name, add, seconds)
     if file:
         result = enroller.from_recordings(setup.load(), [part.open(path, headset) for path in file])
     elif enroller.daemon_holds_headset(link.given):

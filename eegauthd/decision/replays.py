@@ -17,7 +17,7 @@ _ALIKE_NEEDED = 3
 _FIRST_WORD_BITS = 20
 _SAME_SHIFT_S = 0.02
 _RECENT_PRINTS = 24
-LEAST_PRINTS = 5
+_LEAST_PRINTS, _LATELY_S = 5, 4.0
 
 
 class Memory:
@@ -72,11 +72,7 @@ class ReplayGuard:
         self._likenesses: deque[tuple[float, float, int]] = deque(maxlen=128)
         self._checked_to: dict[str, float] = {}
         self._claimed: str | None = None
-
-    @property
-    def ready(self) -> bool:
-        """Whether enough has been checked for anyone to be authenticated."""
-        return len(self._recent) >= LEAST_PRINTS
+        self.ready = False  # whether enough has been checked for the claimed person to be authenticated
 
     def forget(self, names: set[str]) -> None:
         """They may just have enrolled from this very stream, whose last seconds would then look like a copy."""
@@ -85,15 +81,19 @@ class ReplayGuard:
     def is_replay(self, window: Window, claimed: str | None) -> bool:
         """`claimed` is who the signal is about to be accepted as. If it is no replay, it joins their memory."""
         self._printer.add(window)
-        urgent = claimed is not None and (claimed != self._claimed or not self.ready)
+        self.ready &= claimed == self._claimed
         self._claimed = claimed
+        urgent = claimed is not None and not self.ready
         if not urgent and self._printer.waiting_s < 1:
             return False
         prints = self._printer.prints()
         copied = self._copied(self._own.matches(prints))
         self._own.add(prints)
         self._recent = np.concatenate([self._recent, prints])[-_RECENT_PRINTS:]
-        if claimed is None or not self.ready:
+        if claimed is None:
+            return copied
+        self.ready |= bool((self._recent["at"] > self._printer.now_s - _LATELY_S).sum() >= _LEAST_PRINTS)
+        if not self.ready:
             return copied
         unchecked = self._recent[self._recent["at"] > self._checked_to.get(claimed, -np.inf)]
         if copied or self._copied(self._recall(claimed).matches(unchecked)):

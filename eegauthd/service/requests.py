@@ -32,7 +32,6 @@ class Request(Settings):
     command: Literal["status", "users", "enroll", "add", "remove", "reload", "refresh", "handover"]
     name: str = ""
     source: str | None = None
-    replace: bool = False
     seconds: float | None = Field(None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
 
 
@@ -129,12 +128,12 @@ class Requests:
 
     def _enrol(self, request: Request, name: str, uid: int) -> Generator[dict[str, Any], None, dict[str, Any]]:
         add = request.command == "add"
-        people.check_enrollable(self.store, name, add, request.replace)
+        people.check_enrollable(self.store, name, add)
         station = self._station(request.source)
         sitting = yield from self._gather(station, request.seconds or (guide.ADDED_S if add else guide.FIRST_S))
         others = self.loop.roster.gallery(sitting.montage.channels)
         warnings = guide.review(name, sitting, others, station.name, tell_names=_is_privileged(uid))
-        enrolment = people.enrol(self.store, name, [sitting], add, request.replace, uid)
+        enrolment = people.enrol(self.store, name, [sitting], add, uid)
         self.refresh()
         return {**people.summary(enrolment), "warnings": warnings}
 

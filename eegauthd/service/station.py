@@ -83,7 +83,9 @@ class Station:
             self.engine.gallery = gallery
             if self.engine.trust.identity in (None, *changed):
                 self.engine.forget()
-        if self._guard and changed:
+        if changed:  # An owner who was rejected until they added today's sitting should not then have to wait.
+            self._throttle = Throttle()
+        if self._guard:
             self._guard.forget(changed)
 
     def begin_handover(self, name: str) -> None:

@@ -20,18 +20,16 @@ def sitting_prints(sitting: Sitting) -> np.ndarray:
     return prints_of(sitting.montage.channels, Frontend(sitting.montage).push(sitting.signal))
 
 
-def check_enrollable(store: Store, name: str, add: bool, replace: bool) -> None:
+def check_enrollable(store: Store, name: str, add: bool) -> None:
     """Asked before any signal is gathered, and again before it is stored."""
-    enrolled = valid_name(name) in store.names()
+    valid_name(name)
     if add:
         store.load(name)
-    elif enrolled and not replace:
-        raise Refusal(f"{name} is already enrolled", "use --add to keep the earlier sittings, or --replace")
 
 
-def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, replace: bool, uid: int) -> Enrolment:
+def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int) -> Enrolment:
     with store.writing() as vault:
-        check_enrollable(store, name, add, replace)
+        check_enrollable(store, name, add)
         earlier: tuple[Sitting, ...] = ()
         with contextlib.suppress(Refusal):  # Absent, or damaged and about to be replaced.
             earlier = store.load(name).sittings

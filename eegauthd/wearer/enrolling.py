@@ -47,11 +47,9 @@ def _display() -> Iterator[Callable[[dict[str, Any]], None]]:
 
 
 class Enroller:
-    def __init__(self, state_dir: Path, name: str, add: bool, replace: bool, seconds: float | None) -> None:
-        if add and replace:
-            raise Refusal("--add and --replace contradict each other", "give one of them")
+    def __init__(self, state_dir: Path, name: str, add: bool, seconds: float | None) -> None:
         self._state_dir, self._name = state_dir, valid_name(name)
-        self._add, self._replace, self._seconds = add, replace, seconds
+        self._add, self._seconds = add, seconds
         self._store = Store(state_dir)
 
     def daemon_holds_headset(self, source_given: bool) -> bool:
@@ -61,7 +59,6 @@ class Enroller:
         fields = {
             "name": self._name,
             "source": source,
-            "replace": self._replace,
             "seconds": self._seconds or duration_s,
         }
         with _display() as show:
@@ -71,7 +68,7 @@ class Enroller:
         """Each file is a sitting."""
         if len(recordings) > MAX_SITTINGS:
             raise Refusal(f"an enrolment keeps at most {MAX_SITTINGS} sittings", "give fewer files")
-        people.check_enrollable(self._store, self._name, self._add, self._replace)
+        people.check_enrollable(self._store, self._name, self._add)
         gathered = []
         for recording in recordings:
             gatherer = guide.Gatherer(recording.layout.montage, self._seconds or guide.MAX_CLEAN_S)
@@ -85,7 +82,7 @@ class Enroller:
     def from_source(self, config: Config, source: SourceConfig, duration_s: float | None) -> dict[str, Any]:
         from eegauthd.sources.feed import open_feed
 
-        people.check_enrollable(self._store, self._name, self._add, self._replace)
+        people.check_enrollable(self._store, self._name, self._add)
         offline = Offline(config, self._state_dir)
         wanted_s = self._seconds or duration_s or (guide.ADDED_S if self._add else guide.FIRST_S)
         with open_feed(source) as feed, _display() as show:
@@ -105,7 +102,7 @@ class Enroller:
             warnings += guide.review(self._name, sittings[-1], offline.gallery(gatherer.montage.channels), origin)
             if faulty := gatherer.often_faulty():
                 warnings.append(f"this sitting does without {faulty}")
-        enrolment = people.enrol(self._store, self._name, sittings, self._add, self._replace, os.getuid())
+        enrolment = people.enrol(self._store, self._name, sittings, self._add, os.getuid())
         if daemon_runs(self._state_dir):
             ask(self._state_dir, "refresh")
         return {**people.summary(enrolment), "warnings": warnings}

@@ -43,13 +43,12 @@ def test_bad_input_gets_one_line_and_leaves_enrolments_intact(tmp_path, state):
         (tmp_path / name).write_bytes(content)
     before = (state[1] / "enrolments/a.sealed").read_bytes()
     for file in [*files, "missing.edf", "."]:
-        for command in (["enroll", "a", "--replace", "--file"], ["score"], ["analyze"], ["inspect"], ["replay"]):
+        for command in (["enroll", "a", "--file"], ["score"], ["analyze"], ["inspect"], ["replay"]):
             assert cli(*command, tmp_path / file, *state).refused()
     for name in ("../x", "", "a b", ".hidden", "x" * 99, "a\nb", "\x1b[31m"):
         assert cli("enroll", name, "--file", good, *state).refused("cannot be a name")
-    assert cli("enroll", "a", "--replace", "--file", short, *state).refused("too little clean signal")
+    assert cli("enroll", "a", "--file", short, *state).refused("too little clean signal")
     assert cli("enroll", "a", "--add", "--file", flat, *state).refused("AF3 (flat)")
-    assert cli("enroll", "a", "--file", good, *state).refused("--add")
     assert cli("enroll", "b", "--file", good, "--add", *state).refused("nobody named b")
     assert cli("score", good, "--start", 99, *state).refused("--start")
     assert cli("score", good, "--state-dir", good).refused("not a folder")

@@ -107,7 +107,7 @@ def test_a_full_disk_or_a_kill_during_a_write_loses_nothing(tmp_path):
 def test_sittings_are_bounded_and_a_dropped_one_is_still_known_as_a_replay(tmp_path):
     store, sittings = Store(tmp_path), [sitting_of(simulated("a", 10, k)) for k in range(MAX_SITTINGS + 1)]
     for k, sitting in enumerate(sittings):
-        people.enrol(store, "a", [sitting], add=k > 0, replace=False, uid=0)
+        people.enrol(store, "a", [sitting], add=k > 0, uid=0)
     kept = [sitting.signal[0, 0] for sitting in store.load("a").sittings]
     assert kept == [sitting.signal[0, 0] for sitting in [sittings[0], *sittings[2:]]]
     assert np.array_equal(read_prints(tmp_path, store.vault, "a"), people.sitting_prints(sittings[1]))

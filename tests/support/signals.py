@@ -49,7 +49,7 @@ def decisions(gallery, signal, montage=EPOC, preset="balanced"):
 
 def enrol(state_dir, name, signal=None, montage=EPOC):
     signal = simulated(name, 40, 0, montage) if signal is None else signal
-    people.enrol(Store(state_dir), name, [sitting_of(signal, montage)], add=False, replace=True, uid=0)
+    people.enrol(Store(state_dir), name, [sitting_of(signal, montage)], add=False, uid=0)
 
 
 def write_edf(path, signal, montage=EPOC, unit="uV"):

@@ -40,7 +40,7 @@ def _headset(sites: tuple[str, ...], rng: np.random.Generator) -> tuple[str, ...
     if profiles and draw > 0.75:
         return profiles[rng.integers(len(profiles))]
     count = round(np.exp(rng.uniform(np.log(4), np.log(min(len(sites), 32)))))
-    return in_order(rng.choice(sites, count, replace=False).tolist())
+    return in_order(rng.choice(sites, count).tolist())
 
 
 def _spans(person: Person, enrol_s: float, probe_s: float, rng: np.random.Generator) -> list[np.ndarray]:
@@ -69,7 +69,7 @@ def draw_episode(fold: int, people: list[Person], populations: list[Population],
     kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
     live = np.ones(len(channels), bool)
     if rng.random() < 0.25:
-        live[rng.choice(len(live), rng.integers(1, int(len(live) * MAX_DEAD_SHARE) + 1), replace=False)] = False
+        live[rng.choice(len(live), rng.integers(1, int(len(live) * MAX_DEAD_SHARE) + 1))] = False
     dead_in_both = rng.random() < 0.5
     enrol_s = rng.choice([4, 10, 20, 30, 60], p=[0.05, 0.1, 0.3, 0.15, 0.4])
     probe_s = rng.choice([1, 2, 3, 5, 10], p=[0.15, 0.45, 0.15, 0.2, 0.05])

@@ -11,6 +11,7 @@ from eegauthd.lab.shipped.episodes import Episode
 from eegauthd.lab.shipped.network import Fusion, JudgeNetwork
 
 _MAX_EDGES_A_STEP = 96
+_HOME_WEIGHT = 2
 
 
 def tensors(episode: Episode) -> list[Tensor]:
@@ -41,40 +42,55 @@ def _descend(module: nn.Module, loss: Callable[[], Tensor], steps: int, rate: fl
         schedule.step()
 
 
-def learn(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> JudgeNetwork:
+def _same_sitting(episodes: Sequence[Episode]) -> list[Episode]:
+    return [episode for episode in episodes if episode.kind != "other-sitting"]
+
+
+def learn_closeness(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> JudgeNetwork:
+    """A judge whose other two parts are still to be learnt."""
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
-    judge = JudgeNetwork(width)
-    same_sitting = [episode for episode in episodes if episode.kind != "other-sitting"]
+    judge, episodes = JudgeNetwork(width), _same_sitting(episodes)
 
-    def closeness_loss() -> Tensor:
-        episode = same_sitting[rng.integers(len(same_sitting))]
+    def loss() -> Tensor:
+        episode = episodes[rng.integers(len(episodes))]
         x = tensors(episode)
         edges = torch.from_numpy(rng.permutation(x[1].shape[1])[:_MAX_EDGES_A_STEP])
         x[1], x[4], x[6] = x[1][:, edges], x[4][:, edges], x[6][:, edges]
         return ratio_loss(judge.closeness(x), _genuine(episode), 0.3)
 
-    _descend(judge.closeness, closeness_loss, steps, 8e-3, 0.02)
-    learn_fusion(judge, same_sitting, rng)
-    learn_rhythm(judge, [episode for episode in episodes if episode.kind == "other-sitting"])
+    _descend(judge.closeness, loss, steps, 8e-3, 0.02)
     return judge
 
 
-def learn_fusion(judge: JudgeNetwork, episodes: Sequence[Episode], rng: np.random.Generator) -> None:
+def learn_fusion(
+    judge: JudgeNetwork, episodes: Sequence[Episode], strangers_to: Sequence[JudgeNetwork], seed: int
+) -> None:
+    """`strangers_to` has, for each fold, a judge that never saw it. On its own people, closeness would seem too good."""
+    torch.manual_seed(seed)
+    rng = np.random.default_rng(seed)
+    judge.fusion, episodes = Fusion(), _same_sitting(episodes)
     with torch.no_grad():
-        gathered = torch.cat([Fusion.gather(x, judge.closeness(x)).flatten(0, 1) for x in map(tensors, episodes)])
-    genuine = torch.cat([_genuine(episode).flatten() for episode in episodes])
+        parts = [Fusion.gather(x := tensors(e), strangers_to[e.fold].closeness(x)).flatten(0, 1) for e in episodes]
+    gathered, masks = torch.cat(parts), [_genuine(episode).flatten() for episode in episodes]
     # Within each episode both classes weigh the same, or the conditions alone would seem to be evidence.
-    weights = torch.cat([torch.where(g, 1 / g.sum(), 1 / (~g).sum()).flatten() for g in map(_genuine, episodes)])
+    balanced = [torch.where(mask, 1 / mask.sum(), 1 / (~mask).sum()) for mask in masks]
+    weights = torch.cat(
+        [w * (_HOME_WEIGHT if e.kind == "home" else 1) for w, e in zip(balanced, episodes, strict=True)]
+    )
+    genuine = torch.cat(masks)
 
     def loss() -> Tensor:
-        rows = torch.from_numpy(rng.integers(len(genuine), size=8192))
+        rows = torch.from_numpy(rng.integers(len(genuine), size=4096))
         return ratio_loss(judge.fusion(gathered[rows]), genuine[rows], 0.05, weights[rows])
 
-    _descend(judge.fusion, loss, 2500, 1e-2, 0.3)
+    _descend(judge.fusion, loss, 1200, 2e-2, 0.3)
 
 
 def learn_rhythm(judge: JudgeNetwork, episodes: Sequence[Episode]) -> None:
+    episodes = [episode for episode in episodes if episode.kind == "other-sitting"]
+    nn.init.ones_(judge.rhythm.calibration.weight)
+    nn.init.zeros_(judge.rhythm.calibration.bias)
     with torch.no_grad():
         judge.rhythm.centre[:] = torch.stack([tensors(episode)[3].mean((0, 1)) for episode in episodes]).mean(0)
         cosines = torch.cat([judge.rhythm(tensors(episode)).flatten() for episode in episodes])

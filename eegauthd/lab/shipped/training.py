@@ -3,9 +3,11 @@
 import hashlib
 import io
 import multiprocessing
-from collections.abc import Callable
+import os
+import pickle
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import torch
@@ -17,12 +19,14 @@ from eegauthd.lab.export import export
 from eegauthd.lab.shipped.corpus import Person, load_people
 from eegauthd.lab.shipped.episodes import Episode, draw_episode
 from eegauthd.lab.shipped.fitting import fit_population, scatter
-from eegauthd.lab.shipped.learning import learn, tensors
+from eegauthd.lab.shipped.learning import learn_closeness, learn_fusion, learn_rhythm, tensors
 from eegauthd.lab.shipped.network import INPUTS, JudgeNetwork
 from eegauthd.recognition import population
 from eegauthd.recognition.model import ModelCard
 from eegauthd.recognition.population import Population
 from eegauthd.settings import Settings
+
+T = TypeVar("T")
 
 FOLDS = 3
 _LENDERS = 20
@@ -84,37 +88,47 @@ class Trainer:
         return difference
 
 
-_forked: Trainer
+_job: Callable[[Any], Any]
 
 
-def _episode(number: int) -> Episode:
-    return _forked.episode(number)
+def _run_job(item: Any) -> Any:
+    return pickle.dumps(_job(item))  # As plain bytes: torch would share tensors through workers that soon exit.
 
 
-def draw_episodes(trainer: Trainer) -> list[Episode]:
-    global _forked  # Workers inherit the corpus instead of being sent a gigabyte.
-    _forked = trainer
-    with multiprocessing.get_context("fork").Pool() as pool:
-        return pool.map(_episode, range(trainer.recipe.episodes), 10)
+def _in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    global _job  # Workers inherit the corpus instead of being sent a gigabyte.
+    _job = job
+    with multiprocessing.get_context("fork").Pool(min(8, os.cpu_count() or 1)) as pool:
+        return [pickle.loads(result) for result in pool.imap(_run_job, items)]
+
+
+def finish(
+    trainer: Trainer, episodes: list[Episode], judges: dict[int | None, JudgeNetwork], path: Path, fold: int | None
+) -> float:
+    """Complete the judge that leaves out `fold`, and write it."""
+    seen = [episode for episode in episodes if episode.fold != fold]
+    learn_fusion(judges[fold], seen, [judges[k] for k in range(FOLDS)], trainer.recipe.seed)
+    learn_rhythm(judges[fold], seen)
+    return trainer.write(
+        judges[fold], episodes, fold, path if fold is None else path.with_stem(f"{path.stem}-fold{fold}")
+    )
 
 
 def train_judge(
     recipe: JudgeRecipe, entries: list[Entry], path: Path, with_folds: bool, say: Callable[[str], None]
 ) -> float:
-    """With folds, also writes NAME-foldK.onnx: models that never saw a third of the people, for cross-validation."""
+    """With folds, also writes NAME-foldK.onnx: models that leave out a third of the people, for cross-validation."""
     torch.set_num_threads(1)
     say(f"Reading {len(entries)} recordings")
     trainer = Trainer(recipe, load_people(entries))
     say(f"Fitting populations to {len(trainer.fold_of)} people")
     trainer.fit_populations()
     say(f"Drawing {recipe.episodes} episodes")
-    episodes = draw_episodes(trainer)
-    differences = []
-    for fold in trainer.populations if with_folds else [None]:
-        target = path if fold is None else path.with_stem(f"{path.stem}-fold{fold}")
-        say(f"Training {target.name}")
-        judge = learn(
-            [episode for episode in episodes if episode.fold != fold], recipe.width, recipe.steps, recipe.seed
-        )
-        differences.append(trainer.write(judge, episodes, fold, target))
-    return max(differences)
+    episodes = _in_parallel(trainer.episode, range(recipe.episodes))
+    say("Training the network")
+
+    def closeness(fold: int | None) -> JudgeNetwork:
+        return learn_closeness([e for e in episodes if e.fold != fold], recipe.width, recipe.steps, recipe.seed)
+
+    judges = dict(zip(trainer.populations, _in_parallel(closeness, trainer.populations), strict=True))
+    return max(finish(trainer, episodes, judges, path, fold) for fold in (judges if with_folds else [None]))
