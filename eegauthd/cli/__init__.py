@@ -1,53 +1,82 @@
-"""The command line. Commands import what they need when they run, so that `--help` and `check` start at once."""
+"""The command line. A command's module is imported only when it runs, so that `--help` and `check` start at once."""
 
 import importlib
 import logging
 import os
 import sys
 
-import typer
-
 from eegauthd import __version__
 from eegauthd.errors import Refusal, brief, printable
 
-_COMMANDS = (
-    *("demo", "run", "enroll", "users", "watch", "check", "status", "reload", "handover", "keys", "migrate"),
-    *("devices", "doctor", "monitor", "record", "replay", "inspect", "analyze", "score"),
-    *("train", "reproduce", "evaluate", "explain"),
-)
+COMMANDS = {
+    "demo": "The whole story in one terminal",
+    "run": "Run the daemon",
+    "enroll": "Enrol from the live headset or from recordings",
+    "users": "List who is enrolled, or remove someone",
+    "watch": "Print events, and run commands when trust begins and ends",
+    "check": "Exit 0 only if a person is authenticated now",
+    "status": "Show what the daemon is doing",
+    "reload": "Have the daemon read its config and enrolments again",
+    "handover": "Tell the daemon who the wearer is, after a password",
+    "keys": "Manage the keys of subscribers over TCP",
+    "migrate": "Seal the plain enrolments in a state folder",
+    "devices": "List headset profiles, streams and ports",
+    "doctor": "Check the set-up and the signal",
+    "monitor": "Show electrodes, state and trust, live",
+    "record": "Save a live source as BDF or EDF",
+    "replay": "Serve a recording as a stream or a headset",
+    "inspect": "Show what a recording holds",
+    "analyze": "Print the events that recordings would give",
+    "score": "Score recordings against each enrolled person",
+    "train": "Train a model and export it to ONNX",
+    "reproduce": "Run the experiments of a published method",
+    "evaluate": "Measure a model, and write a report",
+    "explain": "Draw which electrodes and bands supported a decision",
+}
+_HELP = """Usage: eegauthd COMMAND [OPTIONS]
+
+  Check continuously, from live EEG, who is wearing a headset.
+  `eegauthd COMMAND --help` explains a command, and --version prints the version.
+
+Commands:"""
 _EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
+_JOURNAL_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
 
 
 class _OneLine(logging.Formatter):
     """Under systemd, with the priority prefix that the journal reads."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        stream = os.fstat(2)
+        self._to_journal = os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
+
     def format(self, record: logging.LogRecord) -> str:
         text = printable(record.getMessage())
-        if "JOURNAL_STREAM" in os.environ and "INVOCATION_ID" in os.environ and not sys.stderr.isatty():
-            return f"<{ {logging.INFO: 6, logging.WARNING: 4}.get(record.levelno, 3) }>{text}"
+        if self._to_journal:
+            return f"<{_JOURNAL_PRIORITIES.get(record.levelno, 3)}>{text}"
         return text if record.levelno == logging.INFO else f"{record.levelname.lower()}: {text}"
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
+def _dispatch(name: str, arguments: list[str]) -> None:
+    if name == "--version":
         print(f"eegauthd {__version__}")
-        raise typer.Exit
+    elif name in ("--help", "-h"):
+        print(_HELP, *(f"  {command:11}{summary}" for command, summary in COMMANDS.items()), sep="\n")
+    elif name not in COMMANDS:
+        cause = f"there is no command {name!r}" if name else "no command was given"
+        print(f"error: {cause}; `eegauthd --help` lists them", file=sys.stderr)
+        sys.exit(2)
+    elif name == "check":
+        importlib.import_module(f"{__name__}.check").check(arguments)
+    else:
+        from eegauthd.cli.options import new_app
 
-
-def _root(version: bool = typer.Option(False, "--version", callback=_version, help="Print the version.")) -> None:
-    """Check continuously, from live EEG, who is wearing a headset."""
-
-
-def build(names: tuple[str, ...] = _COMMANDS) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.callback()(_root)
-    for name in names:
-        command = getattr(importlib.import_module(f"{__name__}.{name}"), name)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command(name)(command)
-    return app
+        app = command = getattr(importlib.import_module(f"{__name__}.{name}"), name)
+        if not hasattr(command, "registered_commands"):
+            app = new_app()
+            app.command()(command)
+        app(arguments, prog_name=f"eegauthd {name}")
 
 
 def main() -> None:
@@ -58,16 +87,16 @@ def main() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine())
     logging.getLogger("eegauthd").addHandler(handler)
-    asked = tuple(name for name in sys.argv[1:2] if name in _COMMANDS)
     try:
-        build(asked or _COMMANDS)(prog_name="eegauthd")
+        _dispatch(sys.argv[1] if sys.argv[1:] else "", sys.argv[2:])
     except Refusal as refusal:
         sys.exit(f"error: {refusal}")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _EXTRAS:
             raise
         sys.exit(f'error: this needs {error.name}, from the `lab` extra; in the checkout, run: pip install ".[lab]"')
     except OSError as error:
-        sys.exit(
-            printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and free space")
-        )
+        sys.exit(printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and space"))
+    sys.exit(0)

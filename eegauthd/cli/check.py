@@ -1,37 +1,45 @@
+"""A login waits for this command, and typer takes longer to import than all the rest. So it uses argparse."""
+
+import argparse
 import os
-from typing import Annotated
+from pathlib import Path
 
-from typer import Argument, Option
-
-from eegauthd.cli.options import State, Subscriber, grouped
+from eegauthd.cli.subscribing import explained
+from eegauthd.client import Client
 from eegauthd.errors import Refusal
 
 
-@grouped
-def check(
-    subscriber: Subscriber,
-    state: State,
-    name: Annotated[str | None, Argument(metavar="NAME", help="The person [$PAM_USER].")] = None,
-    timeout: Annotated[float, Option(metavar="S", min=0, help="How long to wait.")] = 5,
-) -> None:
-    """Exit 0 only if NAME is authenticated, live, within the timeout."""
-    from eegauthd.cli.subscribing import explained
-    from eegauthd.client import Client
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    about = "Exit 0 only if NAME is authenticated, live, within the timeout."
+    parser = argparse.ArgumentParser("eegauthd check", description=about, allow_abbrev=False)
+    parser.add_argument(
+        "name", metavar="NAME", nargs="?", default=os.environ.get("PAM_USER"), help="default: $PAM_USER"
+    )
+    parser.add_argument("--timeout", metavar="S", type=float, default=5, help="how long to wait; default: 5")
+    parser.add_argument("--source", metavar="NAME", help="which of the daemon's sources")
+    parser.add_argument("--accept-handover", action="store_true", help="count a hand-over as authenticated")
+    parser.add_argument("--connect", "--endpoint", metavar="ENDPOINT", help="where the daemon publishes")
+    parser.add_argument("--key", metavar="FILE", type=Path, help="a key file from `keys add`")
+    parser.add_argument("--state-dir", metavar="DIR", type=Path, help="the daemon's state folder")
+    return parser.parse_args(arguments)
 
-    name = os.environ.get("PAM_USER") if name is None else name
+
+def check(arguments: list[str]) -> None:
+    options = _parse(arguments)
+    name = options.name
     if not name:
         raise Refusal("nobody was named", "give NAME, or run it from pam_exec")
     with (
-        explained(subscriber),
+        explained(options.connect),
         Client(
-            subscriber.connect,
-            source=subscriber.source,
-            state_dir=state.folder,
-            key_file=subscriber.key,
-            accept_handover=subscriber.accept_handover,
+            options.connect,
+            source=options.source,
+            state_dir=options.state_dir,
+            key_file=options.key,
+            accept_handover=options.accept_handover,
         ) as client,
     ):
-        if client.wait_for(name, timeout):
+        if client.wait_for(name, options.timeout):
             return
         event = client.latest()
     cause = f"{name} is not authenticated"

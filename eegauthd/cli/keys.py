@@ -3,9 +3,9 @@ from typing import Annotated
 
 import typer
 
-from eegauthd.cli.options import Json, State, emit, grouped
+from eegauthd.cli.options import Json, State, emit, grouped, new_app
 
-keys = typer.Typer(rich_markup_mode=None)
+keys = new_app()
 Label = Annotated[str, typer.Argument(metavar="NAME", help="A name for the subscriber.")]
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from eegauthd.errors import Refusal
 from eegauthd.statedir import default_state_dir
@@ -24,6 +24,10 @@ File = Annotated[str, Argument(metavar="FILE", help="A recording.")]
 Files = Annotated[list[str], Argument(metavar="FILE...", help="Recordings.")]
 Data = Annotated[Path, Option(metavar="DIR", help="A folder of recordings of known people.")]
 SourceName = Annotated[str | None, Option("--source", metavar="NAME", help="Which of the daemon's sources.")]
+
+
+def new_app() -> Typer:
+    return Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def emit(row: dict[str, Any]) -> None:
@@ -131,13 +135,3 @@ class Setup:
             raise Refusal(f"the sources are {', '.join(s.name for s in config.sources):.200}", "name one with --source")
         confine(config.lsl_peers, len(config.sources))
         return config, named[0]
-
-
-@dataclass(frozen=True)
-class Subscriber:
-    connect: Annotated[
-        str | None, Option("--connect", "--endpoint", metavar="ENDPOINT", help="Where the daemon publishes.")
-    ] = None
-    source: SourceName = None
-    key: Annotated[Path | None, Option(metavar="FILE", help="A key file from `keys add`.")] = None
-    accept_handover: Annotated[bool, Option("--accept-handover", help="Count a hand-over as authenticated.")] = False

@@ -5,20 +5,17 @@ from collections.abc import Iterator
 
 import zmq
 
-from eegauthd.cli.options import Subscriber
 from eegauthd.client import AmbiguousSource
 from eegauthd.errors import Refusal, brief
 
 
 @contextlib.contextmanager
-def explained(subscriber: Subscriber) -> Iterator[None]:
+def explained(endpoint: str | None) -> Iterator[None]:
     try:
         yield
     except AmbiguousSource:
         raise Refusal("the daemon has several sources", "name the one at this desk with --source") from None
     except zmq.ZMQError as error:
-        raise Refusal(
-            f"cannot connect to {subscriber.connect}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT"
-        ) from error
+        raise Refusal(f"cannot connect to {endpoint}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT") from error
     except ValueError as error:
         raise Refusal(brief(error), "correct --key") from error

@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import typer
 
-from eegauthd.cli.options import Json, Name, State, emit, grouped
+from eegauthd.cli.options import Json, Name, State, emit, grouped, new_app
 from eegauthd.errors import printable
 from eegauthd.service.remote import ask, daemon_runs
 
-users = typer.Typer(rich_markup_mode=None)
+users = new_app()
 
 
 @users.callback(invoke_without_command=True)

@@ -1,23 +1,26 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from eegauthd.cli.options import Json, State, Subscriber, grouped
+from eegauthd.cli.options import Json, SourceName, State, grouped
+from eegauthd.cli.subscribing import explained
+from eegauthd.client import Subscription
+from eegauthd.service.watching import Hooks, follow
 
 
 @grouped
 def watch(
-    subscriber: Subscriber,
     state: State,
+    connect: Annotated[str | None, Option("--connect", "--endpoint", help="Where the daemon publishes.")] = None,
+    source: SourceName = None,
+    key: Annotated[Path | None, Option(metavar="FILE", help="A key file from `keys add`.")] = None,
     on_authenticated: Annotated[str | None, Option(metavar="CMD", help="Run when someone is authenticated.")] = None,
     on_lost: Annotated[str | None, Option(metavar="CMD", help="Run when they no longer are, for any reason.")] = None,
+    accept_handover: Annotated[bool, Option("--accept-handover", help="Count a hand-over for these.")] = False,
     as_json: Json = False,
 ) -> None:
     """Print events as they come. A CMD finds the name in $EEGAUTHD_IDENTITY."""
-    from eegauthd.cli.subscribing import explained
-    from eegauthd.client import Subscription
-    from eegauthd.service.watching import Hooks, follow
-
-    hooks = Hooks(on_authenticated, on_lost, subscriber.accept_handover, subscriber.source)
-    with explained(subscriber):
-        follow(Subscription(subscriber.connect, subscriber.source, state.folder, subscriber.key), hooks, as_json)
+    hooks = Hooks(on_authenticated, on_lost, accept_handover, source)
+    with explained(connect):
+        follow(Subscription(connect, source, state.folder, key), hooks, as_json)

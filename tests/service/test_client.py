@@ -106,7 +106,7 @@ def test_check_and_help_import_nothing_heavy(arguments):
         [sys.executable, "-X", "importtime", "-m", "eegauthd", *arguments], capture_output=True, text=True
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "typer" in imported and not imported & {"numpy", "onnxruntime"}
+    assert "eegauthd.cli" in imported and not imported & {"numpy", "onnxruntime"}
 
 
 @pytest.mark.parametrize("unit", ["eegauthd.service", "user/eegauthd.service"])

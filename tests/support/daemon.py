@@ -36,7 +36,7 @@ class Sender:
         if labels:
             info.set_channel_labels(list(labels))
         self.outlet = pylsl.StreamOutlet(info)
-        self._rate_hz = true_rate_hz or rate_hz
+        self._rate_hz = true_rate_hz or rate_hz or 8
         self._next, self._last = None, None
         self._lock, self._stop = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
