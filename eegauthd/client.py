@@ -88,7 +88,7 @@ class Subscription:
     """The socket behind both clients. Not public."""
 
     def __init__(self, endpoint: str | None, source: str | None, state_dir: Path | None, key_file: Path | None) -> None:
-        self.socket = zmq.Context.instance().socket(zmq.SUB)
+        self.socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         self.socket.linger = 0
         try:
             if key_file:

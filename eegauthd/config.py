@@ -16,17 +16,17 @@ MAX_SOURCES = 256
 
 
 class SourceConfig(Settings):
-    name: str = Field("headset", pattern=r"^\w[\w.-]{0,47}$")
+    name: str = Field(default="headset", pattern=r"^\w[\w.-]{0,47}$")
     device: str | None = None
     channels: tuple[str, ...] | None = None
-    rate_hz: float | None = Field(None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
+    rate_hz: float | None = Field(default=None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
     unit: str | None = None
     lsl: str | None = None
     host: str | None = None
     source_id: str | None = None
     board: int | None = None
     port: str | None = None
-    baud: int | None = Field(None, gt=0)
+    baud: int | None = Field(default=None, gt=0)
     mac: str | None = None
     playback: Path | None = None
     simulate: str | None = None
@@ -51,17 +51,17 @@ class SourceConfig(Settings):
 
 
 class Config(Settings):
-    sources: tuple[SourceConfig, ...] = Field((SourceConfig(),), min_length=1, max_length=MAX_SOURCES)
+    sources: tuple[SourceConfig, ...] = Field(default=(SourceConfig(),), min_length=1, max_length=MAX_SOURCES)
     preset: PresetName = "balanced"
     model: Path | None = None
     provider: Literal["auto", "cpu", "cuda"] = "auto"
     allow_replay: bool = False
     lsl_peers: tuple[str, ...] = ()
     publish: str | None = None
-    socket_mode: str = Field("0660", pattern=r"^0?[0-7]{3}$")
+    socket_mode: str = Field(default="0660", pattern=r"^0?[0-7]{3}$")
     socket_group: str | None = None
     client_keys: tuple[str, ...] = ()
-    metrics_port: int | None = Field(None, ge=1, le=65535)
+    metrics_port: int | None = Field(default=None, ge=1, le=65535)
 
     @field_validator("sources")
     @classmethod

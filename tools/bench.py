@@ -128,7 +128,8 @@ def observe(
     process: psutil.Process, endpoint: str, senders: Senders | None, warm_s: float, seconds: float
 ) -> Observation:
     seen = Observation()
-    with zmq.Context.instance().socket(zmq.SUB) as socket:
+    socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
+    with socket:
         socket.linger = 0
         socket.subscribe("identity/")
         socket.connect(endpoint)

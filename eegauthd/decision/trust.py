@@ -7,9 +7,9 @@ rises fast on strong evidence, never exceeds what a steady score is worth, and i
 moment.
 
 Once someone is accepted, Page's cumulative sum of doubt watches for a new wearer. Its bar is lower than that of
-acceptance, which keeps an owner steady. But where the owner's scores are high and even, the bar follows them up: on an
-unfamiliar amplifier a stranger may score above zero, and only the drop shows the change. Trust is also a credit of seconds that only supporting evidence refills, so it
-runs out under artefacts, whoever makes them.
+acceptance, which keeps an owner steady. But where the owner's scores are high and even, the bar follows them up: on
+an unfamiliar amplifier a stranger may score above zero, and only the drop shows the change. Trust is also a credit of
+seconds that only supporting evidence refills, so it runs out under artefacts, whoever makes them.
 """
 
 import math

@@ -80,7 +80,7 @@ class Screen:
         jumped, tense = self._above_usual(levels, working)
         muscle = (peers[1, :, 0] > 70) | ((tense & working).sum(axis=1) >= max(2, count / 3))
         # Held for a while, so that a borderline electrode does not flicker.
-        return self._noisy(lasting).any(axis=1), jumped, muscle
+        return self._noisy(lasting).max(axis=1), jumped, muscle
 
     def _above_usual(self, levels: np.ndarray, working: np.ndarray) -> np.ndarray:
         # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.

@@ -17,7 +17,7 @@ HILBERT_POOL = 4  # samples to a time step
 def _hilbert(windows: np.ndarray, _: Channels) -> np.ndarray:
     spectra = np.array([hilbert_spectrum(window) for window in windows], np.float32)
     pooled = spectra.reshape(len(windows), -1, windows.shape[2] // HILBERT_POOL, HILBERT_POOL).mean(axis=3)
-    return pooled / (pooled.max(axis=(1, 2), keepdims=True) + 1e-9)
+    return np.log1p(pooled)  # Scaling by the maximum, as published, would let one blink set the scale.
 
 
 KINDS: dict[str, Callable[[np.ndarray, Channels], np.ndarray]] = {

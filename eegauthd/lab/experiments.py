@@ -56,7 +56,8 @@ def fit_study(study: Study, design: Design, seed: int = 0) -> tuple[Fitted, np.n
 
 def open_set_cosines(embeddings: np.ndarray, windows: Windows, a_probe: int) -> tuple[np.ndarray, np.ndarray]:
     """Genuine and impostor. A template is a person's first run, or the first half of their only one; probes follow."""
-    templates, probes, owners = [], [], []
+    templates: list[np.ndarray] = []
+    probes, owners = [], []
     for person in np.unique(windows.person):
         theirs = windows.person == person
         runs = windows.run[theirs]

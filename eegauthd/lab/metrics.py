@@ -8,7 +8,7 @@ from eegauthd.lab.protocol import Trials
 def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """False match and false non-match rates at every threshold, from the lowest up."""
     scores = np.r_[genuine, impostor]
-    thresholds = np.r_[np.unique(scores[np.isfinite(scores)]), np.inf]
+    thresholds: np.ndarray = np.r_[np.unique(scores[np.isfinite(scores)]), np.inf]
     matches = 1 - np.searchsorted(np.sort(impostor), thresholds) / len(impostor)
     return matches, np.searchsorted(np.sort(genuine), thresholds) / len(genuine)
 

@@ -1,6 +1,7 @@
 """What the published networks share: a standardised input, an embedding, and a way to be trained."""
 
 import copy
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from torch import Tensor, nn
 from eegauthd.features.inputs import Input
 
 DEVICE = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+# Half of the logical cores. Threads that share a core, or fight another program for it, mostly wait for each other.
+torch.set_num_threads(max(1, min(8, (os.cpu_count() or 1) // 2)))
 
 
 class Embedder(nn.Module):

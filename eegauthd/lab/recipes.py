@@ -1,6 +1,5 @@
 """`train`: from a recipe to an ONNX model, of the shipped kind or of one of the papers."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -25,10 +24,10 @@ _TRUST_PROBE_S = 2
 class NetworkRecipe(Settings):
     method: str
     device: str | None = None
-    seed: int = Field(0, ge=0)
-    epochs: int | None = Field(None, ge=1)
-    seconds: float | None = Field(None, ge=20)
-    width: float = Field(1, gt=0, le=4)
+    seed: int = Field(default=0, ge=0)
+    epochs: int | None = Field(default=None, ge=1)
+    seconds: float | None = Field(default=None, ge=20)
+    width: float = Field(default=1, gt=0, le=4)
 
 
 def calibration(genuine: np.ndarray, impostor: np.ndarray) -> tuple[float, float]:
@@ -41,7 +40,6 @@ def train_network(
     recipe: NetworkRecipe, entries: list[Entry], path: Path, quick: bool, say: Callable[[str], None]
 ) -> float:
     module = method(recipe.method)
-    torch.set_num_threads(min(8, os.cpu_count() or 1))
     say(f"Reading {len(entries)} recordings")
     study = Study.load(entries, QUICK if quick else Effort(None, recipe.epochs, recipe.seconds, recipe.width))
     try:

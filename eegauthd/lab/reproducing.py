@@ -2,12 +2,9 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterator
 from fnmatch import fnmatch
 from pathlib import Path
-
-import torch
 
 from eegauthd import __version__
 from eegauthd.errors import Refusal
@@ -23,7 +20,6 @@ def reproduce(
     name: str, data: Path, effort: Effort, only: list[str], state_dir: Path, say: Callable[[str], None]
 ) -> Iterator[Row]:
     module, entries = method(name), find(data)
-    torch.set_num_threads(min(8, os.cpu_count() or 1))
     versions = [(entry, entry.path.stat().st_size, entry.path.stat().st_mtime_ns) for entry in entries]
     key = hashlib.sha256(repr((__version__, effort, versions)).encode()).hexdigest()[:16]
     checkpoint = state_dir / "reproduce" / f"{name}-{key}.json"

@@ -36,7 +36,9 @@ class Gallery:
         if self.shortlists:
             flat = [summary for theirs in self.templates.values() for summary in theirs]
             self._like = flat[0]
-            self._signs = np.random.default_rng(0).choice(np.float32([-1, 1]), 2 * len(flat[0].mean) + _SKETCH)
+            self._signs = np.random.default_rng(0).choice(
+                np.array([-1, 1], np.float32), 2 * len(flat[0].mean) + _SKETCH
+            )
             self._sketches = np.vstack([self._sketch(flat[k : k + 64]) for k in range(0, len(flat), 64)])
 
     @classmethod

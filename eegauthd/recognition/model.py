@@ -18,7 +18,7 @@ class ModelCard(Settings):
     format: Literal[1] = 1
     kind: Literal["judge", "network"]
     name: str
-    window_s: int = Field(1, ge=1, le=30)
+    window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
     populations_sha256: str = ""  # a judge's populations lie beside it, as NAME.npz
     inputs: str = ""  # a network's preprocessing, by its name in features.inputs

@@ -63,7 +63,7 @@ def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) 
     signal[[channels.index(name) for name in shared]] = sitting.signal[[worn.index(name) for name in shared]]
     montage = Montage(channels, sitting.montage.rate_hz, sitting.montage.rails_uv)
     windows = Frontend(montage, window_s).push(signal)
-    usable = [w for w, kept in zip(windows, sitting.usable.any(axis=0), strict=False) if kept and not w.problem]
+    usable = [w for w, kept in zip(windows, sitting.usable.max(axis=0), strict=False) if kept and not w.problem]
     live = np.mean([window.live for window in usable], axis=0) >= 0.8 if usable else np.zeros(1, bool)
     if live.all() or live.sum() < fewest_live(len(channels)):
         return usable

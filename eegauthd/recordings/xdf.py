@@ -47,12 +47,12 @@ def _check_claims(path: Path, origin: str) -> None:
             raise Refusal(f"{origin} is truncated or damaged near byte {file.tell()}", "copy it again") from None
 
 
-def _field(info: Any, name: str) -> str:
+def _field(info: Any, name: str) -> Any:
     return ((info or {}).get(name) or [""])[0] or ""
 
 
 def _per_channel(info: dict[str, Any], name: str) -> list[str]:
-    channels = (_field((info.get("desc") or [None])[0], "channels") or {}).get("channel", [])  # type: ignore[attr-defined]
+    channels = (_field((info.get("desc") or [None])[0], "channels") or {}).get("channel", [])
     count = int(_field(info, "channel_count"))
     return [_field(channel, name) for channel in channels] if len(channels) == count else [""] * count
 

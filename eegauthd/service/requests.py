@@ -32,7 +32,7 @@ class Request(Settings):
     command: Literal["status", "users", "enroll", "add", "remove", "reload", "refresh", "handover"]
     name: str = ""
     source: str | None = None
-    seconds: float | None = Field(None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
+    seconds: float | None = Field(default=None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
 
 
 def _is_privileged(uid: int) -> bool:

@@ -29,7 +29,7 @@ class Roster:
         self._lock = threading.Lock()
         self._changed: set[str] = set()
         self._has_read = False
-        self._versions: dict[str, tuple[int, ...]] = {}
+        self._versions: dict[str, tuple[int, int, int]] = {}
         self._templates: dict[str, dict[Channels, list[Summary]]] = {}
 
     def gallery(self, channels: Channels) -> Gallery:

@@ -40,7 +40,7 @@ def connect(config: SourceConfig) -> Connection:
 
         return SimulatedConnection(config, config.simulate)
     device = config.hints.profile
-    board = config.board if config.board is not None else device and device.brainflow_board
+    board = config.board if config.board is not None else device.brainflow_board if device else None
     drivable = board is not None or bool(device and device.cgx_baud)
     if not config.direct:
         from eegauthd.sources.lsl import LslConnection

@@ -39,7 +39,7 @@ def _choose(config: SourceConfig) -> pylsl.StreamInfo:
 
 
 def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
-    values = []
+    values: list[str] = []
     node = info.desc().child("channels").child("channel")
     while not node.empty() and len(values) <= MAX_COLUMNS:
         values.append(node.child_value(field).strip())

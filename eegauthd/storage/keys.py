@@ -33,7 +33,7 @@ def server_keys(state_dir: Path) -> tuple[str, str]:
         try:
             public, secret = zmq.auth.load_certificate(path)
         except ValueError:
-            public = secret = None
+            public = secret = b""
     if not public or not secret:
         raise Refusal(f"{path} is damaged", "restore it, or delete it and give subscribers the new server key")
     return public.decode(), secret.decode()

@@ -96,7 +96,7 @@ class Store:
             with path.open("rb") as file:
                 content: bytes | None = file.read(min(_MAX_BYTES, path.stat().st_size))
         if path.suffix == SEALED:
-            content = self.vault and self.vault.unseal(content or b"", f"enrolment/{name}")
+            content = self.vault.unseal(content or b"", f"enrolment/{name}") if self.vault else None
         elif not trust_plain:
             raise Refusal(f"{path} is not sealed, so it is not trusted", "if you put it there, run `eegauthd migrate`")
         if content is None:

@@ -90,7 +90,8 @@ def _ports() -> Iterator[Finding]:
 
 def _listen(source: SourceConfig, seconds: float) -> Iterator[Finding]:
     with open_feed(source, patience_s=2, allow_fast=False) as feed:
-        frontend, blocks, windows = Frontend(feed.montage), [], []
+        frontend, blocks = Frontend(feed.montage), []
+        windows: list[Window] = []
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline or len(windows) < 8:
             for chunk in feed.read():
@@ -121,7 +122,7 @@ def _link(feed: Feed) -> Iterator[Finding]:
 def _electrodes(channels: tuple[str, ...], windows: list[Window], raw: np.ndarray, rate_hz: float) -> Iterator[Finding]:
     faults = np.array([window.faults for window in windows])
     sizes = np.median([window.signal.std(axis=1) for window in windows], axis=0)
-    worst = [Fault(np.bincount(column).argmax()) for column in faults.T]
+    worst = [Fault(int(np.bincount(column).argmax())) for column in faults.T]
     enough = worst.count(Fault.NONE) >= fewest_live(len(channels))
     for name, fault, size in zip(channels, worst, sizes, strict=True):
         if fault:

@@ -27,23 +27,25 @@ _FOLDS = 5
 
 def _network(effort: Effort, shape: tuple[int, ...]) -> nn.Module:
     wide, narrow = effort.filters(512), effort.filters(256)
-    layers = [nn.Dropout(0.7), nn.Conv1d(shape[0], wide, 5, padding=2), nn.BatchNorm1d(wide), nn.PReLU(wide)]
+    # A much narrower network cannot learn through so much dropout.
+    dropout = nn.Dropout(0.7) if effort.width >= 0.5 else nn.Identity()
+    layers = [dropout, nn.Conv1d(shape[0], wide, 5, padding=2), nn.BatchNorm1d(wide), nn.PReLU(wide)]
     for k, dilation in enumerate(_DILATIONS):
         layers += [
             nn.Conv1d(narrow if k else wide, narrow, 5, dilation=dilation),
             nn.BatchNorm1d(narrow),
             nn.PReLU(narrow),
         ]
-        layers += [nn.Dropout(0.7)] if k == 2 else []
+        layers += [dropout] if k == 2 else []
     head = nn.Linear(narrow, 256), nn.PReLU(256), nn.Linear(256, 128)
     return nn.Sequential(*layers, nn.AdaptiveAvgPool1d(1), nn.Flatten(), *head)
 
 
 def deployed(channels: tuple[str, ...], effort: Effort) -> Design:
     used = CHANNELS if set(CHANNELS) <= set(channels) else evenly_spread(channels, min(len(CHANNELS), len(channels)))
-    epochs = min(500, 3 * effort.epochs_of(500))
+    epochs = effort.epochs_of(500)
     # A shorter training needs larger steps to get as far.
-    rate = min(3e-3, 1e-4 * (500 / epochs) ** 1.5)
+    rate = min(1e-3, 1e-4 * (500 / epochs) ** 1.5)
     adam = partial(torch.optim.Adam, weight_decay=1e-3)
     return Design(Input("hilbert", used), 5, partial(_network, effort), epochs, rate, 40, optimiser=adam, metric=True)
 

@@ -66,7 +66,7 @@ def learn_closeness(episodes: Sequence[Episode], width: int, steps: int, seed: i
 def learn_fusion(
     judge: JudgeNetwork, episodes: Sequence[Episode], strangers_to: Sequence[JudgeNetwork], seed: int
 ) -> None:
-    """`strangers_to` has, for each fold, a judge that never saw it. On its own people, closeness would seem too good."""
+    """`strangers_to` has, for each fold, a judge that never saw it. On its own people, closeness looks too good."""
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
     judge.fusion, episodes = Fusion(), _same_sitting(episodes)

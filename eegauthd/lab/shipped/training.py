@@ -34,14 +34,14 @@ _LENDERS = 20
 
 class JudgeRecipe(Settings):
     method: Literal["judge"]
-    seed: int = Field(0, ge=0)
-    rank: int = Field(128, ge=4, le=512)
-    dense_rank: int = Field(80, ge=4, le=512)
-    sitting_weight: float = Field(0.1, ge=0)
-    borrowed_weight: float = Field(0.3, ge=0)
-    episodes: int = Field(3000, ge=60)
-    width: int = Field(12, ge=2, le=128)
-    steps: int = Field(4000, ge=10)
+    seed: int = Field(default=0, ge=0)
+    rank: int = Field(default=128, ge=4, le=512)
+    dense_rank: int = Field(default=80, ge=4, le=512)
+    sitting_weight: float = Field(default=0.1, ge=0)
+    borrowed_weight: float = Field(default=0.3, ge=0)
+    episodes: int = Field(default=3000, ge=60)
+    width: int = Field(default=12, ge=2, le=128)
+    steps: int = Field(default=4000, ge=10)
 
 
 class Trainer:
