@@ -16,7 +16,7 @@ MAX_SOURCES = 256
 
 
 class SourceConfig(Settings):
-    name: str = Field(default="headset", pattern=r"^\w[\w.-]{0,47}$")
+    name: str = "headset"
     device: str | None = None
     channels: tuple[str, ...] | None = None
     rate_hz: float | None = Field(default=None, ge=MIN_RATE_HZ, le=MAX_RATE_HZ)
@@ -43,6 +43,13 @@ class SourceConfig(Settings):
     def direct(self) -> bool:
         return self.board is not None or any((self.port, self.mac, self.playback))
 
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w.-]{0,47}", name):
+            raise ValueError("use up to 48 letters, digits and . _ -")
+        return name
+
     @model_validator(mode="after")
     def _one_way_in(self) -> Self:
         if self.over_lsl + self.direct + bool(self.simulate) > 1:
@@ -62,6 +69,11 @@ class Config(Settings):
     socket_group: str | None = None
     client_keys: tuple[str, ...] = ()
     metrics_port: int | None = Field(default=None, ge=1, le=65535)
+
+    @field_validator("preset", "provider", mode="before")
+    @classmethod
+    def _in_any_case(cls, choice: object) -> object:
+        return choice.lower() if isinstance(choice, str) else choice
 
     @field_validator("sources")
     @classmethod

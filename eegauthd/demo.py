@@ -144,6 +144,7 @@ def run_demo(data: Path | None, as_json: bool) -> None:
                 raise Refusal("the daemon did not find the demo's stream", "check LSLAPICFG, and that loopback is up")
             say("2. The owner puts the headset on.")
             connected.set()
+            _follow(client, ("verifying",), 3, lambda _: None)
             accepted = _follow(client, ("authenticated",), _SCENE_S, show)
             _follow(client, (), 3, show)
             say("3. A stranger takes over, with no gap in the signal.")

@@ -43,10 +43,11 @@ class Entry:
 def find(folder: Path) -> list[Entry]:
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder", "give the folder that holds the recordings")
-    if (folder / "recordings.csv").is_file():
-        return _listed(folder / "recordings.csv")
-    parent = folder.resolve().parent / "recordings.csv"
-    entries = [e for e in _listed(parent) if folder.resolve() in e.path.parents] if parent.is_file() else []
+    own, parent = folder / "recordings.csv", folder.resolve().parent / "recordings.csv"
+    if own.is_file():
+        entries = _listed(own)
+    else:
+        entries = [e for e in _listed(parent) if folder.resolve() in e.path.parents] if parent.is_file() else []
     entries = entries or [entry for path in sorted(folder.rglob("*")) for entry in _by_name(path, folder)]
     if not entries:
         raise Refusal(
@@ -76,6 +77,8 @@ def _entry(listing: Path, row: dict[str, str]) -> Entry:
     if not row.get("person") or not path.is_file():
         raise Refusal(f"{listing} lists {row.get('file')!r}, which is missing or has no person", "correct that row")
     split = row.get("split", "").lower()
+    if split not in ("", "train", "test"):
+        raise Refusal(f"{listing} gives {row['file']} the split {split!r}", "use train or test, or leave it empty")
     dataset = row.get("dataset", "").lower() or "data"
     return Entry(path, dataset, row["person"], row.get("state", "").lower(), split, row.get("day") or "1")
 

@@ -51,7 +51,8 @@ def cells(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def is_blank(row: list[str]) -> bool:
-    return not any(row) or (row[0].startswith(("%", "#")) and row[0].lower() != "#n/a")
+    """Or a comment. A spreadsheet's #VALUE! or #N/A is a cell."""
+    return not any(row) or (row[0].startswith(("%", "#")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row[0]))
 
 
 def _is_numbers(row: list[str]) -> bool:

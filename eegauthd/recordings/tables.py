@@ -61,7 +61,7 @@ def read_table(path: Path, origin: str, hints: Hints) -> Contents:
 
 def _is_numeric(shape: Shape, column: int) -> bool:
     with contextlib.suppress(ValueError, IndexError):
-        return all(np.isfinite(shape.number(row[column])) for row in shape.sample[:5])
+        return any(np.isfinite(shape.number(row[column])) for row in shape.sample[:5])
     return False
 
 
@@ -88,8 +88,10 @@ def _parse(block: list[str], shape: Shape, wanted: list[int], first_line: int, o
 
 def _in_seconds(stamps: np.ndarray, in_ms: bool) -> np.ndarray:
     """EEG's sampling periods in s, ms and us do not overlap, so the step shows the unit. Empty if it does not."""
-    if len(stamps) < 16 or not np.isfinite(stamps).all():
+    known = np.flatnonzero(np.isfinite(stamps))
+    if len(known) < max(16, 0.9 * len(stamps)):
         return np.zeros(0)
+    stamps = np.interp(np.arange(len(stamps)), known, stamps[known])
     reach = min(64, len(stamps) // 2)
     step = np.median(stamps[reach:] - stamps[:-reach]) / reach
     if not step > 0 or (step == 1 and not in_ms and stamps[0] < 1e9):  # that may as well be a sample number

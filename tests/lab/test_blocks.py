@@ -154,3 +154,6 @@ def test_folder_layouts(tmp_path):
     )
     found = [(entry.person, entry.state, entry.day) for folder in "pbc" for entry in find(tmp_path / folder)]
     assert found == [("S001", "movement", "1"), ("S002", "imagery", "1"), ("01", "rest", "2"), ("x", "rest", "1")]
+    (tmp_path / "c/recordings.csv").write_text("file,person,split\na b.edf,x,tset\n")
+    with pytest.raises(Refusal, match="split 'tset'"):
+        find(tmp_path / "c")

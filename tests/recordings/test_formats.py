@@ -43,6 +43,7 @@ SAVED = {
     "title": ("Sitzung für Büro 3, 2024\n\n" + table()).encode("cp1252"),
     "trailing delimiter": table().replace("\n", ",\n").encode(),
     "unfinished line": (table() + "4.0,41").encode(),
+    "a missing time": table().replace("\n0.00781,", "\n#N/A,").encode(),
     "gzip": gzip.compress(table().encode()),
 }
 
