@@ -57,7 +57,8 @@ def running(command: Sequence[str]) -> Iterator[psutil.Popen]:
     try:
         yield process
     finally:
-        process.kill()
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
         process.wait()
 
 
