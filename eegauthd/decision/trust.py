@@ -27,6 +27,7 @@ _WORTH = 1.7  # log-likelihood ratio of a level, which rests on more signal than
 _SILENCE_S = 2.0  # without evidence for this long, what was gathered towards acceptance is dropped
 _SCORE_RANGE = (-4.0, 14.0)
 _TIE_MARGIN = 1.0
+_MOST_CONFIDENT = 0.999  # a hundred people cannot show more
 _FAULT_S = 1.5  # how long trust outlasts a signal that is broken, not merely disturbed
 _LEAST_WINDOWS = 4
 # The owner's own scores, over about this long, set how low a score is a surprise.
@@ -154,6 +155,5 @@ class Trust:
 
     def _probability(self, name: str, people: int) -> float:
         """That the wearer is `name`, if before any signal they were as likely a stranger as someone enrolled."""
-        return math.exp(_WORTH * self._levels.get(name, 0)) / (
-            people + sum(math.exp(_WORTH * x) for x in self._levels.values())
-        )
+        odds = math.exp(_WORTH * self._levels.get(name, 0))
+        return min(_MOST_CONFIDENT, odds / (people + sum(math.exp(_WORTH * level) for level in self._levels.values())))

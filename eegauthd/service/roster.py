@@ -1,5 +1,6 @@
 """The daemon's view of who is enrolled: a gallery for each montage in use, rebuilt only where a file has changed."""
 
+import ctypes
 import logging
 import threading
 
@@ -16,6 +17,12 @@ log = logging.getLogger(__name__)
 
 Channels = tuple[str, ...]
 _MAX_MONTAGES = 64
+
+
+def _give_memory_back() -> None:
+    """Deriving templates takes tens of megabytes for a moment, and glibc would keep them all day."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 class Roster:
@@ -78,3 +85,4 @@ class Roster:
         # The first reading changes nothing: no trust or memory is older than it.
         self._changed |= changed if self._has_read else set()
         self._has_read = True
+        _give_memory_back()
