@@ -42,4 +42,4 @@ def test_the_same_dead_electrodes_on_both_sides_make_no_stranger_look_like_the_o
     for subject in cast:
         subject.enrolment[[2, 6, 11]] = subject.probes[0][[2, 6, 11]] = 0
     damaged, passed = strangers()
-    assert passed == 0 and damaged <= healthy + 0.002
+    assert passed == 0 and damaged <= healthy

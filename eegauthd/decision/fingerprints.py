@@ -15,6 +15,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import get_window
 
 from eegauthd.dsp.frontend import Window
+from eegauthd.dsp.quality import LOUD_UV
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
 from eegauthd.dsp.splines import scalp_mean
@@ -54,9 +55,12 @@ class Printer:
         return (self._traces.written - RATE_HZ - self._printed_to) / RATE_HZ
 
     def add(self, window: Window) -> None:
-        # A broken signal becomes silence, which has no landmarks. An artefact is as good a print as any.
-        broken = window.problem in ("bad_electrodes", "samples_lost")
-        self._traces.write(np.zeros((4, HOP), np.float32) if broken else self._mixing @ window.signal[:, -HOP:])
+        # A broken signal becomes silence, which has no landmarks. So does one too loud to be judged: it may be
+        # interference, which repeats as a loop does. A lesser artefact is as good a print as any.
+        hop = window.signal[:, -HOP:]
+        too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
+        broken = too_loud or window.problem in ("bad_electrodes", "samples_lost")
+        self._traces.write(np.zeros((4, HOP), np.float32) if broken else self._mixing @ hop)
 
     def prints(self) -> np.ndarray:
         """Must be called before `waiting_s` reaches 2.5."""

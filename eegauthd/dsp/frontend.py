@@ -20,6 +20,7 @@ from eegauthd.headsets.layout import Montage
 
 MAX_BRIDGE_S = 0.02
 _BATCH_HOPS = 32
+_SECOND = round(1 / HOP_S)
 _MAX_UV = 1e9  # Beyond any amplifier, and small enough that squares stay finite.
 
 Problem = Literal["warming_up", "bad_electrodes", "samples_lost", "artefact"]
@@ -126,14 +127,16 @@ class Frontend:
         noisy, jumped, tense = self._screen(hops, working)
         faults = np.maximum(self._faults(faults).max(axis=1), noisy)
         live = faults == 0
-        disturbed = (self._jumps(jumped).any(axis=1) & live).any(axis=1)
+        # A 1 s window bears no artefact. A network's ten seconds are hardly ever free of one, so they bear some.
+        bearable = (self._window_hops - _SECOND) // 2
+        disturbed = (self._jumps(jumped) & live[:, None]).any(axis=2).sum(axis=1) > bearable
         signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
         rate_hz, fewest = self.montage.rate_hz, fewest_live(channels)
         windows = []
         for k, alive in enumerate(live.sum(axis=1).tolist()):
             self._hops += 1
             if tense[k]:
-                self._tense_until = self._hops + self._window_hops
+                self._tense_until = self._hops + _SECOND
             problem: Problem | None = None
             if alive < fewest:
                 # Many electrodes that are all merely loud mean movement, not broken electrodes.

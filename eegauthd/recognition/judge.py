@@ -14,6 +14,8 @@ from eegauthd.recognition.summary import Summary
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
 MAX_PROBE_S, MAX_TEMPLATE_S = 10.0, 60.0
+# Two repairs of the same electrodes leave the same trace in the reference, which makes strangers a little more alike.
+_SHARED_REPAIR_MARGIN = 4.5
 
 
 def live_parts(layout: FeatureLayout, features: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -62,6 +64,9 @@ class Judge(Model):
             space = whitener(population, layout, key)
             embedded, parts = _prepared(space, layout, key, tuple(templates[k] for k in members))
             scores[:, members] = self.session(*inputs, *parts, kinship(space.embed(means), embedded))
+        if not live.all():
+            dead_in_both = np.array([~p.live for p in probes], float) @ np.array([~t.live for t in templates]).T
+            scores -= _SHARED_REPAIR_MARGIN * dead_in_both / len(live)
         return scores
 
     def direction(self, channels: tuple[str, ...], like: Summary, summaries: Sequence[Summary]) -> np.ndarray:

@@ -67,7 +67,7 @@ def _design(
         Input("mesh", channels),
         10,
         lambda _: Cascade(model, filters, units),
-        effort.epochs_of(200),
+        min(200, 4 * effort.epochs_of(200)),  # An epoch of ten-second windows is only a few steps.
         3e-3,
         16,
         optimiser=rmsprop,
