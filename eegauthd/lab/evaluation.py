@@ -35,7 +35,7 @@ def _cast(model: Model, data: Path, hints: Hints, allow_trained: bool) -> tuple[
     notes = []
     if not allow_trained and any(entry.split == "test" for entry in entries):
         entries = [entry for entry in entries if entry.split == "test"]
-        notes.append("Only the people marked `test` were measured.")
+        notes.append("Only the people marked as test were measured.")
     if seen := sorted({entry.person for entry in entries} & trained):
         if not allow_trained:
             raise Refusal(

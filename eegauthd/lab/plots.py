@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from scipy.stats import norm
 
-from eegauthd.dsp.splines import interpolation_at
 from eegauthd.headsets.electrodes import seen_from_above
 from eegauthd.lab.metrics import error_curve
 from eegauthd.lab.protocol import Trials
@@ -43,14 +42,14 @@ def scalp_figure(title: str, channels: tuple[str, ...], maps: Mapping[str, np.nd
     figure = Figure((2.6 * len(maps) + 1, 3.4), layout="constrained")
     figure.suptitle(title, parse_math=False)
     x, y = np.meshgrid(*[np.linspace(-1, 1, 90)] * 2)
-    polar, azimuth = np.hypot(x, y) * np.pi / 2, np.arctan2(x, y)
-    points = np.stack([np.sin(polar) * np.sin(azimuth), np.sin(polar) * np.cos(azimuth), np.cos(polar)], axis=-1)
-    spline, places = interpolation_at(channels, points.reshape(-1, 3)), seen_from_above(channels)
-    # Colour fades away from the electrodes: a spline says nothing about where none was.
-    near = np.exp(-((np.hypot(x[..., None] - places[:, 0], y[..., None] - places[:, 1]).min(axis=2) / 0.3) ** 4))
+    places = seen_from_above(channels)
+    # Not a spline, which would overshoot between electrodes. Colour also fades where there is none.
+    apart = np.hypot(x[..., None] - places[:, 0], y[..., None] - places[:, 1])
+    weights = 1 / (apart**4 + 1e-9)
+    weights *= (np.exp(-((apart.min(axis=2) / 0.3) ** 4)) / weights.sum(axis=2))[..., None]
     limit = max(1e-3, *(np.abs(values).max() for values in maps.values()))
     for axes, (name, values) in zip(figure.subplots(1, len(maps), squeeze=False)[0], maps.items(), strict=True):
-        field = np.ma.array((spline @ values).reshape(x.shape) * near, mask=polar > np.pi / 2)
+        field = np.ma.array(weights @ values, mask=np.hypot(x, y) > 1)
         image = axes.imshow(field, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=(-1, 1, -1, 1), origin="lower")
         axes.add_patch(Circle((0, 0), 1, fill=False))
         axes.plot([-0.1, 0, 0.1], [1, 1.12, 1], "k", linewidth=1)

@@ -41,6 +41,7 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 def _ranks(trials: Trials) -> Figure:
     figure, axes = panel("Rank", "Clips whose owner is at this rank or better (%)")
     axes.plot(np.arange(1, len(trials.enrolled) + 1), 100 * match_curve(trials), "o-")
+    axes.set_ylim(top=100.5)
     return figure
 
 
