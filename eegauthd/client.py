@@ -89,7 +89,7 @@ class Subscription:
 
     def __init__(self, endpoint: str | None, source: str | None, state_dir: Path | None, key_file: Path | None) -> None:
         self.socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
-        self.socket.linger = 0
+        self.socket.setsockopt(zmq.LINGER, 0)
         try:
             if key_file:
                 keys = dict(re.findall(r'^\s*([\w-]+) = "(.{40})"', Path(key_file).read_text(), re.M))
