@@ -9,8 +9,6 @@ from eegauthd.lab.datasets import find
 from eegauthd.storage.people import sitting_prints
 from tests.support.signals import EPOC, real, simulated, sitting_of
 
-RNG = np.random.default_rng(0)
-
 
 def watch(signal, memory, montage=EPOC):
     """When a replay is first noticed, and when the guard would first have let someone in."""
@@ -24,7 +22,9 @@ def watch(signal, memory, montage=EPOC):
 
 
 def noisy(x, share):
-    return x + RNG.normal(size=x.shape) * share * np.median([w.signal.std() for w in Frontend(EPOC).push(x)])
+    return x + np.random.default_rng(0).normal(size=x.shape) * share * np.median(
+        [w.signal.std() for w in Frontend(EPOC).push(x)]
+    )
 
 
 COPIES = {
@@ -66,7 +66,7 @@ def test_a_dead_signal_is_no_replay(value):
 
 
 def test_memory_keeps_the_newest():
-    prints = np.frombuffer(RNG.bytes(1000 * PRINT.itemsize), PRINT).copy()
+    prints = np.frombuffer(np.random.default_rng(0).bytes(1000 * PRINT.itemsize), PRINT).copy()
     prints["at"] = np.arange(1000)
     memory = Memory(100)
     for part in np.split(prints, 200):

@@ -123,8 +123,7 @@ def experiments(study: Study) -> Iterator[Experiment]:
     for model, (name, band_hz) in product(compared, BANDS_HZ.items()):
         yield Experiment(f"{model}/{name}", partial(_measure, study, model, band_hz=band_hz), model == "svm")
     for model, (name, electrodes) in product(NETWORKS, SETS.items()):
-        quick = (model, name) == ("cnn-gru", "frontal")
-        yield Experiment(f"{model}/{name}-electrodes", partial(_measure, study, model, electrodes=electrodes), quick)
+        yield Experiment(f"{model}/{name}-electrodes", partial(_measure, study, model, electrodes=electrodes))
     for model, layers in product(NETWORKS, (1, 2)):
         yield Experiment(f"{model}/{layers}-convolutions", partial(_measure, study, model, layers=layers))
     for model, units in product(NETWORKS, ((16, 8), (64, 32))):
