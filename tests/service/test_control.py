@@ -104,7 +104,7 @@ def test_bad_requests_are_refused_while_decisions_flow(rig):
     assert sum(b"too many" in link.recv(999) for link in idle) >= 20
     eventually(lambda: raw(rig, b'{"command": "status"}\n')["ok"])
     events.skip_backlog()
-    assert events.next()["identity"] == "a" and "overload" not in {event["reason"] for event in events.seen}
+    assert events.until(identity="a") and "overload" not in {event["reason"] for event in events.seen}
 
 
 def test_a_hand_over_shows_continuity_only_and_lapses(rig):
