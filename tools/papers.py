@@ -59,7 +59,7 @@ def main() -> None:
                 print(json.dumps({"method": name, "experiment": experiment.name, **experiment.run()}), flush=True)
         with tempfile.TemporaryDirectory() as folder:
             # The cost of a decision does not depend on how well the weights are trained.
-            recipe, path = NetworkRecipe(method=name, epochs=1, seconds=24, width=EFFORT.width), Path(folder, "m.onnx")
+            recipe, path = NetworkRecipe(method=name, epochs=1, seconds=45, width=EFFORT.width), Path(folder, "m.onnx")
             train_network(recipe, known[:4], path, False, lambda _: None)
             print(json.dumps({"method": name, "decision_ms": decision_ms(path, subject)}), flush=True)
 
