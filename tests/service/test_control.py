@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from eegauthd.service.control import MAX_CONNECTIONS_A_USER
-from tests.support.daemon import eventually
+from tests.support.daemon import Notices, eventually
 from tests.support.signals import EPOC, enrol, simulated
 
 pytestmark = pytest.mark.live
@@ -128,16 +128,12 @@ def test_a_hand_over_shows_continuity_only_and_lapses(rig):
 
 
 def test_readiness_watchdog_reload_metrics_and_stop(rig):
-    notices = rig.closing(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
-    notices.bind(str(rig.folder / "notify"))
-    notices.settimeout(40)
-
-    def heard(message):
-        return eventually(lambda: notices.recv(99) == message)
+    notices = rig.closing(Notices(rig.folder / "notify"))
+    heard = notices.heard
 
     config = rig.config('metrics_port = 9577\n[[sources]]\nname = "one"\nsimulate = "a"\n')
     daemon = rig.daemon(*config, env={"NOTIFY_SOCKET": str(rig.folder / "notify"), "WATCHDOG_USEC": "900000"})
-    assert notices.recv(99) == b"READY=1"
+    assert notices.next() == b"READY=1"
     assert heard(b"WATCHDOG=1") and heard(b"WATCHDOG=1")
     events = rig.subscriber()
     events.until(source="one", reason="nobody_enrolled")

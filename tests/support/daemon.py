@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import queue
+import socket
 import subprocess
 import threading
 import time
@@ -99,6 +101,32 @@ class Subscriber:
 
     def close(self):
         self.socket.close()
+
+
+class Notices:
+    """Stands where systemd does. It reads all the time, as systemd does: the kernel drops what waits beyond ten."""
+
+    def __init__(self, path):
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.bind(str(path))
+        self._messages = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._read, daemon=True)
+        self._thread.start()
+
+    def _read(self):
+        while message := self._socket.recv(99):
+            self._messages.put(message)
+
+    def next(self):
+        return self._messages.get(timeout=40)
+
+    def heard(self, message):
+        return eventually(lambda: self.next() == message)
+
+    def close(self):
+        self._socket.shutdown(socket.SHUT_RDWR)
+        self._thread.join()
+        self._socket.close()
 
 
 class Rig(contextlib.ExitStack):
