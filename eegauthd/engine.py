@@ -29,7 +29,7 @@ class Engine:
         self.frontend = Frontend(montage, gallery.model.card.window_s)
         self.gallery = gallery
         self.trust = Trust(preset)
-        self._recent: deque[tuple[Window, np.ndarray]] = deque(maxlen=PROBE_WINDOWS)
+        self._recent: deque[tuple[Window, np.ndarray]] = deque()
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Decision]:
         """Channels x samples in microvolts, in the montage's order. `lost` samples went missing before them."""
@@ -45,6 +45,11 @@ class Engine:
         """In a hole of a second or more, the wearer could have changed."""
         return lost >= round(self.frontend.montage.rate_hz)
 
+    def use(self, gallery: Gallery) -> None:
+        """Judge against other templates from now on, starting from no trust."""
+        self.gallery = gallery
+        self.forget()
+
     def forget(self) -> None:
         """Start from no trust."""
         self.trust.reset()
@@ -54,18 +59,20 @@ class Engine:
         self._recent.append((window, vector))
         while self._recent[0][0].t < window.t - _PROBE_REACH_S:
             self._recent.popleft()
-        live = np.logical_and.reduce([w.live for w, _ in self._recent])
+        # A calm window's score may count against the owner, so no disturbed one has a part in it.
+        used = [(w, v) for w, v in self._recent if window.disturbed or not w.disturbed][-PROBE_WINDOWS:]
+        live = np.logical_and.reduce([w.live for w, _ in used])
         if np.count_nonzero(live) < fewest_live(len(live)):
             self._recent.clear()
             return self._probe(window, vector)
-        mean = np.add.reduce([v for _, v in self._recent]) / len(self._recent)
-        return Summary(mean, live, covered_s([w.t for w, _ in self._recent], self.gallery.model.card.window_s))
+        mean = np.add.reduce([v for _, v in used]) / len(used)
+        return Summary(mean, live, covered_s([w.t for w, _ in used], self.gallery.model.card.window_s))
 
     def _decision(self, window: Window, scores: Scores | None) -> Decision:
         if window.problem or scores is None:
             verdict = self.trust.abstain(Reason(window.problem or Reason.UNFAMILIAR_SIGNAL))
         elif scores:
-            verdict = self.trust.observe(scores, len(self.gallery.templates))
+            verdict = self.trust.observe(scores, len(self.gallery.templates), window.disturbed)
         elif self.gallery.templates:  # Too few electrodes are live both now and in any template.
             verdict = self.trust.abstain(Reason.BAD_ELECTRODES)
         else:

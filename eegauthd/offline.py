@@ -22,6 +22,7 @@ class Offline:
         self.model = load_model(config.model, config.provider)
         self.preset = PRESETS[config.preset]
         self._store = Store(state_dir)
+        self._names = self._store.names()
         self._galleries: dict[tuple[str, ...], Gallery] = {}
 
     def gallery(self, channels: tuple[str, ...]) -> Gallery:
@@ -32,7 +33,7 @@ class Offline:
     def scores(self, recording: Recording) -> dict[str, float | None]:
         montage = recording.layout.montage
         scores = score_whole(montage, self.gallery(montage.channels), recording.blocks())
-        return {name: round(scores[name], 4) if name in scores else None for name in self._store.names()}
+        return {name: round(scores[name], 4) if name in scores else None for name in self._names}
 
     def events(self, recording: Recording) -> Iterator[dict[str, Any]]:
         """Timed as if the recording began now."""

@@ -16,8 +16,8 @@ import numpy as np
 
 from eegauthd.decision.trust import PRESETS
 from eegauthd.dsp.frontend import Frontend, Window
-from eegauthd.features.psd import BANDS_HZ
-from eegauthd.features.vector import layout_for
+from eegauthd.features.vector import BIPOLAR, CORRELATION, PLV, layout_for
+from eegauthd.lab.datasets import find
 from eegauthd.lab.metrics import eer_pct
 from eegauthd.lab.plots import det_figure
 from eegauthd.lab.protocol import Subject, Trials, clip_trials, enrol, verdicts
@@ -29,13 +29,18 @@ from eegauthd.recognition.templates import summary_of
 from tools.accuracy import BENCHMARKS, Streams, stream_figures
 
 DATA, FOLDS = Path(sys.argv[1]), Path(sys.argv[2])
+_PAIR_FAMILIES = {"correlation": CORRELATION, "PLV": PLV, "bipolar power": BIPOLAR}
 _CROSS_VALIDATED = ("epoc", "epoc-2dead", "epoc-20s", "quick30", "quick20", "cyton8", "muse")
 
 
-def folds(benchmark: str) -> Iterator[tuple[Gallery, list[Subject]]]:
+def folds(benchmark: str, forget: bool = False) -> Iterator[tuple[Gallery, list[Subject]]]:
+    """With `forget`, each model loses the population of the benchmark's own amplifier."""
     cast = BENCHMARKS[benchmark].cast(DATA, "train")
     for path in sorted(FOLDS.parent.glob(f"{FOLDS.stem}-fold*.onnx")):
         model = load_model(path)
+        if forget:
+            assert isinstance(model, Judge)
+            model = model.without(next(e for e in find(DATA) if e.identity == cast[0].name).load()[0].channels)
         unseen = [subject for subject in cast if subject.name not in model.card.trained_on]
         yield enrol(model, unseen), unseen
 
@@ -44,8 +49,8 @@ def pooled_eer(trials: list[Trials]) -> str:
     return f"{eer_pct(np.concatenate([t.genuine for t in trials]), np.concatenate([t.impostor for t in trials])):.1f}"
 
 
-def _cross_validate(benchmark: str) -> tuple[str, list[Streams]]:
-    fitted = list(folds(benchmark))
+def _cross_validate(benchmark: str, forget: bool = False) -> tuple[str, list[Streams]]:
+    fitted = list(folds(benchmark, forget))
     return pooled_eer([clip_trials(*fold) for fold in fitted]), [Streams.of(*fold) for fold in fitted]
 
 
@@ -67,6 +72,14 @@ def presets() -> None:
     edges = [0, 0.1, 0.5, 0.9, 0.97, 0.99, 1]
     own, other = (np.histogram(sides[side], edges)[0] / len(sides[side]) for side in (True, False))
     print("confidence", edges, "share of owners", (own / (own + other)).round(3))
+
+
+def unfamiliar() -> None:
+    names = ("epoc", "epoc-20s", "quick30", "quick20", "cyton8")
+    with multiprocessing.Pool() as pool:
+        results = pool.starmap(_cross_validate, [(name, True) for name in names], 1)
+    for name, (eer, sets) in zip(names, results, strict=True):
+        print("unfamiliar", name, "EER", eer, {preset: stream_figures(sets, PRESETS[preset], 3) for preset in PRESETS})
 
 
 def _clips(subject: Subject, seconds: float) -> Iterator[list[Window]]:
@@ -105,16 +118,16 @@ def lengths() -> None:
         )
 
 
-def _without(gallery: Gallery, probes: list[tuple[str, Summary | None]], family: str) -> Trials:
-    """By the kinship cosine, with one family of features set to the population's mean on both sides."""
+def _without(gallery: Gallery, probes: list[tuple[str, Summary | None]], families: set[str]) -> Trials:
+    """By the kinship cosine, with these families of features set to the population's mean on both sides."""
     model, channels = gallery.model, gallery.channels
     assert isinstance(model, Judge)
     like = next(iter(gallery.templates.values()))[0]
     dropped = np.zeros(layout_for(channels).size, bool)
     nodes, edges = layout_for(channels).split(dropped)
-    nodes[:], edges[:, : -len(BANDS_HZ)], edges[:, -len(BANDS_HZ) :] = (
-        name in family for name in ("PSD", "correlation", "PLV")
-    )
+    nodes[:] = "PSD" in families
+    for family, columns in _PAIR_FAMILIES.items():
+        edges[:, columns] = family in families
     kept = [(name, probe) for name, probe in probes if probe and name in gallery.templates]
     typical = model.typical(channels, like)
     sides = [probe for _, probe in kept], [theirs[0] for theirs in gallery.templates.values()]
@@ -127,8 +140,9 @@ def _without(gallery: Gallery, probes: list[tuple[str, Summary | None]], family:
 
 def contributions() -> None:
     fitted = [(gallery, _probes(gallery, cast, 5)) for gallery, cast in folds("epoc")]
-    for family in ("nothing", "PSD", "correlation", "PLV", "PSD and correlation", "PSD and PLV", "correlation and PLV"):
-        print("without", family, pooled_eer([_without(gallery, probes, family) for gallery, probes in fitted]))
+    every = {"PSD", *_PAIR_FAMILIES}
+    for families in (set(), *({one} for one in every), *(every - {one} for one in every)):
+        print("without", families, pooled_eer([_without(gallery, probes, families) for gallery, probes in fitted]))
     damaged = list(folds("epoc-2dead"))
     for repaired in (True, False):
         for masked in (True, False):
@@ -159,6 +173,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (presets, lengths, contributions, det):
+    for part in (presets, unfamiliar, lengths, contributions, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

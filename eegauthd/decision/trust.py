@@ -21,7 +21,7 @@ from eegauthd.dsp.resample import HOP_S
 
 PresetName = Literal["convenient", "balanced", "strict"]
 
-_SCEPTICISM = 5  # windows of no evidence that every mean begins with
+_SCEPTICISM = 3  # windows of no evidence that every mean begins with
 _MEMORY_S = 12.0
 _WORTH = 1.7  # log-likelihood ratio of a level, which rests on more signal than one score, for each unit
 _SILENCE_S = 2.0  # without evidence for this long, what was gathered towards acceptance is dropped
@@ -31,7 +31,7 @@ _MOST_CONFIDENT = 0.999  # a hundred people cannot show more
 _FAULT_S = 1.5  # how long trust outlasts a signal that is broken, not merely disturbed
 _LEAST_WINDOWS = 4
 # The owner's own scores, over about this long, set how low a score is a surprise.
-_USUAL_S, _PRIOR_WINDOWS = 20.0, 8
+_USUAL_S, _PRIOR_WINDOWS = 12.0, 5
 _USUAL_SPREAD, _LEAST_SPREAD, _SPREADS = 1.5, 0.6, 2.2
 _FEW_PEOPLE = 3  # the presets were set with this many enrolled
 
@@ -45,9 +45,9 @@ class Preset:
 
 
 PRESETS: dict[PresetName, Preset] = {
-    "convenient": Preset(accept=1.9, hold=-1.2, doubt_limit=4.5, patience_s=12),
-    "balanced": Preset(accept=2.4, hold=-0.8, doubt_limit=3.3, patience_s=8),
-    "strict": Preset(accept=3.2, hold=0.0, doubt_limit=2.5, patience_s=4),
+    "convenient": Preset(accept=2.0, hold=-1.2, doubt_limit=3.8, patience_s=12),
+    "balanced": Preset(accept=2.45, hold=-0.8, doubt_limit=2.6, patience_s=8),
+    "strict": Preset(accept=3.2, hold=0.0, doubt_limit=2.0, patience_s=4),
 }
 
 
@@ -80,11 +80,17 @@ class Trust:
         leaders = sorted(self._levels, key=self._levels.__getitem__)[-2:]
         return [name for name in leaders if self._levels[name] > 1] + ([self.identity] if self.identity else [])
 
-    def observe(self, scores: dict[str, float], people: int) -> Verdict:
-        """One window's evidence. `people` counts all who could have been matched."""
+    def observe(self, scores: dict[str, float], people: int, disturbed: bool = False) -> Verdict:
+        """One window's evidence. `people` counts all who could have been matched.
+
+        A disturbed window may show who the wearer is. If it does not, the artefact gets the blame.
+        """
         low, high = _SCORE_RANGE
         # Written so that NaN becomes the lowest score.
         scores = {name: min(score, high) if score > low else low for name, score in scores.items()}
+        owner = self.identity
+        if disturbed and (scores.get(owner, low) if owner else max(scores.values(), default=low)) < self._hold:
+            return self.abstain(Reason.ARTEFACT)
         for name in scores.keys() | self._levels.keys():
             level = self._levels.get(name, 0.0)
             count = self._counts[name] = self._counts.get(name, 0) + 1 if level > 0 else 1
@@ -94,7 +100,6 @@ class Trust:
                 del self._levels[name], self._counts[name]
         self._windows += 1
         self._silent_s = self._broken_s = 0
-        owner = self.identity
         if owner and self._holds(owner, scores.get(owner, low)):
             self._verdict = Verdict(None, owner, self._probability(owner, people))
             return self._verdict
@@ -117,10 +122,13 @@ class Trust:
             self._verdict = Verdict(reason)
         return self._verdict
 
+    @property
+    def _hold(self) -> float:
+        surprise = self._usual - _SPREADS * math.sqrt(self._variance) if self.identity else -math.inf
+        return max(self._preset.hold, surprise)
+
     def _holds(self, owner: str, score: float) -> bool:
-        preset = self._preset
-        spread = math.sqrt(self._variance)
-        hold = max(preset.hold, self._usual - _SPREADS * spread)
+        preset, hold, spread = self._preset, self._hold, math.sqrt(self._variance)
         self._doubt = max(0, self._doubt + (hold - score) * HOP_S * max(1, _USUAL_SPREAD / spread))
         if not self._doubt:
             self._held += 1
@@ -129,7 +137,7 @@ class Trust:
                 _LEAST_SPREAD**2, self._variance + share * ((score - self._usual) ** 2 - self._variance)
             )
             self._usual += share * (score - self._usual)
-        # Refilled faster than it drains, since a blink voids five windows.
+        # Refilled faster than it drains, since one knock voids four windows.
         self._credit_s = min(preset.patience_s, self._credit_s + (4 * HOP_S if score > hold else -HOP_S))
         rival = max((level for name, level in self._levels.items() if name != owner), default=0)
         overtaken = rival > max(preset.accept, self._levels.get(owner, 0))

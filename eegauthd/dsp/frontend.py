@@ -33,6 +33,7 @@ class Window:
     faults: np.ndarray  # a Fault for each channel
     live: np.ndarray
     problem: Problem | None
+    disturbed: bool = False  # by a mild artefact
 
 
 class Frontend:
@@ -47,8 +48,9 @@ class Frontend:
         self._clean = History(self._window_hops, (channels, HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
         self._faults = History(self._window_hops + 1, (channels,), np.int8)
-        self._jumps = History(self._window_hops, (channels,), bool)
-        self._hops = self._bridged = self._tense_until = self._broken_until = 0
+        self._jumps = History(self._window_hops, (2, channels), bool)
+        self._tense = History(_SECOND, (2,), bool)
+        self._hops = self._bridged = self._broken_until = 0
         self._break_pending = False
 
     @property
@@ -129,14 +131,14 @@ class Frontend:
         live = faults == 0
         # A 1 s window bears no artefact. A network's ten seconds are hardly ever free of one, so they bear some.
         bearable = (self._window_hops - _SECOND) // 2
-        disturbed = (self._jumps(jumped) & live[:, None]).any(axis=2).sum(axis=1) > bearable
+        jumps = (self._jumps(jumped) & live[:, None, None]).any(axis=3).sum(axis=1)
+        artefacts = ((jumps > bearable) | self._tense(tense).any(axis=1)).tolist()
         signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
         rate_hz, fewest = self.montage.rate_hz, fewest_live(channels)
         windows = []
         for k, alive in enumerate(live.sum(axis=1).tolist()):
             self._hops += 1
-            if tense[k]:
-                self._tense_until = self._hops + _SECOND
+            mild, gross = artefacts[k]
             problem: Problem | None = None
             if alive < fewest:
                 # Many electrodes that are all merely loud mean movement, not broken electrodes.
@@ -145,9 +147,9 @@ class Frontend:
                 problem = "warming_up"
             elif self._hops < self._broken_until:
                 problem = "samples_lost"
-            elif self._hops < self._tense_until or disturbed[k]:
+            elif gross:
                 problem = "artefact"
             signal = repair(signals[k], self.montage.channels, live[k]) if fewest <= alive < channels else signals[k]
             t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
-            windows.append(Window(t, signal, faults[k], live[k], problem))
+            windows.append(Window(t, signal, faults[k], live[k], problem, mild))
         return windows

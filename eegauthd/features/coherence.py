@@ -2,14 +2,25 @@
 
 import numpy as np
 
+_BEYOND = 1 / 0.995
 
-def band_correlation(bands: np.ndarray) -> np.ndarray:
-    """Complex (..., channels, bins) to (..., channels, channels)."""
+
+def of_pairs(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """matrices[..., first, second], but several times as fast."""
+    return matrices.reshape(*matrices.shape[:-2], -1).take(first * matrices.shape[-1] + second, axis=-1)
+
+
+def correlation_and_difference(
+    bands: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Complex (..., channels, bins) to two (..., pairs): the correlation, and the power of first minus second."""
     parts = bands.view(bands.real.dtype)
-    unit = parts / np.sqrt(np.vecdot(parts, parts) + 1e-6)[..., None]
-    return unit @ unit.swapaxes(-1, -2)
+    products = parts @ parts.swapaxes(-1, -2)
+    power = products.diagonal(0, -2, -1) + 1e-6
+    one, other, both = power.take(first, axis=-1), power.take(second, axis=-1), of_pairs(products, first, second)
+    return both / (np.sqrt(one) * np.sqrt(other)), np.maximum(one + other - 2 * both, 0)
 
 
 def fisher(correlation: np.ndarray) -> np.ndarray:
     """Spreads the values near 1, where neighbouring electrodes lie, and stays finite for bridged ones."""
-    return np.arctanh(0.995 * correlation)
+    return 0.5 * np.log((_BEYOND + correlation) / (_BEYOND - correlation))  # arctanh, at a third of its cost

@@ -3,15 +3,21 @@
 import numpy as np
 from scipy import fft
 
+from eegauthd.features.coherence import of_pairs
+
 _POINTS = 32
+
+
+def _summed_phase_differences(analytic: np.ndarray) -> np.ndarray:
+    phasors = analytic * (1 / (np.abs(analytic) + 1e-12))
+    return phasors @ phasors.conj().swapaxes(-1, -2)
 
 
 def phase_locking(analytic: np.ndarray) -> np.ndarray:
     """Analytic signals (..., channels, samples) to (..., channels, channels) in [0, 1]."""
-    phasors = analytic * (1 / (np.abs(analytic) + 1e-12))
-    return np.abs(phasors @ phasors.conj().swapaxes(-1, -2)) / analytic.shape[-1]
+    return np.abs(_summed_phase_differences(analytic)) / analytic.shape[-1]
 
 
-def band_phase_locking(bands: np.ndarray) -> np.ndarray:
-    """From the bins of a band. Moving them down to 0 Hz changes no phase difference, and needs few points."""
-    return phase_locking(fft.ifft(bands, _POINTS))
+def band_phase_locking(bands: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """From the bins of a band, for some pairs. Moving them down to 0 Hz changes no phase difference."""
+    return np.abs(of_pairs(_summed_phase_differences(fft.ifft(bands, _POINTS)), first, second)) / _POINTS

@@ -10,15 +10,17 @@ import numpy as np
 
 from eegauthd.dsp.splines import scalp_mean
 from eegauthd.features import psd
-from eegauthd.features.coherence import band_correlation, fisher
+from eegauthd.features.coherence import correlation_and_difference, fisher
 from eegauthd.features.plv import band_phase_locking
 from eegauthd.headsets.electrodes import positions
 
 _BANDS = len(psd.BANDS_HZ)
-# Nodes: log PSD as recorded, then against the scalp's mean. Edges: correlation in the same two ways, then PLV.
+# Nodes: log PSD as recorded, then against the scalp's mean. Edges: correlation in the same two ways, then PLV,
+# then the log power of the pair's difference, which no reference changes.
 NODE_WIDTH = 2 * psd.BINS
-EDGE_WIDTH = 3 * _BANDS
-MAX_EDGES = 500
+EDGE_WIDTH = 4 * _BANDS
+CORRELATION, PLV, BIPOLAR = slice(2 * _BANDS), slice(2 * _BANDS, 3 * _BANDS), slice(3 * _BANDS, None)
+MAX_EDGES = 180
 
 
 class FeatureLayout:
@@ -50,9 +52,10 @@ class FeatureLayout:
         features = np.empty((count, self.size), np.float32)
         nodes, edges = self.split(features)
         nodes[:] = psd.log_power(spectra).swapaxes(1, 2).reshape(nodes.shape)
-        correlation = band_correlation(bands)[..., self.first, self.second]
-        edges[..., :-_BANDS] = fisher(correlation).reshape(count, 2 * _BANDS, len(self.first)).swapaxes(1, 2)
-        edges[..., -_BANDS:] = band_phase_locking(bands[:, 0])[..., self.first, self.second].swapaxes(1, 2)
+        correlation, bipolar = correlation_and_difference(bands, self.first, self.second)
+        edges[..., CORRELATION] = fisher(correlation).reshape(count, 2 * _BANDS, len(self.first)).swapaxes(1, 2)
+        edges[..., PLV] = band_phase_locking(bands[:, 0], self.first, self.second).swapaxes(1, 2)
+        edges[..., BIPOLAR] = np.log(bipolar[:, 0] + psd.FLOOR).swapaxes(1, 2)
         return features
 
     def split(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

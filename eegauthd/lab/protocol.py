@@ -103,7 +103,7 @@ def clip_trials(gallery: Gallery, cast: Sequence[Subject], clip_s: float = 5) ->
     return Trials(np.array(rows).reshape(-1, len(names)), owners, names)
 
 
-Evidence = list[Scores | Reason]
+Evidence = list[tuple[Scores, bool] | Reason]  # with scores, whether the window was disturbed
 
 
 class _Recorder(Trust):
@@ -111,8 +111,8 @@ class _Recorder(Trust):
         super().__init__(Preset(0, 0, 0, 0))
         self.evidence: Evidence = []
 
-    def observe(self, scores: Scores, people: int) -> Verdict:
-        self.evidence.append(scores)
+    def observe(self, scores: Scores, people: int, disturbed: bool = False) -> Verdict:
+        self.evidence.append((scores, disturbed))
         return Verdict(Reason.GATHERING_EVIDENCE)
 
     def abstain(self, reason: Reason) -> Verdict:
@@ -136,7 +136,7 @@ def verdicts(hops: Evidence, names: Sequence[str], preset: Preset) -> list[Verdi
     return [
         trust.abstain(hop)
         if isinstance(hop, Reason)
-        else trust.observe({name: hop[name] for name in names if name in hop}, len(names))
+        else trust.observe({name: hop[0][name] for name in names if name in hop[0]}, len(names), hop[1])
         for hop in hops
     ]
 

@@ -40,10 +40,12 @@ class Gatherer:
         self._times: list[float] = []
         self._faults = np.zeros((len(montage.channels), len(Fault)), int)
         self._last: Window | None = None
+        self._ever_calm = False
 
     @property
     def clean_s(self) -> float:
-        return covered_s(self._times)
+        """Blinks and the like count, or some people could never enrol; but not in a signal that is never calm."""
+        return covered_s(self._times) if self._ever_calm else 0
 
     @property
     def done(self) -> bool:
@@ -63,6 +65,7 @@ class Gatherer:
             self._last = window
             if not window.problem:
                 self._times.append(window.t)
+                self._ever_calm |= not window.disturbed
 
     def progress(self) -> Progress:
         faults = zip(self.montage.channels, self._last.faults, strict=True) if self._last else ()

@@ -79,6 +79,10 @@ class Judge(Model):
         layout = layout_for(channels)
         return whitener(self._home(layout, like), layout, bytes([1]) * len(channels)).ordinary(like.mean)
 
+    def without(self, sites: tuple[str, ...]) -> "Judge":
+        """This model as if it had no population for the amplifier with these sites; for measuring unfamiliar ones."""
+        return Judge(self.session, self.card, [p for p in self._populations if set(p.sites) != set(sites)])
+
     def _likeliest(self, layout: FeatureLayout, template: Summary) -> Population:
         candidates = covering(self._populations, layout.channels)
         return min(candidates, key=lambda p: whitener(p, layout, template.live.tobytes()).misfit(template.mean))

@@ -21,7 +21,9 @@ SIGNATURE_WIDTH = NODE_WIDTH + EDGE_WIDTH
 # An embedding ends with a unit signature, then four numbers that `Whitener.embed` describes.
 UNIT = slice(-SIGNATURE_WIDTH - 4)
 _SIGNATURE = slice(UNIT.stop, -4)
-_SHRINKAGE = 0.3
+_RIDGE = 3.0
+# In numbers: a large montage needs few directions removed, and reading them is most of the cost of a decision.
+_BASIS_BUDGET = 300_000
 _MAX_MEAN_SHIFT_DEG = 10
 
 
@@ -105,9 +107,8 @@ class Whitener:
 
         nuisance = population.nuisance.take(theirs, axis=1).astype(np.float32)
         power, rotation = np.linalg.eigh(nuisance @ nuisance.T)
-        power = np.maximum(power, 1e-4)
-        removed = 1 - np.sqrt(_SHRINKAGE / (power + _SHRINKAGE))
-        self._basis = (rotation * np.sqrt(removed / power)).T @ nuisance
+        # Whitening takes away what a ridge regression on the nuisance explains.
+        self._basis = (rotation / np.sqrt(power + _RIDGE)).T[-(_BASIS_BUDGET // len(theirs)) :] @ nuisance
         self._cohort, sizes = self._whiten(population.cohort.take(theirs, axis=1).astype(np.float32))
         self._usual_size = sizes.mean()
         self._node_size = int(live.sum()) * NODE_WIDTH

@@ -1,6 +1,7 @@
 """Deriving a model's template from a stored sitting, for the electrodes of the headset that is being worn."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from eegauthd.recognition.model import Model
 from eegauthd.recognition.summary import Summary, covered_s
 
 _BATCH = 32
+_LIVE_SHARE = 0.8  # An electrode that is live in fewer of the windows counts as dead throughout.
 
 
 class Summariser:
-    """A running summary of windows. An electrode that is faulty in a fifth of them counts as dead throughout."""
+    """A running summary of windows."""
 
     def __init__(self, model: Model, channels: tuple[str, ...]) -> None:
         self._model, self._channels = model, channels
@@ -35,7 +37,7 @@ class Summariser:
 
     def summary(self) -> Summary | None:
         count = len(self._times)
-        live = self._alive >= 0.8 * count
+        live = self._alive >= _LIVE_SHARE * count
         if not count or live.sum() < fewest_live(len(live)):
             return None
         mean = self._sum / count
@@ -51,7 +53,7 @@ def summary_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window
 
 
 def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -> list[Window]:
-    """The usable windows, as a headset with `channels` would give them. None if it shares too few electrodes.
+    """The usable windows, as a headset with `channels` would give them; none if it shares too few electrodes.
 
     Sharing is demanded in both directions, so that nobody can choose to be judged on a few electrodes only.
     """
@@ -64,10 +66,10 @@ def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) 
     montage = Montage(channels, sitting.montage.rate_hz, sitting.montage.rails_uv)
     windows = Frontend(montage, window_s).push(signal)
     usable = [w for w, kept in zip(windows, sitting.usable.max(axis=0), strict=False) if kept and not w.problem]
-    live = np.mean([window.live for window in usable], axis=0) >= 0.8 if usable else np.zeros(1, bool)
+    live = np.mean([window.live for window in usable], axis=0) >= _LIVE_SHARE if usable else np.zeros(1, bool)
     if live.all() or live.sum() < fewest_live(len(channels)):
         return usable
-    return [Window(w.t, repair(w.signal, channels, live), w.faults, w.live & live, None) for w in usable]
+    return [replace(w, signal=repair(w.signal, channels, live), live=w.live & live) for w in usable]
 
 
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Summary | None:

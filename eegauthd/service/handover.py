@@ -5,6 +5,7 @@ It shows continuity, not identity. The template lives in memory only, and any do
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.states import Reason
+from eegauthd.dsp.frontend import Window
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.gallery import Gallery
@@ -13,6 +14,7 @@ from eegauthd.recognition.model import Model
 from eegauthd.recognition.templates import template
 from eegauthd.sources.connection import Chunk
 
+_BROKEN = (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL)
 _BROKEN_HOPS = 6
 _FIRST_MATCH_HOPS = 80
 
@@ -38,8 +40,9 @@ class Handover:
             raise Refusal("the signal changed while it was being learnt", "hand over again")
         self.gallery = Gallery(self._model, channels, {self.name: [learnt]})
 
-    def has_lapsed(self, decision: Decision) -> bool:
-        self._broken = self._broken + 1 if decision.reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL) else 0
+    def has_lapsed(self, window: Window, decision: Decision) -> bool:
+        broken = window.problem == "bad_electrodes" or decision.reason in _BROKEN
+        self._broken = self._broken + 1 if broken else 0
         if self.gallery and decision.identity:
             self._matched = True
         elif self.gallery:

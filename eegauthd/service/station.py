@@ -101,8 +101,7 @@ class Station:
             self._scribe.audit("handover_lapsed", source=self.name, identity=self.handover.name, why=why)
             self.handover = None
             if self.engine and self._enrolled:
-                self.engine.gallery = self._enrolled
-                self.engine.forget()
+                self.engine.use(self._enrolled)
 
     def take(self, chunk: Chunk) -> list[Window]:
         if not self.engine:
@@ -115,8 +114,7 @@ class Station:
             try:
                 self.handover.learn(chunk)
                 if self.handover.gallery:
-                    self.engine.gallery = self.handover.gallery
-                    self.engine.forget()
+                    self.engine.use(self.handover.gallery)
             except Refusal as refusal:
                 self.end_handover(refusal.cause)
         return self.engine.take(chunk.samples, chunk.lost)
@@ -125,10 +123,7 @@ class Station:
         """What may be published of the engine's decision. Guards only ever withhold."""
         decision = replace(decision, t=self._earlier_s + decision.t, basis="handover" if self.handover else "enrolment")
         learning = self.handover.name if self.handover and not self.handover.gallery else None
-        broken = window.problem == "bad_electrodes"
-        if self.handover and self.handover.has_lapsed(
-            decision.withheld(Reason.BAD_ELECTRODES) if broken and learning else decision
-        ):
+        if self.handover and self.handover.has_lapsed(window, decision):
             self.end_handover("the headset came off or the wearer changed")
         if self._is_replay(window, learning or decision.identity):
             if now >= self._locked_until:

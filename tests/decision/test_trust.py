@@ -34,12 +34,23 @@ def test_one_wild_score_or_nan_is_not_enough():
 
 
 def test_a_dip_is_forgiven_and_a_change_is_not():
-    assert all(follow([7] * 40 + [-1] * 3 + [7] * 10)[20:])
+    assert all(follow([7] * 40 + [2] * 3 + [7] * 10)[20:])
+    assert all(follow([7] * 40 + [-1] + [7] * 10)[20:])
     assert follow([7] * 40 + [-3] * 8)[-1] is None
 
 
 def test_a_stranger_cannot_keep_trust_by_moving_between_clean_moments():
     assert follow([7] * 40 + ([None] * 7 + [-1]) * 5)[-1] is None
+
+
+@pytest.mark.parametrize("disturbed_score", [-4, 0.5])
+def test_a_disturbed_window_never_counts_against_the_owner_but_must_match_to_keep_trust(disturbed_score):
+    trust = Trust(BALANCED)
+    for _ in range(40):
+        trust.observe({"a": 7}, 1)
+    assert all(trust.observe({"a": 7}, 1, disturbed=True).identity for _ in range(100))
+    later = [trust.observe({"a": disturbed_score}, 1, disturbed=True) for _ in range(int(4 * BALANCED.patience_s))]
+    assert all(verdict.identity for verdict in later[:-1]) and later[-1].reason == Reason.ARTEFACT
 
 
 def test_rejections_slow_a_source_down():

@@ -71,3 +71,12 @@ def test_situation_20_nan_spoils_no_later_window():
     assert all(np.isfinite(window.signal).all() for window in ours)
     assert ours[10].live.all() and ours[18].problem == "bad_electrodes"
     assert np.allclose(ours[-1].signal, truth[-1].signal, atol=0.01)
+
+
+@pytest.mark.parametrize(("size_uv", "problem"), [(300, None), (2000, "artefact")])
+def test_a_blink_marks_a_window_and_a_knock_voids_it(size_uv, problem):
+    x = simulated("quiet", 12)
+    x[:2, 1280:1312] += size_uv * np.hanning(32)
+    windows = Frontend(EPOC).push(x)
+    assert windows[41].disturbed and windows[41].problem == problem
+    assert not any(window.problem for window in windows[4:40])

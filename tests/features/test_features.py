@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from eegauthd.features import connectivity, hilbert, psd, univariate
-from eegauthd.features.coherence import band_correlation
+from eegauthd.features.coherence import correlation_and_difference
 from eegauthd.features.mesh import mesh_cells, meshes
 from eegauthd.features.plv import band_phase_locking
 from eegauthd.features.vector import layout_for
@@ -32,13 +32,16 @@ def test_matrix_kernels_equal_a_plain_loop_over_pairs(band):
     waves = np.fft.ifft(spectra * ((np.arange(44) >= low) & (np.arange(44) < high)), 128)
     plv = [[abs(np.mean(np.exp(1j * (np.angle(a) - np.angle(b))[::4]))) for b in waves] for a in waves]
     bands = psd.split_bands(spectra)
-    assert np.allclose(band_phase_locking(bands)[band], plv, atol=1e-5)
-    assert np.allclose(band_correlation(bands)[band], np.corrcoef(waves.real), atol=1e-5)
+    first, second = np.triu_indices(4, 1)
+    assert np.allclose(band_phase_locking(bands, first, second)[band], np.array(plv)[first, second], atol=1e-5)
+    correlation, difference = correlation_and_difference(bands, first, second)
+    assert np.allclose(correlation[band], np.corrcoef(waves.real)[first, second], atol=1e-5)
+    assert np.allclose(difference[band], 128 * (np.abs(waves[first] - waves[second]) ** 2).sum(axis=1), rtol=1e-4)
 
 
 def test_a_dense_cap_keeps_a_bounded_set_of_distinct_pairs():
     layout = layout_for(montage_of("cap-64").channels)
-    assert len(set(zip(layout.first, layout.second, strict=True))) == 500
+    assert len(set(zip(layout.first, layout.second, strict=True))) == 180
     assert set(layout.first) | set(layout.second) == set(range(64))
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from eegauthd.decision.trust import PRESETS
 from eegauthd.engine import Engine, decide, score_whole
+from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import shipped
 from eegauthd.recognition.gallery import Gallery
@@ -147,3 +148,10 @@ def test_enrolment_warnings(gallery):
 def test_the_daemon_imports_nothing_heavy():
     code = "import sys, eegauthd.service.daemon; print({'torch', 'mne', 'matplotlib', 'sklearn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_signal_that_is_never_calm_enrols_nobody():
+    sway = 350 * np.sin(2 * np.pi * 4 * SECONDS + np.arange(14)[:, None])
+    assert sitting_of(simulated("a", 30) + sway * (SECONDS > 5)).clean_s > 25
+    with pytest.raises(Refusal, match="too little clean signal"):
+        sitting_of(simulated("a", 30) + sway)

@@ -12,7 +12,7 @@ from eegauthd.lab.shipped.corpus import Person
 from eegauthd.recognition.population import Population, head_wide
 
 # Windows in a block, and the weight of blocks' scatter. Slow drift is what separates an enrolment from its probe.
-_TIME_SCALES = ((16, 1.0), (60, 2.0))
+_TIME_SCALES = ((10, 1.0), (40, 1.0), (100, 1.0))
 _SITTINGS = 4
 
 
@@ -33,6 +33,7 @@ def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: 
     mean = features.mean(axis=0)
     rows = []
     for size, weight in _TIME_SCALES:
+        size = min(size, len(features) // 2)
         blocks = features[: len(features) // size * size].reshape(-1, size, layout.size).mean(axis=1)
         rows.append((blocks - mean) * (weight / len(blocks)) ** 0.5)
     step = max(1, len(spectra) // 32)

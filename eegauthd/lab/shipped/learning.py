@@ -71,7 +71,10 @@ def learn_fusion(
     rng = np.random.default_rng(seed)
     judge.fusion, episodes = Fusion(), _same_sitting(episodes)
     with torch.no_grad():
-        parts = [Fusion.gather(x := tensors(e), strangers_to[e.fold].closeness(x)).flatten(0, 1) for e in episodes]
+        parts = [
+            Fusion.gather(x := tensors(e), strangers_to[e.fold].closeness(x), judge.rhythm(x)).flatten(0, 1)
+            for e in episodes
+        ]
     gathered, masks = torch.cat(parts), [_genuine(episode).flatten() for episode in episodes]
     # Within each episode both classes weigh the same, or the conditions alone would seem to be evidence.
     balanced = [torch.where(mask, 1 / mask.sum(), 1 / (~mask).sum()) for mask in masks]
@@ -92,7 +95,6 @@ def learn_rhythm(judge: JudgeNetwork, episodes: Sequence[Episode]) -> None:
     nn.init.ones_(judge.rhythm.calibration.weight)
     nn.init.zeros_(judge.rhythm.calibration.bias)
     with torch.no_grad():
-        judge.rhythm.centre[:] = torch.stack([tensors(episode)[3].mean((0, 1)) for episode in episodes]).mean(0)
         cosines = torch.cat([judge.rhythm(tensors(episode)).flatten() for episode in episodes])
     genuine = torch.cat([_genuine(episode).flatten() for episode in episodes])
     _descend(judge.rhythm, lambda: ratio_loss(judge.rhythm.log_ratio(cosines), genuine, 0.5), 300, 0.1, 0)

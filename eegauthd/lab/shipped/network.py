@@ -68,7 +68,6 @@ class Closeness(nn.Module):
 
 class Rhythm(nn.Module):
     detrend: Tensor
-    centre: Tensor
 
     def __init__(self) -> None:
         super().__init__()
@@ -76,11 +75,10 @@ class Rhythm(nn.Module):
         trend = np.linalg.qr(np.vander(np.log(BIN_CENTRES_HZ), 2) * weight[:, None])[0]
         detrend = np.diag(weight) @ (np.eye(BINS) - trend @ trend.T)
         self.register_buffer("detrend", torch.tensor(np.kron(np.eye(2), detrend), dtype=torch.float32))
-        self.register_buffer("centre", torch.zeros(NODE_WIDTH))
         self.calibration = nn.Linear(1, 1)
 
     def forward(self, x: list[Tensor]) -> Tensor:
-        probe, template = ((nodes - self.centre) @ self.detrend for nodes in (x[0], x[3]))
+        probe, template = (nodes @ self.detrend for nodes in (x[0], x[3]))
         views = [(probe.flatten(1), template.flatten(1)), (probe.mean(1)[:, :BINS], template.mean(1)[:, :BINS])]
         first, second = (functional.normalize(a, dim=1) @ functional.normalize(b, dim=1).T for a, b in views)
         return (first + second) / 2
@@ -94,15 +92,14 @@ class Fusion(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.direct = nn.Linear(12, 1)
-        self.hidden = nn.Sequential(nn.Linear(12, 24), nn.Tanh(), nn.Linear(24, 12), nn.Tanh(), nn.Linear(12, 1))
+        self.direct = nn.Linear(13, 1)
+        self.hidden = nn.Sequential(nn.Linear(13, 24), nn.Tanh(), nn.Linear(24, 12), nn.Tanh(), nn.Linear(12, 1))
 
     @staticmethod
-    def gather(x: list[Tensor], closeness: Tensor) -> Tensor:
+    def gather(x: list[Tensor], closeness: Tensor, rhythm: Tensor) -> Tensor:
         kin = x[8]
-        return torch.cat(
-            [closeness[..., None] / 3, 5 * kin[..., :1], kin[..., 1:3] / 3, 2 * kin[..., 3:8], _sizes(x)], 2
-        )
+        evidence = [closeness[..., None] / 3, 2 * rhythm[..., None], 5 * kin[..., :1], kin[..., 1:3] / 3]
+        return torch.cat([*evidence, 2 * kin[..., 3:8], _sizes(x)], 2)
 
     def forward(self, gathered: Tensor) -> Tensor:
         return (self.direct(gathered) + 3 * self.hidden(gathered))[..., 0]
@@ -115,8 +112,9 @@ class JudgeNetwork(nn.Module):
 
     def forward(self, *inputs: Tensor) -> Tensor:
         x = list(inputs)
-        same = self.fusion(Fusion.gather(x, self.closeness(x))) + math.log(1 - OTHER_SITTING)
-        other = self.rhythm.log_ratio(self.rhythm(x)) + math.log(OTHER_SITTING)
+        rhythm = self.rhythm(x)
+        same = self.fusion(Fusion.gather(x, self.closeness(x), rhythm)) + math.log(1 - OTHER_SITTING)
+        other = self.rhythm.log_ratio(rhythm) + math.log(OTHER_SITTING)
         return torch.maximum(same, other) + torch.log(1 + torch.exp(-torch.abs(same - other)))
 
 

@@ -36,7 +36,7 @@ class JudgeRecipe(Settings):
     method: Literal["judge"]
     seed: int = Field(default=0, ge=0)
     rank: int = Field(default=128, ge=4, le=512)
-    dense_rank: int = Field(default=80, ge=4, le=512)
+    dense_rank: int = Field(default=64, ge=4, le=512)
     sitting_weight: float = Field(default=0.1, ge=0)
     borrowed_weight: float = Field(default=0.3, ge=0)
     episodes: int = Field(default=3000, ge=60)
