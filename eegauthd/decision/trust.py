@@ -46,7 +46,7 @@ class Preset:
 
 PRESETS: dict[PresetName, Preset] = {
     "convenient": Preset(accept=2.0, hold=-1.2, doubt_limit=3.8, patience_s=12),
-    "balanced": Preset(accept=2.45, hold=-0.8, doubt_limit=2.6, patience_s=8),
+    "balanced": Preset(accept=2.55, hold=-0.8, doubt_limit=2.6, patience_s=8),
     "strict": Preset(accept=3.2, hold=0.0, doubt_limit=2.0, patience_s=4),
 }
 
