@@ -23,7 +23,7 @@ from eegauthd.lab.recipes import NetworkRecipe, train_network
 from eegauthd.lab.study import Effort, Study
 from eegauthd.recognition.loading import load_model
 
-EFFORT = Effort(folds=1, epochs=12, seconds=30, width=0.25)
+EFFORT = Effort(folds=1, epochs=30, width=0.25)
 HEADLINES = {
     "wang": [
         f"epoc{variant}/cor/across-states" for variant in ("", "+augmented", "+laplacian", "+augmented+laplacian")
