@@ -100,7 +100,7 @@ class Trust:
                 del self._levels[name], self._counts[name]
         self._windows += 1
         self._silent_s = self._broken_s = 0
-        if owner and self._holds(owner, scores.get(owner, low)):
+        if owner and self._holds(owner, scores.get(owner, low), disturbed):
             self._verdict = Verdict(None, owner, self._probability(owner, people))
             return self._verdict
         if owner:
@@ -127,7 +127,7 @@ class Trust:
         surprise = self._usual - _SPREADS * math.sqrt(self._variance) if self.identity else -math.inf
         return max(self._preset.hold, surprise)
 
-    def _holds(self, owner: str, score: float) -> bool:
+    def _holds(self, owner: str, score: float, disturbed: bool) -> bool:
         preset, hold, spread = self._preset, self._hold, math.sqrt(self._variance)
         self._doubt = max(0, self._doubt + (hold - score) * HOP_S * max(1, _USUAL_SPREAD / spread))
         if not self._doubt:
@@ -137,8 +137,10 @@ class Trust:
                 _LEAST_SPREAD**2, self._variance + share * ((score - self._usual) ** 2 - self._variance)
             )
             self._usual += share * (score - self._usual)
-        # Refilled faster than it drains, since one knock voids four windows.
-        self._credit_s = min(preset.patience_s, self._credit_s + (4 * HOP_S if score > hold else -HOP_S))
+        # Refilled faster than it drains, since one knock voids four windows. Disturbed windows do not show their low
+        # scores, so more is asked of them: otherwise a look-alike could keep trust by moving.
+        bar, refill = (self._usual, 2) if disturbed else (hold, 4)
+        self._credit_s = min(preset.patience_s, self._credit_s + HOP_S * (refill if score > bar else -1))
         rival = max((level for name, level in self._levels.items() if name != owner), default=0)
         overtaken = rival > max(preset.accept, self._levels.get(owner, 0))
         return self._doubt <= preset.doubt_limit and self._credit_s > 0 and not overtaken

@@ -53,6 +53,14 @@ def test_a_disturbed_window_never_counts_against_the_owner_but_must_match_to_kee
     assert all(verdict.identity for verdict in later[:-1]) and later[-1].reason == Reason.ARTEFACT
 
 
+def test_a_look_alike_cannot_keep_trust_by_having_only_their_best_windows_counted():
+    trust = Trust(BALANCED)
+    for score in [4, 8] * 20:
+        trust.observe({"a": score}, 1)
+    later = [trust.observe({"a": score}, 1, disturbed=True) for score in [4, -3, -3, -3] * int(BALANCED.patience_s)]
+    assert later[0].identity == "a" and later[-1].identity is None
+
+
 def test_rejections_slow_a_source_down():
     throttle, waits = Throttle(), []
     for attempt in range(6):
