@@ -1,6 +1,6 @@
 """The table of docs/methods.md: python -m tools.papers DATA [METHOD...]
 
-DATA holds PhysioNet's recordings. The effort is small enough for a few minutes on one core.
+DATA holds PhysioNet's recordings. The effort is small enough for half an hour on one core.
 """
 
 import json
