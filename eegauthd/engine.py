@@ -1,38 +1,58 @@
 """Samples in, decisions out. The engine has no sockets, threads, files or clock.
 
 The daemon, `analyze`, `score` and the benchmarks all run this code. `Engine.push` serves one stream; `decide` takes
-the due windows of many streams through the features and the model together.
+the due windows of many streams through the features together.
+
+There is a decision four times a second. Windows a quarter of a second apart share most of their signal, so only every
+second one is scored, and the others repeat its verdict unless the signal has a problem.
 """
 
-from collections import defaultdict, deque
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from eegauthd.decision.events import Decision
+from eegauthd.decision.presets import Preset
 from eegauthd.decision.states import Reason
-from eegauthd.decision.trust import Preset, Trust, Verdict
+from eegauthd.decision.tracking import Horizon
+from eegauthd.decision.trust import Trust
+from eegauthd.decision.verification import Match, Verdict
 from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.quality import fewest_live
+from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
+from eegauthd.recognition.familiarity import swamped
 from eegauthd.recognition.gallery import Gallery, Scores
-from eegauthd.recognition.summary import Summary, covered_s
-from eegauthd.recognition.templates import Summariser
+from eegauthd.recognition.recent import RecentSignal
+from eegauthd.recognition.summary import Probe
+from eegauthd.recognition.templates import RunningProbe
+from eegauthd.tracker import Tracker
 
-PROBE_WINDOWS = 5  # two seconds of signal, with 1 s windows
-_PROBE_REACH_S = 3.0
+_SCORE_EVERY_S = 0.4  # every second hop, with room for rates that do not divide evenly
+_LATEST_S = Horizon.RECENT.value.probe_s
+# Verification scores the signal gathered so far, up to each of these lengths. The short probe soon forgets an earlier
+# wearer, and the long one decides when the evidence is weak.
+_SHORT_S, _LONG_S = 8.0, 30.0
+_RIVALS_EVERY_S = 4.0
+_REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
 _MAX_BATCH = 32
 
 
 class Engine:
     def __init__(self, montage: Montage, gallery: Gallery, preset: Preset) -> None:
-        self.frontend = Frontend(montage, gallery.model.card.window_s)
+        window_s = gallery.model.card.window_s
+        self.frontend = Frontend(montage, window_s)
         self.gallery = gallery
         self.trust = Trust(preset)
-        self._recent: deque[tuple[Window, np.ndarray]] = deque()
+        self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
+        self._tracker: Tracker | None = None
+        self._scored_at = self._verified_at = self._rivals_at = -math.inf
+        self._excuse: Reason | None = None  # why the last scored window gave no evidence
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Decision]:
-        """Channels x samples in microvolts, in the montage's order. `lost` samples went missing before them."""
+        """(n_channels, n_times) in microvolts, in the montage's order. `lost` samples went missing before them."""
         return decide([(self, window) for window in self.take(samples, lost)])
 
     def take(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
@@ -54,30 +74,94 @@ class Engine:
         """Start from no trust."""
         self.trust.reset()
         self._recent.clear()
+        self._tracker = self._excuse = None
 
-    def _probe(self, window: Window, vector: np.ndarray) -> Summary:
-        self._recent.append((window, vector))
-        while self._recent[0][0].t < window.t - _PROBE_REACH_S:
-            self._recent.popleft()
-        # A calm window's score may count against the owner, so no disturbed one has a part in it.
-        used = [(w, v) for w, v in self._recent if window.disturbed or not w.disturbed][-PROBE_WINDOWS:]
-        live = np.logical_and.reduce([w.live for w, _ in used])
-        if np.count_nonzero(live) < fewest_live(len(live)):
-            self._recent.clear()
-            return self._probe(window, vector)
-        mean = np.add.reduce([v for _, v in used]) / len(used)
-        return Summary(mean, live, covered_s([w.t for w, _ in used], self.gallery.model.card.window_s))
+    def wants_scored(self, window: Window) -> bool:
+        """Asked once of each window, in order."""
+        if window.problem or window.t - self._scored_at < _SCORE_EVERY_S:
+            return False
+        self._scored_at = window.t
+        return True
 
-    def _decision(self, window: Window, scores: Scores | None) -> Decision:
-        if window.problem or scores is None:
-            verdict = self.trust.abstain(Reason(window.problem or Reason.UNFAMILIAR_SIGNAL))
-        elif scores:
-            verdict = self.trust.observe(scores, len(self.gallery.templates), window.disturbed)
-        elif self.gallery.templates:  # Too few electrodes are live both now and in any template.
-            verdict = self.trust.abstain(Reason.BAD_ELECTRODES)
-        else:
-            self.trust.reset()
-            verdict = Verdict(Reason.OTHER_HEADSET if self.gallery.anyone_enrolled else Reason.NOBODY_ENROLLED)
+    def decision(self, window: Window, vector: np.ndarray | None) -> Decision:
+        """`vector` describes the window, if it `wants_scored`."""
+        self.trust.tick()
+        if window.problem:
+            self.trust.abstain(Reason(window.problem), self._is_swamped(window))
+        elif vector is not None:
+            self._recent.add(window, vector)
+            self._excuse = self._weigh()
+        if self._excuse and not window.problem:
+            self.trust.abstain(self._excuse)
+        if not self.trust.identity:
+            self._tracker = None
+        return self._with_quality(window, self.trust.verdict)
+
+    def _is_swamped(self, window: Window) -> bool:
+        if window.problem != "artefact" or not self._tracker:
+            return False
+        return swamped(layout_for(self.gallery.channels), window.signal, self._tracker.usual.mean)
+
+    def _weigh(self) -> Reason | None:
+        """Give the newest evidence to `trust`, or return the reason that there is none."""
+        latest = self._recent.probe(_LATEST_S)
+        if not self.gallery.is_eeg(latest):
+            return Reason.UNFAMILIAR_SIGNAL
+        if self._tracker:
+            return self._track(self._tracker, latest)
+        if self.trust.starts_afresh:
+            self._recent.keep_last(1)
+            latest = self._recent.probe(_LATEST_S)
+        if not self.gallery.templates:
+            self.trust.reset(Reason.OTHER_HEADSET if self.gallery.anyone_enrolled else Reason.NOBODY_ENROLLED)
+            return None
+        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest)
+
+    def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
+        continuity = tracker.continuity(self._recent, latest)
+        if continuity is None:
+            return Reason.BAD_ELECTRODES
+        rivals, people = None, len(self.gallery.templates)
+        if people > 1 and self._recent.t - self._rivals_at >= _RIVALS_EVERY_S:
+            self._rivals_at = self._recent.t
+            probe = self._recent.probe(_SHORT_S)
+            names = self.gallery.templates.keys() & {self.trust.identity, *self.gallery.candidates(probe)}
+            rivals = Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
+        self.trust.track(continuity, rivals)
+        return None
+
+    def _verify(self, latest: Probe) -> Reason | None:
+        if self.trust.verdict.reason == Reason.NO_MATCH and self._recent.t - self._verified_at < _REJECTED_EVERY_S:
+            return None
+        self._verified_at = self._recent.t
+        probes = [self._recent.probe(_SHORT_S)]
+        if self._recent.span_s > _SHORT_S:
+            probes.append(self._recent.probe(_LONG_S))
+        now, *gathered = self.gallery.verify([latest, *probes], self.gallery.candidates(probes[0]))
+        if not now:
+            return Reason.BAD_ELECTRODES
+        # The probe that supports anyone best speaks for all, so that rivals are compared on the same signal.
+        best = max(range(len(probes)), key=lambda k: max(gathered[k].values(), default=-math.inf))
+        name = self.trust.verify(Match(gathered[best], now, probes[-1].seconds, len(self.gallery.templates))).identity
+        if name:
+            self._tracker = Tracker(self.gallery, self.gallery.closest_sitting(name, probes[best]))
+            self._rivals_at = self._recent.t
+            # The start of a probe may have been someone else, whom tracking must not learn.
+            self._recent.keep_last((_SHORT_S, _LONG_S)[best] / 2)
+        return None
+
+    def _vouch(self, latest: Probe) -> Reason | None:
+        ((name, (learnt,)),) = self.gallery.templates.items()
+        tracker = Tracker(self.gallery, learnt)
+        self._recent.keep_last(_LATEST_S)
+        continuity = tracker.continuity(self._recent, latest)
+        if continuity is None:
+            return Reason.BAD_ELECTRODES
+        if self.trust.vouch(name, continuity.scores[Horizon.RECENT], latest.seconds).identity:
+            self._tracker = tracker
+        return None
+
+    def _with_quality(self, window: Window, verdict: Verdict) -> Decision:
         channels = self.gallery.channels
         usable = int(np.count_nonzero(window.live))
         interpolated = fewest_live(len(channels)) <= usable < len(channels)
@@ -87,39 +171,26 @@ class Engine:
 
 def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
     """One decision for each window. An engine's windows must be in order."""
-    decisions: dict[int, Decision] = {}
-    by_gallery = defaultdict(list)
-    for k, (engine, _) in enumerate(due):
-        by_gallery[engine.gallery].append(k)
-    for gallery, members in by_gallery.items():
-        for batch in _batches(members, due, gallery):
-            clean = [k for k in batch if not due[k][1].problem]
-            scores = {}
-            if clean:
-                vectors = gallery.model.describe(gallery.channels, np.array([due[k][1].signal for k in clean]))
-                probes = [due[k][0]._probe(due[k][1], vector.copy()) for k, vector in zip(clean, vectors, strict=True)]
-                followed = [due[k][0].trust.followed() for k in clean] if gallery.shortlists else None
-                scores = dict(zip(clean, gallery.score(probes, followed), strict=True))
-            decisions |= {k: due[k][0]._decision(due[k][1], scores.get(k)) for k in batch}
-    return [decisions[k] for k in range(len(due))]
-
-
-def _batches(members: list[int], due: Sequence[tuple[Engine, Window]], gallery: Gallery) -> Iterable[list[int]]:
-    """A shortlist depends on the decision before it, so then a batch holds one window of each engine."""
-    batch: list[int] = []
-    for k in members:
-        if len(batch) == _MAX_BATCH or (gallery.shortlists and any(due[j][0] is due[k][0] for j in batch)):
-            yield batch
-            batch = []
-        batch.append(k)
-    yield batch
+    decisions = []
+    for first in range(0, len(due), _MAX_BATCH):
+        batch = due[first : first + _MAX_BATCH]
+        alike = defaultdict(list)
+        for k, (engine, window) in enumerate(batch):
+            if engine.wants_scored(window):
+                alike[engine.gallery.model, engine.gallery.channels].append(k)
+        vectors: dict[int, np.ndarray] = {}
+        for (model, channels), members in alike.items():
+            described = model.describe(channels, np.array([batch[k][1].signal for k in members]))
+            vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
+        decisions += [engine.decision(window, vectors.get(k)) for k, (engine, window) in enumerate(batch)]
+    return decisions
 
 
 def score_whole(montage: Montage, gallery: Gallery, blocks: Iterable[tuple[np.ndarray, int]]) -> Scores:
     """One score a person for a whole recording. Empty if its signal is unusable."""
     frontend = Frontend(montage, gallery.model.card.window_s)
-    summariser = Summariser(gallery.model, montage.channels)
+    running = RunningProbe(gallery.model, montage.channels)
     for samples, lost in blocks:
-        summariser.add([window for window in frontend.push(samples, lost) if not window.problem])
-    probe = summariser.summary()
+        running.add([window for window in frontend.push(samples, lost) if not window.problem])
+    probe = running.probe()
     return (gallery.score([probe])[0] if probe else None) or {}

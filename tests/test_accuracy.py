@@ -1,5 +1,6 @@
-"""A quick part of the referee. The limits leave a little room around the model card's figures."""
+"""A quick part of the referees. The limits leave a little room around the model card's figures."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -7,39 +8,47 @@ import sys
 import numpy as np
 import pytest
 
-from eegauthd.decision.trust import PRESETS
-from eegauthd.lab.protocol import enrol, evidence, verdicts
+from eegauthd.decision.presets import PRESETS
+from eegauthd.lab.protocol import clip_trials, decisions, enrol
 from tools.accuracy import BENCHMARKS
+
+
+def referee(data, script, *arguments):
+    command = [sys.executable, "-B", data / script, *arguments, "--json", "--command", f"{sys.executable} -m eegauthd"]
+    return [json.loads(line) for line in subprocess.check_output(command).splitlines()]
 
 
 @pytest.mark.parametrize(("benchmark", "eer_pct", "kept_pct"), [("cyton7-20s", 5, 85), ("quick20", 3, 90)])
 def test_the_referee_finds_no_regression(data, benchmark, eer_pct, kept_pct):
-    command = [
-        sys.executable,
-        "-B",
-        data / "referee.py",
-        benchmark,
-        "--json",
-        "--command",
-        f"{sys.executable} -m eegauthd",
-    ]
-    row = json.loads(subprocess.check_output(command))
+    (row,) = referee(data, "referee.py", benchmark)
     assert row["strangers_passed"] == 0 and row["eer_pct"] <= eer_pct and row["owner_kept_pct"] >= kept_pct, row
 
 
+@pytest.mark.parametrize("dataset", ["epoc", "days7"])
+def test_whole_sittings_keep_the_owner_and_no_stranger(data, tmp_path, dataset):
+    """On one familiar and one unfamiliar amplifier: the first sitting of each of the first five people."""
+    with (data / "eeg/recordings.csv").open() as listing:
+        rows = [r for r in csv.DictReader(listing) if (r["dataset"], r["split"], r["day"]) == (dataset, "test", "1")]
+    with (tmp_path / "recordings.csv").open("w") as short:
+        writer = csv.DictWriter(short, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(row | {"file": data / "eeg" / row["file"]} for row in rows[:5])
+    (row,) = referee(data, "wear.py", dataset, "--data", tmp_path)
+    assert sum(row["drop_reasons"].values()) <= 1 and row["owner_kept_pct"] >= 95, row
+    assert row["changes"] >= 20 and row["strangers_stayed"] == row["strangers_passed"] == 0, row
+    assert row["revoke_s"] <= 4.5, row
+
+
 def test_the_same_dead_electrodes_on_both_sides_make_no_stranger_look_like_the_owner(data, model):
-    cast = BENCHMARKS["epoc"].cast(data / "eeg", "test")[:10]
-
-    def strangers():
-        gallery = enrol(model, cast)
-        streams = {s.name: evidence(gallery, s.montage, s.probes[0][:, : 30 * 128]) for s in cast}
-        pairs = [(hops, name) for wearer, hops in streams.items() for name in gallery.templates if name != wearer]
-        scores = [hop[0][name] for hops, name in pairs for hop in hops if isinstance(hop, tuple) and name in hop[0]]
-        passed = sum(any(v.identity for v in verdicts(hops, [name], PRESETS["balanced"])) for hops, name in pairs)
-        return np.mean(np.array(scores) > PRESETS["balanced"].accept), passed
-
-    healthy, _ = strangers()
+    cast, preset = BENCHMARKS["epoc"].cast(data / "eeg", "test")[:10], PRESETS["balanced"]
+    healthy = clip_trials(enrol(model, cast), cast).impostor
     for subject in cast:
         subject.enrolment[[2, 6, 11]] = subject.probes[0][[2, 6, 11]] = 0
-    damaged, passed = strangers()
-    assert passed == 0 and damaged <= healthy
+    gallery = enrol(model, cast)
+    assert len(gallery.templates) >= 8
+    assert np.mean(clip_trials(gallery, cast).impostor > preset.accept) <= np.mean(healthy > preset.accept)
+    for wearer in cast:
+        others = [subject.name for subject in cast if subject is not wearer]
+        for names in (others[:3], others[3:6], others[6:]):
+            log = decisions(gallery, names, wearer.montage, wearer.probes[0][:, : 30 * 128], preset)
+            assert not any(decision.identity for decision in log)

@@ -29,4 +29,5 @@ def evaluate(
     if as_json:
         emit(result.summary | {"report": str(out)})
     else:
-        print("EER {eer_pct}% on {people} people.".format(**result.summary), *result.summary["notes"], f"Wrote {out}.")
+        lines = [f"{measure}: {figures}" for measure, figures in evaluation.headlines(result.summary)]
+        print(*lines, *result.summary["notes"], f"Wrote {out}.", sep="\n")

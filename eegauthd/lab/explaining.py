@@ -11,10 +11,10 @@ from eegauthd.dsp.splines import repair
 from eegauthd.errors import Refusal
 from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ
 from eegauthd.features.vector import layout_for
+from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.judge import Judge
-from eegauthd.recognition.summary import Summary
-from eegauthd.recognition.templates import summary_of
+from eegauthd.recognition.summary import Probe
+from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.recording import Recording
 
 _MAX_WINDOWS, _MAX_NETWORK_WINDOWS = 240, 4
@@ -28,10 +28,10 @@ class Explanation:
     support: dict[str, np.ndarray]  # band -> a value for each electrode
 
 
-def _ordinary_features(channels: tuple[str, ...], probe: Summary, typical: np.ndarray, row: int, band: int) -> Summary:
+def _ordinary_features(channels: tuple[str, ...], probe: Probe, typical: np.ndarray, row: int, band: int) -> Probe:
     layout = layout_for(channels)
-    replaced = np.zeros(layout.size, bool)
-    nodes, edges = layout.split(replaced)
+    replaced = np.zeros(len(typical), bool)
+    nodes, edges = layout.split(replaced[: layout.size])
     low, high = BANDS_HZ[band]
     nodes[row] = np.tile((low <= BIN_CENTRES_HZ) & (high > BIN_CENTRES_HZ), 2)
     edges[(layout.first == row) | (layout.second == row), band :: len(BANDS_HZ)] = True
@@ -54,13 +54,13 @@ def explain(recording: Recording, gallery: Gallery, name: str | None) -> Explana
         windows += [window for window in frontend.push(samples, lost) if not window.problem]
         if len(windows) >= _MAX_WINDOWS:
             break
-    if not isinstance(model, Judge):
+    if not isinstance(model, BackgroundBased):
         windows = windows[:: max(1, len(windows) // _MAX_NETWORK_WINDOWS)][:_MAX_NETWORK_WINDOWS]
     if not gallery.templates or (name and name not in gallery.templates):
         raise Refusal(
             f"{name or 'nobody'} is {'not ' if name else ''}enrolled with this headset", "see `eegauthd users`"
         )
-    probe = summary_of(model, channels, windows)
+    probe = probe_of(model, channels, windows)
     scores = gallery.score([probe])[0] if probe else None
     if not probe or not scores or (name and name not in scores):
         raise Refusal(f"{recording.origin} has no usable signal", "select another part with --start")
@@ -68,11 +68,11 @@ def explain(recording: Recording, gallery: Gallery, name: str | None) -> Explana
     theirs = Gallery(model, channels, {name: gallery.templates[name]})
     support = {}
     for band, (low, high) in enumerate(BANDS_HZ):
-        if isinstance(model, Judge):
+        if isinstance(model, BackgroundBased):
             typical = model.typical(channels, gallery.templates[name][0])
             changed = [_ordinary_features(channels, probe, typical, row, band) for row in range(len(channels))]
         else:
             altered = ([_ordinary_signal(channels, w, row, band) for w in windows] for row in range(len(channels)))
-            changed = [summary_of(model, channels, those) or probe for those in altered]
+            changed = [probe_of(model, channels, those) or probe for those in altered]
         support[f"{low} to {high} Hz"] = np.array([scores[name] - (s or scores)[name] for s in theirs.score(changed)])
     return Explanation(name, scores[name], channels, support)

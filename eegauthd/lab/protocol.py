@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegauthd.decision.states import Reason
-from eegauthd.decision.trust import Preset, Trust, Verdict
+from eegauthd.decision.events import Decision
+from eegauthd.decision.presets import Preset
 from eegauthd.engine import Engine, score_whole
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Hints, Montage
 from eegauthd.lab.datasets import Entry
-from eegauthd.recognition.enrolment import Enrolment
-from eegauthd.recognition.gallery import Gallery, Scores
-from eegauthd.recognition.guide import Gatherer
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.guide import Gatherer, checked_template
 from eegauthd.recognition.model import Model
+from eegauthd.recognition.summary import Template
 
 PROBE_S = 60
 
@@ -57,12 +57,13 @@ def subjects(
     one_file: bool = False,
     hints: Hints | None = None,
 ) -> list[Subject]:
-    """Enrolment starts 10 s into a person's first recording. Probes end each later one, or else the same one."""
+    """Enrolment starts 10 s into a person's first recording. Probes end that day's later ones, or else that one."""
     by_person = defaultdict(list)
     for entry in entries:
         by_person[entry.identity].append(entry)
     result = []
-    for name, theirs in by_person.items():
+    for name, everything in by_person.items():
+        theirs = [entry for entry in everything if entry.day == everything[0].day]
         (montage, first), *later = (entry.load(hints) for entry in theirs[: 1 if one_file else None])
         kept = in_order(channels or montage.channels)
         rows, rate = [montage.channels.index(channel) for channel in kept], montage.rate_hz
@@ -77,17 +78,23 @@ def subjects(
     return result
 
 
+def enrolled(model: Model, montage: Montage, sittings: Sequence[np.ndarray]) -> list[Template]:
+    """The templates that `enroll` would make from these signals; none if it would refuse any."""
+    templates = []
+    for signal in sittings:
+        gatherer = Gatherer(montage, np.inf)
+        gatherer.push(signal)
+        try:
+            templates.append(checked_template(model, gatherer.sitting("the recording", ""), "the recording"))
+        except Refusal:
+            return []
+    return templates
+
+
 def enrol(model: Model, cast: Sequence[Subject]) -> Gallery:
     """Someone whose enrolment is refused stays in the gallery without a template, and is never matched."""
-    enrolments = []
-    for subject in cast:
-        gatherer = Gatherer(subject.montage, np.inf)
-        gatherer.push(subject.enrolment)
-        try:
-            enrolments.append(Enrolment(subject.name, (gatherer.sitting(subject.name, ""),)))
-        except Refusal:
-            enrolments.append(Enrolment(subject.name, ()))
-    return Gallery.of(model, cast[0].montage.channels, enrolments)
+    templates = {subject.name: enrolled(model, subject.montage, [subject.enrolment]) for subject in cast}
+    return Gallery(model, cast[0].montage.channels, templates)
 
 
 def clip_trials(gallery: Gallery, cast: Sequence[Subject], clip_s: float = 5) -> Trials:
@@ -103,45 +110,14 @@ def clip_trials(gallery: Gallery, cast: Sequence[Subject], clip_s: float = 5) ->
     return Trials(np.array(rows).reshape(-1, len(names)), owners, names)
 
 
-Evidence = list[tuple[Scores, bool] | Reason]  # with scores, whether the window was disturbed
+def decisions(
+    gallery: Gallery, names: Sequence[str], montage: Montage, signal: np.ndarray, preset: Preset
+) -> list[Decision]:
+    """What the engine decides about a signal if only `names` are enrolled."""
+    templates = {name: gallery.templates.get(name, []) for name in names}
+    return Engine(montage, Gallery(gallery.model, gallery.channels, templates), preset).push(signal)
 
 
-class _Recorder(Trust):
-    def __init__(self) -> None:
-        super().__init__(Preset(0, 0, 0, 0))
-        self.evidence: Evidence = []
-
-    def observe(self, scores: Scores, people: int, disturbed: bool = False) -> Verdict:
-        self.evidence.append((scores, disturbed))
-        return Verdict(Reason.GATHERING_EVIDENCE)
-
-    def abstain(self, reason: Reason) -> Verdict:
-        self.evidence.append(reason)
-        return Verdict(reason)
-
-
-def evidence(gallery: Gallery, montage: Montage, signal: np.ndarray) -> Evidence:
-    """What the engine hands to the trust test at each hop, for everyone, so that presets and galleries can be tried."""
-    engine = Engine(
-        montage, Gallery(gallery.model, gallery.channels, dict(gallery.templates), False), Preset(0, 0, 0, 0)
-    )
-    recorder = engine.trust = _Recorder()
-    engine.push(signal)
-    return recorder.evidence
-
-
-def verdicts(hops: Evidence, names: Sequence[str], preset: Preset) -> list[Verdict]:
-    """The verdicts if only `names` were enrolled."""
-    trust = Trust(preset)
-    return [
-        trust.abstain(hop)
-        if isinstance(hop, Reason)
-        else trust.observe({name: hop[0][name] for name in names if name in hop[0]}, len(names), hop[1])
-        for hop in hops
-    ]
-
-
-def swapped(first: np.ndarray, second: np.ndarray, samples: int) -> np.ndarray:
-    """One wearer, then another, joined without a step."""
-    first, second = first[:, :samples], second[:, :samples]
+def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """One signal, then another, without a step between them."""
     return np.hstack([first, second - second[:, :1] + first[:, -1:]])

@@ -76,9 +76,9 @@ def train_from(name: str, data: Path, out: Path, folds: bool, quick: bool, say: 
     if out.suffix != ".onnx" or not out.parent.is_dir():
         raise Refusal(f"cannot write the model to {out}", "give --out a name ending in .onnx, in a folder that exists")
     entries = [entry for entry in find(data) if entry.split != "test"]
-    if values.get("method") != "judge":
+    if values.get("method") not in ("fusion", "judge"):
         return train_network(NetworkRecipe.parse(values, path), entries, out, quick, say)
-    from eegauthd.lab.shipped.training import JudgeRecipe, train_judge
+    from eegauthd.lab.shipped.training import FusionRecipe, train_fusion
 
-    recipe = JudgeRecipe.parse(values | ({"episodes": 150, "steps": 200} if quick else {}), path)
-    return train_judge(recipe, entries, out, folds, say)
+    recipe = FusionRecipe.parse(values | ({"episodes": 60, "steps": 200} if quick else {}), path)
+    return train_fusion(recipe, entries, out, folds, say)

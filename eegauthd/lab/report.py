@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sklearn.manifold import TSNE
 
 from eegauthd.dsp.resample import HOP_S
-from eegauthd.lab.evaluation import Evaluation
+from eegauthd.lab.evaluation import Evaluation, headlines
 from eegauthd.lab.metrics import match_curve
 from eegauthd.lab.plots import det_figure, panel
 from eegauthd.lab.protocol import Trials
@@ -88,22 +88,12 @@ def _by_person(trials: Trials) -> str:
 
 def html_report(evaluation: Evaluation) -> str:
     facts, trials = evaluation.summary, evaluation.trials
-    headline = (
-        ("People", "{people}, with {channels} electrodes; {not_enrolled} could not be enrolled"),
-        (
-            "Equal error rate",
-            "{eer_pct}% on {clip_s} s clips (95% interval {eer_interval_pct[0]} to {eer_interval_pct[1]}%)",
-        ),
-        ("Owner ranked first", "{rank_1_pct}% of clips"),
-        ("Owner kept", "{owner_kept_pct}% of the time, after the first 10 s"),
-        ("Strangers passed", "{strangers_passed} of {stranger_streams} streams of up to a minute"),
-    )
     title = escape(f"Evaluation of the model {facts['model']}")
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>',
         f"<style>{_STYLE}</style><h1>{title}</h1>",
         *(f"<aside>{escape(note)}</aside>" for note in facts["notes"]),
-        _table(("Measure", "Result"), [(name, text.format(**facts)) for name, text in headline]),
+        _table(("Measure", "Result"), headlines(facts)),
         "<p>Each person is enrolled from up to 60 s and probed with later signal that does not overlap it. A clip"
         " without a score counts as a rejection. The confidence interval comes from resampling people.</p><main>",
         _section("DET curve", "Both errors at every threshold. The diagonal marks the EER.", det_figure({"": trials})),

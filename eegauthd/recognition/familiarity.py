@@ -5,12 +5,17 @@ The limits lie beyond what the `train` people and the two OpenBCI sets show in a
 
 import numpy as np
 
-from eegauthd.features.psd import BANDS_HZ, BINS
+from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.dsp.splines import scalp_mean
+from eegauthd.features import psd
+from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
 
 _LOG_POWER = (-4.0, 5.5)
 _MAX_LINE = 7.5  # log power of the highest bin over the median bin
 _MIN_LOCAL = -5.0  # log share of the power that is not common to all electrodes
+_THETA_AND_ALPHA = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
+_SWAMPED = 2.3  # a rise in log power: ten times, on three quarters of the electrodes
 
 
 def familiar(layout: FeatureLayout, features: np.ndarray, live: np.ndarray, seconds: np.ndarray) -> np.ndarray:
@@ -32,3 +37,15 @@ def familiar(layout: FeatureLayout, features: np.ndarray, live: np.ndarray, seco
             > chance * (1.3 if shared.shape[1] > 20 else 0.7) + 0.01
         )
     )
+
+
+def swamped(layout: FeatureLayout, signal: np.ndarray, usual: np.ndarray) -> bool:
+    """Whether a window (n_channels, n_times) with a gross artefact looks like a headset in the air.
+
+    Chewing and talking add fast activity near the muscles, and a nod moves every electrode together. Electrodes that
+    touch nothing are each loud in their own way, at slow frequencies too. `usual` is the wearer's mean vector.
+    """
+    spectra = psd.spectrum(signal[:, -RATE_HZ:])
+    local = psd.log_power(spectra - scalp_mean(layout.channels) @ spectra)
+    rise = (local - layout.split(usual[: layout.size])[0][:, BINS:])[:, _THETA_AND_ALPHA].mean(axis=1)
+    return bool(np.sort(rise)[len(rise) // 4] > _SWAMPED)

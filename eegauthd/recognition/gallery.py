@@ -1,7 +1,7 @@
-"""Everyone's templates for one montage, and the scoring of probes against them."""
+"""Everyone's templates for one montage, and the verification scores of probes against them."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -10,35 +10,59 @@ from eegauthd.dsp.quality import MIN_LIVE
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.familiarity import familiar
-from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Summary
+from eegauthd.recognition.model import Comparison, Model
+from eegauthd.recognition.summary import Probe, Template, pooled
 from eegauthd.recognition.templates import template
 
-# With more people than this, a cheap sketch picks the few whom the model then judges.
-JUDGE_ALL_UP_TO = 6
-SHORTLIST = 3
-_SKETCH = 384
+# With more people than this, a cheap sketch picks the few whom the model then scores.
+SCORE_ALL_UP_TO = 6
+SHORTLIST = 4
+_SKETCH = 768
+# The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
+# question was learnt from simulated days, so it must not authenticate as readily as the other.
+OTHER_DAY_PRIOR = 0.25
+# With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
+UNFAMILIAR_MARGIN = 2.0
+# On an unfamiliar amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
+LEAST_UNFAMILIAR_ELECTRODES = 4
 
-Scores = dict[str, float]
+Scores = dict[str, float]  # log-likelihood ratios by name
+
+
+def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template) -> Comparison:
+    """NaN for a probe that shares too few usable electrodes with the template."""
+    by_mask = defaultdict(list)
+    for k, probe in enumerate(probes):
+        by_mask[(probe.usable & against.usable).tobytes()].append(k)
+    fields = np.full((len(Comparison._fields), len(probes)), np.nan)
+    for mask, members in by_mask.items():
+        if mask.count(1) >= max(MIN_LIVE, len(channels) / 2):
+            fields[:, members] = model.compare(
+                channels, np.frombuffer(mask, bool), [probes[k] for k in members], against
+            )
+    return Comparison(*fields)
 
 
 class Gallery:
     def __init__(
-        self, model: Model, channels: tuple[str, ...], templates: dict[str, list[Summary]], may_shortlist: bool = True
+        self, model: Model, channels: tuple[str, ...], templates: dict[str, list[Template]], handed_over: bool = False
     ) -> None:
-        """`templates` has an entry, perhaps empty, for everyone who is enrolled."""
+        """`templates` has an entry, perhaps empty, for everyone who is enrolled: one template for each sitting.
+
+        A gallery that is `handed_over` holds one wearer, who is tracked without being verified.
+        """
         model.check(channels)
-        self.model, self.channels = model, channels
+        self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
-        self._owners = [name for name, theirs in self.templates.items() for _ in theirs]
-        self.shortlists = may_shortlist and len(self.templates) > JUDGE_ALL_UP_TO
+        self._pooled: dict[str, Template] = {}
+        self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
-            flat = [summary for theirs in self.templates.values() for summary in theirs]
+            flat = [sitting for theirs in self.templates.values() for sitting in theirs]
+            self._names = list(self.templates)
+            self._first_sittings = np.cumsum([0, *map(len, self.templates.values())])[:-1]
             self._like = flat[0]
-            self._signs = np.random.default_rng(0).choice(
-                np.array([-1, 1], np.float32), 2 * len(flat[0].mean) + _SKETCH
-            )
+            self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(flat[0].mean))
             self._sketches = np.vstack([self._sketch(flat[k : k + 64]) for k in range(0, len(flat), 64)])
 
     @classmethod
@@ -46,65 +70,69 @@ class Gallery:
         model.check(channels)
         return cls(model, channels, {e.name: templates_of(model, e, channels) for e in enrolments})
 
-    def score(
-        self, probes: Sequence[Summary], followed: Sequence[Collection[str]] | None = None
-    ) -> list[Scores | None]:
-        """Log-likelihood ratios for each probe; None where it does not look like EEG.
-
-        With `followed`, a large gallery scores only those names and a shortlist. Without, it scores everyone.
-        """
-        results: list[Scores | None] = [None] * len(probes)
-        names = self._candidates(probes, followed)
-        groups = defaultdict(list)
-        for k, probe in enumerate(probes):
-            groups[probe.live.tobytes(), names[k]].append(k)
+    def is_eeg(self, probe: Probe) -> bool:
         layout = layout_for(self.channels)
-        for (_, candidates), members in groups.items():
-            group = [probes[k] for k in members]
-            features = np.array([probe.mean[: layout.size] for probe in group])
-            known = familiar(layout, features, group[0].live, np.array([probe.seconds for probe in group]))
-            for k, scores, is_known in zip(members, self._compare(group, candidates), known, strict=True):
-                results[k] = scores if is_known and all(map(math.isfinite, scores.values())) else None
-        return results
+        return bool(familiar(layout, probe.mean[None, : layout.size], probe.usable, np.array([probe.seconds]))[0])
 
-    def _compare(self, probes: list[Summary], names: tuple[str, ...]) -> list[Scores]:
-        by_live = defaultdict(list)
-        for name in names:
-            for summary in self.templates[name]:
-                by_live[(summary.live & probes[0].live).tobytes()].append((name, summary))
-        best: dict[str, np.ndarray] = {}
-        tries: Counter[str] = Counter()
-        for key, entries in by_live.items():
-            live = np.frombuffer(key, bool)
-            if key.count(1) < max(MIN_LIVE, len(live) / 2):
-                continue
-            ratios = self.model.compare(self.channels, live, probes, [summary for _, summary in entries])
-            for (name, _), column in zip(entries, ratios.T, strict=True):
-                best[name] = np.logaddexp(best[name], column) if name in best else column
-                tries[name] += 1
-        # The mean of the sittings' ratios, not their best: more sittings must not be more chances for a stranger.
-        columns = {name: (column - math.log(tries[name])).tolist() for name, column in best.items()}
-        return [{name: column[k] for name, column in columns.items()} for k in range(len(probes))]
+    def score(self, probes: Sequence[Probe]) -> list[Scores | None]:
+        """Everyone's log-likelihood ratio for each probe; None where it does not look like EEG."""
+        scores = self.verify(probes, self.templates, margin=0)
+        return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
-    def _candidates(
-        self, probes: Sequence[Summary], followed: Sequence[Collection[str]] | None
-    ) -> list[tuple[str, ...]]:
-        if not self.shortlists or followed is None or not probes:
-            return [tuple(self.templates)] * len(probes)
-        nearest = np.argpartition(self._sketch(probes) @ self._sketches.T, -SHORTLIST)[:, -SHORTLIST:]
-        return [
-            tuple(sorted({self._owners[k] for k in row} | {name for name in theirs if name in self.templates}))
-            for row, theirs in zip(nearest.tolist(), followed, strict=True)
-        ]
+    def verify(
+        self, probes: Sequence[Probe], names: Collection[str], margin: float = UNFAMILIAR_MARGIN
+    ) -> list[Scores]:
+        """The scores that decisions rest on: lowered by the `margin` on an unfamiliar amplifier.
 
-    def _sketch(self, summaries: Sequence[Summary]) -> np.ndarray:
+        Someone who shares too few usable electrodes with a probe has no score for it.
+        """
+        columns = {name: self._ratios(probes, name, margin).tolist() for name in names} if probes else {}
+        rows = [{name: column[k] for name, column in columns.items()} for k in range(len(probes))]
+        return [{name: score for name, score in row.items() if math.isfinite(score)} for row in rows]
+
+    def candidates(self, probe: Probe) -> list[str]:
+        """Everyone, or in a large gallery the people whose best sitting is nearest."""
+        if not self.shortlists:
+            return list(self.templates)
+        nearness = np.maximum.reduceat(self._sketches @ self._sketch([probe])[0], self._first_sittings)
+        return [self._names[k] for k in np.argsort(-nearness, kind="stable")[:SHORTLIST]]
+
+    def closest_sitting(self, name: str, probe: Probe) -> Template:
+        sittings = self.templates[name]
+        if len(sittings) == 1:
+            return sittings[0]
+        ratios = [compare(self.model, self.channels, [probe], sitting).same_sitting[0] for sitting in sittings]
+        return sittings[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
+
+    def _ratios(self, probes: Sequence[Probe], name: str, margin: float) -> np.ndarray:
+        """(n_probes,): the wearer is this person, either in one of their enrolled sittings or on another day.
+
+        It is not finite where they cannot be verified.
+        """
+        sittings = self.templates[name]
+        each = [compare(self.model, self.channels, probes, sitting) for sitting in sittings]
+        together = each[0]
+        if len(sittings) > 1:
+            if name not in self._pooled:
+                self._pooled[name] = pooled(sittings)
+            together = compare(self.model, self.channels, probes, self._pooled[name])
+        # The sittings share their prior: more of them must not be more chances for a stranger.
+        terms = [comparison.same_sitting + math.log((1 - OTHER_DAY_PRIOR) / len(sittings)) for comparison in each]
+        terms.append(together.other_day + math.log(OTHER_DAY_PRIOR))
+        ratios = np.logaddexp.reduce(np.where(np.isnan(terms), -np.inf, terms), axis=0)
+        unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
+        electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
+        closed = (unfamiliarity >= 1) & (electrodes < LEAST_UNFAMILIAR_ELECTRODES)
+        return np.where(closed & (margin > 0), np.nan, ratios - margin * unfamiliarity)
+
+    def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""
-        directions = self.model.direction(self.channels, self._like, summaries)
+        directions = self.model.direction(self.channels, self._like, probes)
         count, length = directions.shape
         padded = np.zeros((count, -(-length // _SKETCH) * _SKETCH), np.float32)
         padded[:, :length] = directions * self._signs[:length]
         return padded.reshape(count, -1, _SKETCH).sum(axis=1)
 
 
-def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Summary]:
-    return [summary for sitting in enrolment.sittings if (summary := template(model, sitting, channels))]
+def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:
+    return [derived for sitting in enrolment.sittings if (derived := template(model, sitting, channels))]

@@ -4,23 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegauthd.decision.presets import PRESETS
 from eegauthd.dsp.frontend import MAX_BRIDGE_S, Frontend, Window
 from eegauthd.dsp.quality import Fault
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Sitting
-from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import covered_s
-from eegauthd.recognition.templates import summary_of, template
+from eegauthd.recognition.summary import Probe, Template, covered_s
+from eegauthd.recognition.templates import (
+    good_electrodes,
+    probe_of,
+    scored_windows,
+    template,
+    template_of,
+    without_failed,
+)
 
 FIRST_S, ADDED_S = 60.0, 20.0
 LEAST_S, LEAST_CLEAN_S = 8.0, 4.0
 MAX_CLEAN_S = 120.0
 MAX_TOTAL_S = 300.0
 _RESEMBLES = 3.0
-_INCONSISTENT = -0.5
 
 
 @dataclass(frozen=True)
@@ -88,34 +95,75 @@ class Gatherer:
         return Sitting(self.montage, np.hstack(self._blocks), np.array(self._usable).T, recorded, self.clean_s)
 
 
+def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
+    """Refuse a sitting that could not recognise its wearer later, or could not do so safely."""
+    channels = sitting.montage.channels
+    whole = template(model, sitting, channels)
+    windows = scored_windows(sitting, channels, model.card.window_s)
+    raw = whole or probe_of(model, channels, windows)
+    if raw and not Gallery(model, channels, {}).is_eeg(raw):
+        raise Refusal(f"{origin} does not look like EEG", "check that it is the raw signal of a headset being worn")
+    if whole is None and windows:
+        failed = ", ".join(np.array(channels)[~good_electrodes(windows)])
+        raise Refusal(
+            f"{origin} has too few good electrodes: {failed} carried only noise or kept failing",
+            "refit them and try again",
+        )
+    if whole is None:
+        raise Refusal(f"{origin} has too little unbroken signal", "refit the headset and try again")
+    if not Gallery(model, channels, {origin: [whole]}).verify([whole], [origin])[0]:
+        raise Refusal(
+            f"{origin} has only {np.count_nonzero(whole.usable)} good electrodes on an amplifier that the model "
+            "does not know, where it cannot keep strangers out",
+            f"refit {', '.join(np.array(channels)[~whole.usable]) or 'the headset'} and try again",
+        )
+    return whole
+
+
 def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names: bool = True) -> list[str]:
     """Refuse a sitting that cannot serve; return warnings about one that can."""
-    model, channels = others.model, sitting.montage.channels
-    whole = template(model, sitting, channels)
-    if whole is None:
-        raise Refusal(f"{origin} has too few steady electrodes or too little unbroken signal", "refit and try again")
-    scores = others.score([whole])[0]
-    if scores is None:
-        raise Refusal(f"{origin} does not look like EEG", "check that it is the raw signal of a headset being worn")
+    whole = checked_template(others.model, sitting, origin)
     warnings = []
+    if not whole.usable.all():
+        left_out = ", ".join(np.array(others.channels)[~whole.usable])
+        warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
+    scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
     if alike:
         whom = ", ".join(alike[:5]) if tell_names else "someone"
         warnings.append(f"{name} resembles {whom}, who is already enrolled; a near tie authenticates neither")
-    halves = agreement(model, sitting)
-    if halves is not None and halves < _INCONSISTENT:
+    halves = _halves(others.model, sitting)
+    if halves and _same_head(others.model, others.channels, *halves) < 0:
         warnings.append("the two halves of the signal differ as two people would; if the headset moved, enrol again")
+    elif halves and not _verifies(others.model, others.channels, *halves):
+        warnings.append(
+            "with this headset the model cannot safely tell this signal from a stranger's, so it will mostly stay "
+            "closed; refit the headset and enrol for longer, or use a hand-over"
+        )
     if sitting.clean_s < 15:
         warnings.append(f"only {sitting.clean_s:.0f} s were clean; recognition is better from {FIRST_S:.0f} s")
     return warnings
 
 
 def agreement(model: Model, sitting: Sitting) -> float | None:
-    """The score of the second half of a sitting against its first."""
-    channels, window_s = sitting.montage.channels, model.card.window_s
-    windows = [w for w in Frontend(sitting.montage, window_s).push(sitting.signal) if not w.problem][::2]
+    """The log-likelihood ratio that both halves of a sitting come from one head."""
+    halves = _halves(model, sitting)
+    return _same_head(model, sitting.montage.channels, *halves) if halves else None
+
+
+def _halves(model: Model, sitting: Sitting) -> tuple[Template, Probe] | None:
+    channels = sitting.montage.channels
+    windows = without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
     middle = len(windows) // 2
-    first, second = (summary_of(model, channels, half) for half in (windows[:middle], windows[middle + 2 * window_s :]))
-    if first is None or second is None:
-        return None
-    return (Gallery(model, channels, {"first": [first]}).score([second])[0] or {}).get("first")
+    first, second = template_of(model, channels, windows[:middle]), probe_of(model, channels, windows[middle + 1 :])
+    return (first, second) if first and second else None
+
+
+def _same_head(model: Model, channels: tuple[str, ...], first: Template, second: Probe) -> float:
+    return float(np.nan_to_num(compare(model, channels, [second], first).same_head[0], nan=-np.inf))
+
+
+def _verifies(model: Model, channels: tuple[str, ...], first: Template, second: Probe) -> bool:
+    """No later signal will match better than the same sitting's next half minute."""
+    scores = Gallery(model, channels, {"first": [first]}).verify([second], ["first"])[0]
+    return scores.get("first", -np.inf) >= PRESETS["balanced"].accept

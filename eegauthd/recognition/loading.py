@@ -6,7 +6,8 @@ import json
 from pathlib import Path
 
 from eegauthd.errors import Refusal
-from eegauthd.recognition import population
+from eegauthd.recognition import background
+from eegauthd.recognition.fusion import Fusion
 from eegauthd.recognition.judge import Judge
 from eegauthd.recognition.model import Model, ModelCard
 from eegauthd.recognition.runtime import Provider, Session
@@ -31,4 +32,5 @@ def load_model(path: Path | None = None, provider: Provider = "auto") -> Model:
     content = beside.read_bytes() if beside.is_file() else b""
     if hashlib.sha256(content).hexdigest() != card.populations_sha256:
         raise Refusal(f"{beside} is missing or belongs to another model", "copy both files that `train` wrote")
-    return Judge(session, card, population.load(io.BytesIO(content)))
+    kind = Fusion if card.kind == "fusion" else Judge
+    return kind(session, card, background.load(io.BytesIO(content)))

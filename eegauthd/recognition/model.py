@@ -2,25 +2,50 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Literal
+from enum import IntEnum
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Summary
+from eegauthd.recognition.summary import Probe, Template
 from eegauthd.settings import Settings
+
+_UNKNOWN_FAMILIARITY = 0.5  # for a model that cannot tell
+
+
+class Question(IntEnum):
+    """What is asked of a probe and a template. The values are the columns of a fusion network's output."""
+
+    SAME_SITTING = 0  # verification: is this the enrolled person, with the headset still on as it was then?
+    OTHER_DAY = 1  # verification: is this the enrolled person, with the headset put on again?
+    SAME_HEAD = 2  # tracking: is this the head that wore the headset a moment ago?
+
+
+class Comparison(NamedTuple):
+    """Probes against one template. Each field is (n_probes,), and the first three answer the `Question`s."""
+
+    same_sitting: np.ndarray  # log-likelihood ratios
+    other_day: np.ndarray
+    same_head: np.ndarray
+    unfamiliarity: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
+
+    @classmethod
+    def of_one_score(cls, ratios: np.ndarray) -> Self:
+        """For a model with one calibration, which then serves for every question."""
+        return cls(ratios, ratios, ratios, np.full(len(ratios), _UNKNOWN_FAMILIARITY))
 
 
 class ModelCard(Settings):
-    """The JSON in the ONNX metadata."""
+    """The JSON in the ONNX metadata. Format 1 has the kinds `judge` and `network`; format 2 adds `fusion`."""
 
-    format: Literal[1] = 1
-    kind: Literal["judge", "network"]
+    format: Literal[1, 2] = 1
+    kind: Literal["fusion", "judge", "network"]
     name: str
     window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
-    populations_sha256: str = ""  # a judge's populations lie beside it, as NAME.npz
+    populations_sha256: str = ""  # of the background models, which lie beside the file as NAME.npz
     inputs: str = ""  # a network's preprocessing, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage
     augmented: tuple[str, ...] = ()  # what splines widen it to
@@ -40,14 +65,17 @@ class Model(ABC):
 
     @abstractmethod
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
-        """Repaired windows to one vector each. Vectors may be averaged, and begin with the standard features."""
+        """Repaired windows (n_windows, n_channels, n_times) to vectors (n_windows, n_values).
+
+        Vectors may be averaged, and begin with the standard features.
+        """
 
     @abstractmethod
     def compare(
-        self, channels: tuple[str, ...], live: np.ndarray, probes: Sequence[Summary], templates: Sequence[Summary]
-    ) -> np.ndarray:
-        """Probes x templates of log-likelihood ratios, from the `live` electrodes alone."""
+        self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
+    ) -> Comparison:
+        """From the `usable` electrodes alone."""
 
     @abstractmethod
-    def direction(self, channels: tuple[str, ...], like: Summary, summaries: Sequence[Summary]) -> np.ndarray:
-        """Vectors whose dot products rank roughly as `compare` does, in the space that suits the template `like`."""
+    def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
+        """(n_probes, n) vectors whose dot products rank roughly as `compare` does, in the space that suits `like`."""

@@ -8,9 +8,9 @@ from eegauthd.dsp.resample import RATE_HZ
 from eegauthd.errors import Refusal, brief
 from eegauthd.features.inputs import Input
 from eegauthd.features.vector import layout_for
-from eegauthd.recognition.model import Model, ModelCard
+from eegauthd.recognition.model import Comparison, Model, ModelCard
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Summary
+from eegauthd.recognition.summary import Probe, Template
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
@@ -45,17 +45,15 @@ class Network(Model):
         return np.hstack([layout_for(channels).extract(windows[..., -RATE_HZ:]), embeddings])
 
     def compare(
-        self, channels: tuple[str, ...], live: np.ndarray, probes: Sequence[Summary], templates: Sequence[Summary]
-    ) -> np.ndarray:
+        self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
+    ) -> Comparison:
         slope, offset = self.card.calibration
-        ratios = (
-            slope * self.direction(channels, templates[0], probes) @ self.direction(channels, templates[0], templates).T
-            + offset
-        )
+        cosines = self.direction(channels, template, probes) @ self.direction(channels, template, [template])[0]
+        ratios = slope * cosines + offset
         # A network cannot leave a channel out. Where both sides were repaired alike, anyone would match.
-        used = np.isin(channels, self.card.channels)
-        alike = (~np.array([p.live for p in probes]) & used) @ ~np.array([t.live for t in templates]).T
-        return np.where(alike, np.minimum(ratios, 0), ratios)
+        repaired = np.isin(channels, self.card.channels) & ~template.usable
+        alike = np.array([(repaired & ~probe.usable).any() for probe in probes])
+        return Comparison.of_one_score(np.where(alike, np.minimum(ratios, 0), ratios))
 
-    def direction(self, channels: tuple[str, ...], like: Summary, summaries: Sequence[Summary]) -> np.ndarray:
-        return unit(np.array([summary.mean[-len(self._centre) :] for summary in summaries]))
+    def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
+        return unit(np.array([probe.mean[-len(self._centre) :] for probe in probes]))

@@ -1,4 +1,4 @@
-"""A stretch of signal as a model sees it. A template summarises a sitting; a probe, the last few seconds."""
+"""Signal as a model sees it: a probe is the signal to be judged, and a template is what it is compared with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,13 +6,28 @@ from itertools import pairwise
 
 import numpy as np
 
+from eegauthd.dsp.quality import fewest_live
+
+USABLE_SHARE = 0.8  # An electrode that works in fewer of the windows counts as dead throughout.
+MAX_BLOCKS = 32  # More blocks did not lower the error in cross-validation, and each costs memory.
+
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Summary:
-    mean: np.ndarray
-    live: np.ndarray  # the electrodes that were real throughout
-    seconds: float
-    variance: np.ndarray | None = None  # between windows; templates only
+class Probe:
+    mean: np.ndarray  # (n_values,): the mean of the windows' vectors
+    usable: np.ndarray  # (n_channels,) of bool: the electrodes that worked
+    seconds: float  # of distinct signal
+    disturbed: float  # the share of windows with a mild artefact, such as a blink
+
+
+@dataclass(frozen=True, eq=False)
+class Template(Probe):
+    """Besides the mean, it knows how this person's features vary over time."""
+
+    variance: np.ndarray  # (n_features,): between windows
+    blocks: np.ndarray  # (n_blocks, n_features): the means of consecutive stretches, less the overall mean
+    sittings: int = 1
+    follows: "Template | None" = None  # for recent signal that tracking has learnt, the template that it set out from
 
 
 def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:
@@ -20,5 +35,51 @@ def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:
     return window_s + sum(min(b - a, window_s) for a, b in pairwise(times)) if len(times) else 0.0
 
 
-def summarise(vectors: np.ndarray, live: np.ndarray, seconds: float) -> Summary:
-    return Summary(vectors.mean(axis=0), live, seconds, vectors.var(axis=0))
+def steady_electrodes(share: np.ndarray) -> np.ndarray:
+    """From the share of windows in which each electrode worked, the mask of those to compare.
+
+    Every window has enough electrodes, but not always the same ones. Then the steadiest make up the number.
+    """
+    steady = share >= USABLE_SHARE
+    fewest = fewest_live(len(share))
+    if np.count_nonzero(steady) < fewest:
+        steady[np.argsort(-share, kind="stable")[:fewest]] = True
+    return steady
+
+
+def template_from(
+    vectors: np.ndarray, n_features: int, usable: np.ndarray, seconds: float, disturbed: float
+) -> Template:
+    """`vectors` is (n_windows, n_values), in order of time. It begins with the `n_features` standard features."""
+    mean = vectors.mean(axis=0)
+    deviations = vectors[:, :n_features] - mean[:n_features]
+    variance = np.einsum("wf,wf->f", deviations, deviations) / len(vectors)
+    return Template(
+        mean, usable, seconds, disturbed, variance, _block_means(deviations, min(MAX_BLOCKS, len(vectors) // 2))
+    )
+
+
+def pooled(sittings: Sequence[Template]) -> Template:
+    """One template for several sittings. Its variation includes that between them: its own day-to-day spread."""
+    if len(sittings) == 1:
+        return sittings[0]
+    mean = np.mean([sitting.mean for sitting in sittings], axis=0)
+    offsets = [(sitting.mean - mean)[: len(sitting.variance)] for sitting in sittings]
+    each = MAX_BLOCKS // len(sittings)
+    blocks = [_block_means(sitting.blocks, each) + offset for sitting, offset in zip(sittings, offsets, strict=True)]
+    return Template(
+        mean,
+        steady_electrodes(np.mean([sitting.usable for sitting in sittings], axis=0)),
+        sum(sitting.seconds for sitting in sittings),
+        float(np.mean([sitting.disturbed for sitting in sittings])),
+        np.mean([sitting.variance for sitting in sittings], axis=0) + np.var(offsets, axis=0),
+        np.vstack(blocks),
+        len(sittings),
+    )
+
+
+def _block_means(rows: np.ndarray, most: int) -> np.ndarray:
+    """The means of at most `most` runs of consecutive rows."""
+    count = max(1, min(most, len(rows)))
+    membership = np.arange(len(rows)) * count // len(rows) == np.arange(count)[:, None]
+    return (membership / membership.sum(axis=1, keepdims=True)).astype(np.float32) @ rows

@@ -1,6 +1,6 @@
 """Deriving a model's template from a stored sitting, for the electrodes of the headset that is being worn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,54 +8,75 @@ import numpy as np
 from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.quality import fewest_live
 from eegauthd.dsp.splines import repair
+from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
+from eegauthd.recognition.contact import detached
 from eegauthd.recognition.enrolment import Sitting
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Summary, covered_s
+from eegauthd.recognition.summary import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
 
 _BATCH = 32
-_LIVE_SHARE = 0.8  # An electrode that is live in fewer of the windows counts as dead throughout.
 
 
-class Summariser:
-    """A running summary of windows."""
+def _vectors(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Iterator[np.ndarray]:
+    for first in range(0, len(windows), _BATCH):
+        yield model.describe(channels, np.array([window.signal for window in windows[first : first + _BATCH]]))
+
+
+class RunningProbe:
+    """The mean of any number of windows, in constant memory."""
 
     def __init__(self, model: Model, channels: tuple[str, ...]) -> None:
         self._model, self._channels = model, channels
         self._times: list[float] = []
-        self._alive = np.zeros(len(channels))
-        self._sum, self._squares = np.zeros(1), np.zeros(1)
+        self._worked = np.zeros(len(channels))
+        self._disturbed = 0
+        self._sum = np.zeros(1)
 
     def add(self, windows: Sequence[Window]) -> None:
-        for first in range(0, len(windows), _BATCH):
-            batch = windows[first : first + _BATCH]
-            vectors = self._model.describe(self._channels, np.array([w.signal for w in batch])).astype(np.float64)
-            self._sum = self._sum + vectors.sum(axis=0)
-            self._squares = self._squares + np.einsum("wf,wf->f", vectors, vectors)
-            self._alive += np.sum([window.live for window in batch], axis=0)
-            self._times += [window.t for window in batch]
+        for vectors in _vectors(self._model, self._channels, windows):
+            self._sum = self._sum + vectors.sum(axis=0, dtype=np.float64)
+        self._worked += np.sum([window.live for window in windows], axis=0)
+        self._disturbed += sum(window.disturbed for window in windows)
+        self._times += [window.t for window in windows]
 
-    def summary(self) -> Summary | None:
+    def probe(self) -> Probe | None:
         count = len(self._times)
-        live = self._alive >= _LIVE_SHARE * count
-        if not count or live.sum() < fewest_live(len(live)):
+        if not count:
             return None
-        mean = self._sum / count
-        variance = np.maximum(self._squares / count - mean**2, 0)
-        seconds = covered_s(self._times, self._model.card.window_s)
-        return Summary(mean.astype(np.float32), live, seconds, variance.astype(np.float32))
+        mean, usable = (self._sum / count).astype(np.float32), steady_electrodes(self._worked / count)
+        return Probe(mean, usable, covered_s(self._times, self._model.card.window_s), self._disturbed / count)
 
 
-def summary_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Summary | None:
-    summariser = Summariser(model, channels)
-    summariser.add(windows)
-    return summariser.summary()
+def probe_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Probe | None:
+    running = RunningProbe(model, channels)
+    running.add(windows)
+    return running.probe()
 
 
-def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -> list[Window]:
-    """The usable windows, as a headset with `channels` would give them; none if it shares too few electrodes.
+def template_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Template | None:
+    """None if there are no windows, or too few electrodes worked steadily."""
+    if not windows:
+        return None
+    usable = np.mean([window.live for window in windows], axis=0) >= USABLE_SHARE
+    if np.count_nonzero(usable) < fewest_live(len(channels)):
+        return None
+    whole = template_from(
+        np.vstack(list(_vectors(model, channels, windows))),
+        layout_for(channels).size,
+        usable,
+        covered_s([window.t for window in windows], model.card.window_s),
+        float(np.mean([window.disturbed for window in windows])),
+    )
+    # The blocks are most of what a large gallery keeps in memory.
+    return replace(whole, blocks=whole.blocks.astype(np.float16))
 
-    Sharing is demanded in both directions, so that nobody can choose to be judged on a few electrodes only.
+
+def scored_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -> list[Window]:
+    """A sitting's usable windows, overlapping by half, as a headset with `channels` would give them.
+
+    There are none if it shares too few electrodes. Sharing is demanded in both directions, so that nobody can choose to
+    be judged on a few electrodes only.
     """
     worn = sitting.montage.channels
     shared = [name for name in channels if name in worn]
@@ -66,13 +87,26 @@ def sitting_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) 
     montage = Montage(channels, sitting.montage.rate_hz, sitting.montage.rails_uv)
     windows = Frontend(montage, window_s).push(signal)
     usable = [w for w, kept in zip(windows, sitting.usable.max(axis=0), strict=False) if kept and not w.problem]
-    live = np.mean([window.live for window in usable], axis=0) >= _LIVE_SHARE if usable else np.zeros(1, bool)
-    if live.all() or live.sum() < fewest_live(len(channels)):
-        return usable
-    return [replace(w, signal=repair(w.signal, channels, live), live=w.live & live) for w in usable]
+    return usable[:: 2 * window_s]
 
 
-def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Summary | None:
-    windows = sitting_windows(sitting, channels, model.card.window_s)
-    # In a long sitting, windows that overlap by half hold all there is.
-    return summary_of(model, channels, windows[:: 2 * model.card.window_s if len(windows) > 60 else 1])
+def good_electrodes(windows: Sequence[Window]) -> np.ndarray:
+    """(n_channels,) of bool: those that were seldom faulty, and carried more than noise."""
+    return (np.mean([window.live for window in windows], axis=0) >= USABLE_SHARE) & ~detached(windows)
+
+
+def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Window]:
+    """The windows with the other electrodes repaired throughout; none if too few are good."""
+    if not windows:
+        return []
+    good = good_electrodes(windows)
+    if np.count_nonzero(good) < fewest_live(len(channels)):
+        return []
+    if good.all():
+        return windows
+    return [replace(w, signal=repair(w.signal, channels, good), live=w.live & good) for w in windows]
+
+
+def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Template | None:
+    windows = scored_windows(sitting, channels, model.card.window_s)
+    return template_of(model, channels, without_failed(windows, channels))

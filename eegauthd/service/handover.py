@@ -1,6 +1,7 @@
 """Hand-over at login: told who the wearer is, learn today's signal and watch that it stays the same.
 
-It shows continuity, not identity. The template lives in memory only, and any doubt ends it.
+It is tracking without verification, so it shows continuity, not identity. The template lives in memory only. The
+hand-over lasts as long as tracking does, and never comes back.
 """
 
 from eegauthd.decision.events import Decision
@@ -16,7 +17,7 @@ from eegauthd.sources.connection import Chunk
 
 _BROKEN = (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL)
 _BROKEN_HOPS = 6
-_FIRST_MATCH_HOPS = 80
+_FIRST_MATCH_HOPS = 40
 
 
 class Handover:
@@ -38,7 +39,7 @@ class Handover:
         learnt = template(self._model, sitting, channels)
         if learnt is None or (agreement(self._model, sitting) or -1) < 0:
             raise Refusal("the signal changed while it was being learnt", "hand over again")
-        self.gallery = Gallery(self._model, channels, {self.name: [learnt]})
+        self.gallery = Gallery(self._model, channels, {self.name: [learnt]}, handed_over=True)
 
     def has_lapsed(self, window: Window, decision: Decision) -> bool:
         broken = window.problem == "bad_electrodes" or decision.reason in _BROKEN
@@ -49,4 +50,4 @@ class Handover:
             self._unmatched += 1
             if self._matched or decision.reason == Reason.NO_MATCH or self._unmatched > _FIRST_MATCH_HOPS:
                 return True
-        return self._broken >= _BROKEN_HOPS
+        return not self._matched and self._broken >= _BROKEN_HOPS

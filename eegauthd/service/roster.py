@@ -9,7 +9,7 @@ import numpy as np
 from eegauthd.errors import Refusal
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Summary
+from eegauthd.recognition.summary import Template
 from eegauthd.storage.people import sitting_prints
 from eegauthd.storage.store import Store
 
@@ -37,7 +37,7 @@ class Roster:
         self._changed: set[str] = set()
         self._has_read = False
         self._versions: dict[str, tuple[int, int, int]] = {}
-        self._templates: dict[str, dict[Channels, list[Summary]]] = {}
+        self._templates: dict[str, dict[Channels, list[Template]]] = {}
 
     def gallery(self, channels: Channels) -> Gallery:
         if gallery := self.galleries.get(channels):

@@ -2,63 +2,105 @@ import math
 
 import pytest
 
+from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.states import STATE_OF, Reason
 from eegauthd.decision.throttle import Throttle
-from eegauthd.decision.trust import PRESETS, Trust
+from eegauthd.decision.tracking import Continuity, Horizon
+from eegauthd.decision.trust import Trust
+from eegauthd.decision.verification import Match, verify
 from tests.support.daemon import ROOT, SCHEMA
 
 BALANCED = PRESETS["balanced"]
 
 
-def follow(scores, people=1):
-    trust = Trust(BALANCED)
-    return [
-        (trust.abstain(Reason.ARTEFACT) if score is None else trust.observe({"a": score}, people)).identity
-        for score in scores
-    ]
+def match(score, latest=None, seconds=8, people=1, **rivals):
+    return Match({"a": score, **rivals}, {"a": score if latest is None else latest, **rivals}, seconds, people)
+
+
+def verified(**facts):
+    return verify(match(**facts), BALANCED, was_rejected=False)
+
+
+def tracked(scores, unfamiliarity=0, horizon=Horizon.RECENT, preset=BALANCED):
+    """Who is trusted after each score, two a second. None is an artefact."""
+    trust, identities = Trust(preset), []
+    trust.verify(match(9))
+    for score in scores:
+        for hop in range(2):
+            trust.tick()
+            if score is None:
+                trust.abstain(Reason.ARTEFACT)
+            elif hop and trust.identity:
+                trust.track(Continuity({Horizon.RECENT: 9, horizon: score}, unfamiliarity))
+        identities.append(trust.identity)
+    return identities
 
 
 def test_a_steady_look_alike_never_adds_up_to_acceptance():
-    assert not any(follow([BALANCED.accept - 1] * 2000))
+    trust = Trust(BALANCED)
+    assert not any(trust.verify(match(BALANCED.accept - 0.1, seconds=30)).identity for _ in range(2000))
+    assert trust.verify(match(BALANCED.accept)).identity == "a"
 
 
 def test_more_people_raise_the_bar():
-    assert follow([BALANCED.accept + 2] * 60)[-1] == "a"
-    assert not any(follow([BALANCED.accept + 2] * 60, people=100))
+    assert verified(score=BALANCED.accept + 2, people=3).identity == "a"
+    assert not verified(score=BALANCED.accept + 2, people=100).identity
 
 
-def test_one_wild_score_or_nan_is_not_enough():
-    assert not any(follow([-2] * 10 + [1e9] + [-2] * 10))
-    assert not any(follow([math.nan] * 50))
-    assert follow([9] * 40 + [math.nan] * 8)[-1] is None
+@pytest.mark.parametrize(
+    "facts",
+    [
+        {"score": 1e9, "seconds": 1},
+        {"score": math.nan},
+        {"score": math.inf},
+        {"score": 9, "latest": math.nan},
+        {"score": 9, "latest": -2},
+        {"score": 9, "b": 8},
+    ],
+)
+def test_a_moment_a_nan_a_wearer_who_has_left_or_a_near_tie_is_not_enough(facts):
+    assert not verified(**facts).identity
+
+
+def test_weak_evidence_is_gathered_for_longer_than_clear_evidence_against():
+    reasons = [verified(score=score, seconds=seconds).reason for score, seconds in ((-5, 4), (0.5, 20), (0.5, 30))]
+    assert reasons == [Reason.NO_MATCH, Reason.GATHERING_EVIDENCE, Reason.NO_MATCH]
 
 
 def test_a_dip_is_forgiven_and_a_change_is_not():
-    assert all(follow([7] * 40 + [2] * 3 + [7] * 10)[20:])
-    assert all(follow([7] * 40 + [-1] + [7] * 10)[20:])
-    assert follow([7] * 40 + [-3] * 8)[-1] is None
+    assert all(tracked([7] * 40 + [-1.5] * 16 + [7] * 10))
+    assert all(tracked([7] * 40 + [-20] + [7] * 10))
+    assert tracked([7] * 40 + [-6] * 4)[-1] is None
+    assert tracked([7] * 40 + [math.nan] * 4)[-1] is None
+
+
+def test_on_an_unfamiliar_amplifier_a_fall_is_enough():
+    look_alike = [7] * 80 + [0] * 10
+    assert tracked(look_alike, unfamiliarity=1)[-1] is None
+    assert tracked(look_alike, unfamiliarity=0)[-1] == "a"
+
+
+@pytest.mark.parametrize("horizon", [Horizon.EARLIER, Horizon.FIRST])
+def test_matching_the_recent_signal_does_not_excuse_unlikeness_to_older_signal(horizon):
+    assert tracked([7] * 10 + [-6] * 6, horizon=horizon)[-1] is None
 
 
 def test_a_stranger_cannot_keep_trust_by_moving_between_clean_moments():
-    assert follow([7] * 40 + ([None] * 7 + [-1]) * 5)[-1] is None
+    assert tracked([7] * 40 + ([None] * 7 + [-1]) * 4)[-1] is None
 
 
-@pytest.mark.parametrize("disturbed_score", [-4, 0.5])
-def test_a_disturbed_window_never_counts_against_the_owner_but_must_match_to_keep_trust(disturbed_score):
+@pytest.mark.parametrize("preset", PRESETS.values())
+def test_artefacts_hold_trust_for_the_presets_patience_and_no_longer(preset):
+    held = tracked([7] * 40 + [None] * 60, preset=preset)[40:]
+    assert held.count("a") / 2 == pytest.approx(preset.patience_s, abs=0.5)
+
+
+def test_someone_enrolled_who_matches_better_ends_trust():
     trust = Trust(BALANCED)
-    for _ in range(40):
-        trust.observe({"a": 7}, 1)
-    assert all(trust.observe({"a": 7}, 1, disturbed=True).identity for _ in range(100))
-    later = [trust.observe({"a": disturbed_score}, 1, disturbed=True) for _ in range(int(4 * BALANCED.patience_s))]
-    assert all(verdict.identity for verdict in later[:-1]) and later[-1].reason == Reason.ARTEFACT
-
-
-def test_a_look_alike_cannot_keep_trust_by_having_only_their_best_windows_counted():
-    trust = Trust(BALANCED)
-    for score in [4, 8] * 20:
-        trust.observe({"a": score}, 1)
-    later = [trust.observe({"a": score}, 1, disturbed=True) for score in [4, -3, -3, -3] * int(BALANCED.patience_s)]
-    assert later[0].identity == "a" and later[-1].identity is None
+    trust.verify(match(9))
+    same = Continuity({Horizon.RECENT: 9}, 0)
+    assert trust.track(same, match(6, people=2, b=6)).identity == "a"
+    assert trust.track(same, match(2, people=2, b=6)).identity is None
 
 
 def test_rejections_slow_a_source_down():

@@ -1,5 +1,7 @@
+import itertools
 import re
 
+import numpy as np
 import pytest
 
 from eegauthd.lab import reproducing
@@ -8,7 +10,7 @@ from eegauthd.lab.methods import NAMES
 from eegauthd.lab.study import QUICK
 from tests.support.commands import cli
 from tests.support.people import CAP_OWNER
-from tests.support.signals import enrol, simulated, write_edf
+from tests.support.signals import enrol, montage_of, simulated, write_edf
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 MAIN = {
@@ -69,7 +71,7 @@ def test_each_papers_network_runs_behind_the_daemon(rig, data, eight, name):
     assert any(events.next()["confidence"] > 0 for _ in range(300))
 
 
-def test_the_judge_trains_exports_and_tells_people_apart(data, tmp_path):
+def test_the_shipped_kind_trains_exports_and_tells_people_apart(data, tmp_path):
     entries = [entry for entry in find(data / "eeg/eegmat") if entry.split == "train"]
     (tmp_path / "recordings.csv").write_text("file,person\n" + "".join(f"{e.path},{e.person}\n" for e in entries))
     assert cli("train", "default", "--quick", "--data", tmp_path, "--out", tmp_path / "m.onnx").status == 0
@@ -77,8 +79,26 @@ def test_the_judge_trains_exports_and_tells_people_apart(data, tmp_path):
     assert cli(*evaluate, tmp_path).refused("trained on 18", "--allow-trained")
     (result,) = cli(*evaluate, data / "eeg/eegmat").rows
     assert result["people"] == 9 and result["eer_interval_pct"][0] <= result["eer_pct"] < 25
+    assert result["sittings"] == 9 and result["drops_per_hour"] < 40 and result["revoke_s"] < 30
+    assert result["strangers_stayed"] < result["changes"] and result["other_days"] == []
     page = (tmp_path / "r.html").read_text()
     assert len(re.findall(r'src="data:image', page)) == page.count("src=") == 5 and "href" not in page
+
+
+def test_days_in_the_listing_reach_training_and_the_report(tmp_path):
+    montage, rows = montage_of("emotiv-insight"), ["file,person,day,split"]
+    for person, day in itertools.product(range(9), range(3)):
+        gains = np.random.default_rng([person, day]).lognormal(0, 0.1, (5, 1))
+        path = write_edf(tmp_path / f"{person}-{day}.edf", gains * simulated(f"s{person}", 75, day, montage), montage)
+        rows.append(f"{path.name},s{person},{day},{'train' if person < 6 else 'test'}")
+    (tmp_path / "recordings.csv").write_text("\n".join(rows))
+    trained = cli("train", "default", "--quick", "--data", tmp_path, "--out", tmp_path / "m.onnx")
+    assert trained.status == 0 and "6 have several days" in trained.err
+    evaluate = "evaluate", "--model", tmp_path / "m.onnx", "--out", tmp_path / "r.html", "--data", tmp_path, "--json"
+    one, several = cli(*evaluate).rows[0]["other_days"]
+    assert (one["enrolled_from"], one["owner_days"], one["stranger_minutes"]) == ("one day", 9, 54)
+    assert several["enrolled_from"] == "several days" and several["eer_pct"] < 25
+    assert "Another day, enrolled from several days" in (tmp_path / "r.html").read_text()
 
 
 def test_explain_points_at_the_electrode_that_changed(tmp_path):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import shipped
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
+from eegauthd.recognition.loading import load_model
 from tests.support.signals import EPOC, decisions, gallery_of, joined, montage_of, simulated, sitting_of
 
 RNG = np.random.default_rng(0)
@@ -131,6 +133,16 @@ def test_a_large_gallery_finds_the_owner_through_its_shortlist(model):
     assert "authenticated" not in states(decisions(crowd, simulated("c", 15)))
 
 
+def test_one_persons_many_sittings_do_not_hide_a_rival_from_the_shortlist(model):
+    crowd = gallery_of(model, twin=simulated("a", 20, 20), **{f"p{k}": simulated(f"p{k}", 20, 0) for k in range(6)})
+    sittings = [gallery_of(model, a=simulated("a", 40, seed)).templates["a"][0] for seed in range(2, 10)]
+    shortlisted, in_full = (Gallery(model, EPOC.channels, {**crowd.templates, "a": sittings}) for _ in range(2))
+    in_full.shortlists = False
+    assert shortlisted.shortlists and {"a", "twin"} <= set(shortlisted.candidates(sittings[0]))
+    ours, theirs = (decisions(gallery, simulated("a", 15)) for gallery in (shortlisted, in_full))
+    assert [(d.identity, d.reason) for d in ours] == [(d.identity, d.reason) for d in theirs]
+
+
 def test_another_headset_is_no_rejection(model):
     from eegauthd.recognition.enrolment import Enrolment
 
@@ -143,6 +155,42 @@ def test_enrolment_warnings(gallery):
     two_people = joined(simulated("c", 15), simulated("d", 15))
     assert "two halves" in review("x", sitting_of(two_people), gallery, "test")[0]
     assert review("x", sitting_of(simulated("c", 30)), gallery, "test") == []
+
+
+def with_noise_on(rows, signal):
+    signal[rows] = np.random.default_rng(1).normal(0, 20, signal[rows].shape)
+    return signal
+
+
+def test_an_enrolment_with_half_its_electrodes_off_the_head_is_refused_by_name(gallery):
+    with pytest.raises(Refusal, match="AF3, F3, F7, FC5, T7, P7, O1 carried only noise"):
+        review("x", sitting_of(with_noise_on(slice(None, None, 2), simulated("c", 30))), gallery, "test")
+
+
+def test_an_enrolment_does_without_a_few_electrodes_that_carry_noise(model, gallery):
+    enrolment = with_noise_on([2, 9], simulated("c", 40, 0))
+    assert "does without F3, T8" in review("x", sitting_of(enrolment), gallery, "test")[0]
+    assert decisions(gallery_of(model, c=enrolment), simulated("c", 15))[-1].identity == "c"
+
+
+def test_three_electrodes_on_an_unfamiliar_amplifier_stay_closed(model):
+    montage = Montage(("C1", "C2", "C3", "C4"), 200)
+    whole, damaged = simulated("a", 40, 0, montage), simulated("a", 40, 1, montage)
+    damaged[1] = 0
+    gallery = gallery_of(model, montage, a=whole)
+    assert decisions(gallery, damaged, montage)[-1].reason == "bad_electrodes"
+    with pytest.raises(Refusal, match=r"cannot keep strangers out.*refit C2"):
+        review("a", sitting_of(damaged, montage), gallery, "test")
+
+
+def test_a_model_file_of_format_1_scores_as_it_did_and_still_authenticates():
+    montage = montage_of("emotiv-insight")
+    model = load_model(Path(__file__).parents[1] / "fixtures/model-1/simulated.onnx")
+    gallery = gallery_of(model, montage, a=simulated("a", 40, 0, montage))
+    scores = [score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac"]
+    assert scores == pytest.approx([9.6786, -2.7039], abs=1e-3)
+    found = decisions(gallery, joined(simulated("a", 20, 1, montage), simulated("c", 20, 1, montage)), montage)
+    assert states(found, 6, 20) == {"authenticated"} and "authenticated" not in states(found, 30)
 
 
 def test_the_daemon_imports_nothing_heavy():

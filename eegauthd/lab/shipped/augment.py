@@ -1,6 +1,6 @@
 """What changes between amplifiers and between sittings, as random linear maps on spectra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from eegauthd.dsp.splines import interpolation_at, scalp_mean
 from eegauthd.headsets.electrodes import positions
 
 _HZ = np.maximum(np.arange(44), 1)
+_MUSCLE_REACH = 0.25  # one less the cosine of the angle at which a muscle's signal has fallen by a factor of e
+_MUSCLE_FULL_HZ = 25
+_SHARE_WITH_HUM = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,20 +47,46 @@ def amplifier(channels: tuple[str, ...], level: float, rng: np.random.Generator)
     mixing = np.eye(count) - (rng.uniform(0.6, 1) if rng.random() < 0.5 else -rng.uniform(0.8, 2)) * reference
     # Amplifiers differ most at the ends of the band, where their own filters act.
     ends = np.exp(rng.normal(0, 0.8) * (_HZ / 44) ** 4 + rng.normal(0, 0.8) / _HZ)
-    response = _response(count, 0.5, 0.03, 0.25, rng) * ends
-    return _distortion(mixing, response, level * rng.uniform(0, 0.6), level * rng.uniform(0, 1.5), rng)
+    # Cheap ones also differ from channel to channel, in a way that all their wearers share.
+    mixing = mixing + rng.normal(0, rng.uniform(0, 0.15) / count**0.5, (count, count))
+    response = _response(count, 0.5, rng.uniform(0, 0.2), 0.25, rng) * ends
+    plain = _distortion(mixing, response, level * rng.uniform(0, 0.8), level * rng.uniform(0, 1.6) ** 2, rng)
+    if rng.random() > _SHARE_WITH_HUM:
+        return plain
+    # The room's mains, aliased or halved, leaves a line in the spectrum.
+    line = level * rng.uniform(1, 5) * np.exp(-((_HZ - rng.uniform(15, 43)) ** 2)).astype(np.float32)
+    gains = rng.lognormal(-1, 0.7, (count, 1)).astype(np.float32)
+    return replace(plain, noise=plain.noise + gains * line, common=plain.common + line)
 
 
-def sitting(channels: tuple[str, ...], level: float, rng: np.random.Generator) -> Distortion:
-    """The same headset put on again: shifted by about a centimetre, with other contacts."""
+def sitting(channels: tuple[str, ...], level: float, rng: np.random.Generator, strength: float = 1) -> Distortion:
+    """The same headset put on again: at a strength of 1, shifted by about a centimetre and with other contacts."""
     count = len(channels)
     sites = positions(channels)
-    moved = sites + np.cross(rng.normal(0, 0.05, 3), sites) + rng.normal(0, 0.02, sites.shape)
+    moved = sites + strength * (np.cross(rng.normal(0, 0.05, 3), sites) + rng.normal(0, 0.02, sites.shape))
     shift = interpolation_at(channels, moved / np.linalg.norm(moved, axis=1, keepdims=True))
-    mixing = np.eye(count) + shift - interpolation_at(channels, sites) - rng.normal(0, 0.15) * scalp_mean(channels)
-    response = _response(count, 0.15, 0.08, 0.12, rng)
-    return _distortion(mixing, response, level * rng.uniform(0, 0.75), level * rng.uniform(0, 1), rng)
+    reference = np.clip(rng.normal(0, 0.15 * strength), -0.8, 0.8) * scalp_mean(channels)
+    mixing = np.eye(count) + shift - interpolation_at(channels, sites) - reference
+    response = _response(count, 0.15 * strength, 0.08 * strength, 0.12 * strength, rng)
+    # A poor contact tilts that electrode's spectrum.
+    response = response * (_HZ / 12) ** rng.normal(0, 0.03 * strength, (count, 1))
+    noise = level * min(strength, 1.5)
+    return _distortion(mixing, response, noise * rng.uniform(0, 0.75), noise * rng.uniform(0, 1), rng)
+
+
+def strain(channels: tuple[str, ...], level: float, rng: np.random.Generator) -> Distortion:
+    """What befalls a headset that stays on: tense jaw or brow muscles, or an electrode that loses some contact."""
+    count = len(channels)
+    if rng.random() < 0.5:
+        muscles = positions(("T7", "T8") if rng.random() < 0.6 else ("Fp1", "Fp2"))
+        nearness = np.exp(((positions(channels) @ muscles.T).max(axis=1) - 1) / _MUSCLE_REACH)
+        noise = np.outer(nearness * rng.lognormal(0, 0.3, count), np.minimum(1, _HZ / _MUSCLE_FULL_HZ))
+    else:
+        noise = np.outer(np.arange(count) == rng.integers(count), (_HZ / 30) ** -rng.uniform(0, 1))
+    arrays = np.eye(count), np.ones_like(noise), noise * level * rng.uniform(0.5, 3), np.zeros(len(_HZ))
+    return Distortion(*(array.astype(np.float32) for array in arrays))
 
 
 def level_of(spectra: np.ndarray) -> float:
+    """The EEG's typical amplitude at 30 Hz, from complex (n_windows, n_channels, n_frequencies)."""
     return float(np.median(np.abs(spectra[::8, :, 28:33])))

@@ -1,115 +1,197 @@
-"""Episodes: a few people on one headset, each with an enrolment and some later probes.
+"""Episodes: genuine and impostor trials among a few people who wear one headset.
 
-The headset is a random part of a training montage, with dead electrodes now and then. Its population has never seen
-these people, and in some episodes has never seen their amplifier either.
+The headset is a random part of a training montage. Its background model has never seen these people, and in more than
+half of the episodes has never seen their amplifier either, since that is what a user's headset is to us.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
-from eegauthd.dsp.quality import MAX_DEAD_SHARE
-from eegauthd.dsp.splines import repair
-from eegauthd.features.vector import FeatureLayout
-from eegauthd.headsets.electrodes import in_order
-from eegauthd.headsets.profiles import shipped
 from eegauthd.lab.shipped import augment
-from eegauthd.lab.shipped.corpus import Person
-from eegauthd.recognition.judge import MAX_PROBE_S, MAX_TEMPLATE_S, live_parts, log_seconds
-from eegauthd.recognition.population import Population, Whitener, covering, kinship
-from eegauthd.recognition.summary import Summary, covered_s, summarise
+from eegauthd.lab.shipped.corpus import MIN_WINDOWS, Amplifier, Day, Person
+from eegauthd.lab.shipped.stretches import Headset, Recorded
+from eegauthd.recognition.background import Background, Whitener, covering
+from eegauthd.recognition.evidence import Comparator
+from eegauthd.recognition.model import Question
+from eegauthd.recognition.summary import Probe, Template, pooled
 
-PEOPLE, PROBES = 10, 3
-KINDS = {"home": 0.55, "other-population": 0.2, "other-amplifier": 0.2, "other-sitting": 0.05}
-NOISE = -1
+
+class Setting(Enum):
+    """How well the background model knows the amplifier. The values are shares of the episodes."""
+
+    KNOWN = 0.42
+    LEFT_OUT = 0.3
+    SIMULATED = 0.28
+
+
+PEOPLE = 5
+_GENUINE, _IMPOSTOR = 8, 12  # trials for each template
+_MAX_WINDOWS = 440  # of one person in one episode
+_OTHER_DAY_SHARE = 0.25
+_STRAINED_SHARE = 0.15
+_MIN_TEMPLATE_WINDOWS = 6
+# For each question, lengths in seconds that are drawn evenly.
+_PROBE_S = {
+    Question.SAME_SITTING: (1, 2, 2, 3, 3, 4, 5, 5, 8, 10, 15, 30),
+    Question.SAME_HEAD: (1, 2, 2, 2, 3, 3, 4, 5, 6, 8, 10, 15),
+    Question.OTHER_DAY: (2, 3, 5, 8, 10, 10, 15, 20, 30, 30),
+}
+_TEMPLATE_S = {
+    Question.SAME_SITTING: (6, 12, 20, 20, 30, 45, 60, 60, 60, 60),
+    Question.SAME_HEAD: (4, 8, 12, 20, 30, 30, 30, 30, 30, 60),
+    Question.OTHER_DAY: (20, 30, 60, 60),
+}
+_SITTINGS = (1, 1, 1, 2, 2, 3, 4)
+_NEAR_S = 40  # Most tracking trials are this close to their template; the rest may lie across a change of task.
+_NEAR_SHARE = 0.75
+_DAY_STRENGTH = (0.6, 4.0)  # of a simulated new sitting; drawn evenly on a log scale for each episode
+_SAME_TASK_SHARE = 0.6  # of simulated days, which are cut from the first half of a sitting
+_CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one that they were made from
+
+
+@dataclass(frozen=True)
+class Trials:
+    evidence: np.ndarray  # (n_trials, n_measures)
+    genuine: np.ndarray  # (n_trials,) of bool
 
 
 @dataclass(frozen=True)
 class Episode:
+    amplifier: Amplifier
+    background: Amplifier
     fold: int
-    kind: str
-    inputs: list[np.ndarray]  # as the ONNX judge takes them
-    owners: np.ndarray  # for each probe, the index of its template, or NOISE
+    setting: Setting
+    trials: dict[Question, Trials]
 
 
-def _headset(sites: tuple[str, ...], rng: np.random.Generator) -> tuple[str, ...]:
-    draw = rng.random()
-    if draw < (0.5 if len(sites) <= 32 else 0.12):
-        return sites
-    profiles = [in_order(p.channels) for p in shipped().values() if set(p.channels) < set(sites)]
-    if profiles and draw > 0.75:
-        return profiles[rng.integers(len(profiles))]
-    count = round(np.exp(rng.uniform(np.log(4), np.log(min(len(sites), 32)))))
-    return in_order(rng.choice(sites, count).tolist())
+# A template, the probes of the same person, and the index of that person.
+_Claim = tuple[Question, Template, list[Probe], int]
 
 
-def _spans(person: Person, enrol_s: float, probe_s: float, rng: np.random.Generator) -> list[np.ndarray]:
-    """Window indices: an enrolment near one end of the person's signal, then probes from the other end."""
-    times = person.times if rng.random() < 0.5 else person.times[-1] - person.times
-    total = times.max()
-    start = rng.choice(times[times <= times.min() + total / 6])
-    enrolment = np.flatnonzero((times >= start) & (times <= start + min(enrol_s - 1, total / 2)))
-    late = times[times >= min(total, max(times[enrolment].max() + probe_s + 2, 0.6 * total))]
-    probes = [np.flatnonzero((times <= end) & (times >= end - probe_s + 1)) for end in rng.choice(late, PROBES)]
-    return [enrolment, *probes]
+def _part(day: Day, windows: slice | np.ndarray) -> Day:
+    return Day(day.spectra[windows], day.times_s[windows], day.disturbed[windows])
 
 
-def _noise_like(spectra: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Not a head, but with the amplitude and slope of this one."""
-    shape = np.maximum(np.arange(spectra.shape[-1]), 1) ** -rng.uniform(0, 0.8)
-    draws = rng.standard_normal((5, spectra.shape[1], 2 * len(shape))).view(np.complex128)
-    return (draws * shape / shape[20] * np.abs(spectra[..., 18:23]).mean() * 0.8).astype(np.complex64)
+def _shortened(day: Day, rng: np.random.Generator) -> Day:
+    """Two stretches of a long sitting, which may be far apart."""
+    count, half = len(day.times_s), _MAX_WINDOWS // 2
+    if count <= _MAX_WINDOWS:
+        return day
+    first, second = np.sort(rng.integers(count - _MAX_WINDOWS + 1, size=2))
+    return _part(day, np.r_[first : first + half, second + half : second + 2 * half])
 
 
-def draw_episode(fold: int, people: list[Person], populations: list[Population], rng: np.random.Generator) -> Episode:
-    sites = people[0].channels
-    channels = _headset(sites, rng)
-    rows = [sites.index(name) for name in channels]
-    layout = FeatureLayout(channels)
-    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    live = np.ones(len(channels), bool)
-    if rng.random() < 0.25:
-        live[rng.choice(len(live), rng.integers(1, int(len(live) * MAX_DEAD_SHARE) + 1))] = False
-    dead_in_both = rng.random() < 0.5
-    enrol_s = rng.choice([4, 10, 20, 30, 60], p=[0.05, 0.1, 0.3, 0.15, 0.4])
-    probe_s = rng.choice([1, 2, 3, 5, 10], p=[0.15, 0.45, 0.15, 0.2, 0.05])
-    level = augment.level_of(people[0].spectra)
-    amplifier = augment.amplifier(channels, level, rng) if kind == "other-amplifier" else None
+def _any_probe(worn: Recorded, question: Question, rng: np.random.Generator) -> Probe:
+    return worn.probe(worn.span(int(rng.integers(len(worn.times_s))), rng.choice(_PROBE_S[question])))
 
-    def features(spectra: np.ndarray, repaired: bool) -> np.ndarray:
-        if repaired:
-            spectra = repair(spectra.swapaxes(0, 1).reshape(len(live), -1), channels, live)
-            spectra = spectra.reshape(len(live), -1, 44).swapaxes(0, 1)
-        return layout.from_spectra(np.ascontiguousarray(spectra))
 
-    templates, probes, owners = [], [], []
-    for owner, k in enumerate(rng.permutation(len(people))[:PEOPLE]):
-        person = people[k]
-        again = augment.sitting(channels, level, rng) if kind == "other-sitting" else None
-        for index, span in enumerate(_spans(person, enrol_s, probe_s, rng)):
-            # Overlapping windows add little to a long mean, and cost as much as the others.
-            used = span[:: 3 if len(span) > 90 else 2 if len(span) > 12 else 1]
-            spectra = np.ascontiguousarray(person.spectra[used][:, rows])
-            spectra = amplifier(spectra, rng) if amplifier else spectra
-            seconds = covered_s(person.times[span].tolist())
-            if index == 0:
-                templates.append(summarise(features(spectra, dead_in_both), live, seconds))
-            else:
-                probes.append(Summary(features(again(spectra, rng) if again else spectra, True).mean(0), live, seconds))
-                owners.append(owner)
-    probes.append(Summary(features(_noise_like(spectra, rng), True).mean(axis=0), live, 2))
-    owners.append(NOISE)
+def _claim(
+    question: Question, enrolled: Recorded, worn: Recorded, rng: np.random.Generator
+) -> tuple[Template, list[Probe]] | None:
+    """A template from one part of a sitting, and probes from before or after it that never overlap it."""
+    times_s = enrolled.times_s
+    template_s = min(rng.choice(_TEMPLATE_S[question]), len(times_s) / 4)
+    span = enrolled.span(int(rng.choice(np.flatnonzero(times_s >= times_s[0] + template_s - 1))), template_s)
+    if span.stop - span.start < _MIN_TEMPLATE_WINDOWS:
+        return None
+    probes = []
+    for probe_s in rng.choice(_PROBE_S[question], _GENUINE):
+        gap_s = np.maximum(times_s - probe_s - times_s[span.stop - 1], times_s[span.start] - 1 - times_s)
+        if question == Question.SAME_SITTING:
+            weights = np.clip(gap_s, 0, 120)
+        else:
+            weights = (gap_s > 0) * np.where((gap_s < _NEAR_S) | (rng.random() > _NEAR_SHARE), 1, 1e-6)
+        if weights.any():
+            probes.append(worn.probe(worn.span(int(rng.choice(len(weights), p=weights / weights.sum())), probe_s)))
+    return (enrolled.template(span), probes) if probes else None
 
-    others = [p for p in populations if p.sites != sites] if kind == "other-population" else []
-    spaces = [Whitener(p, layout, live) for p in covering(others or populations, channels)]
-    space = min(spaces, key=lambda candidate: sum(candidate.misfit(template.mean) for template in templates[:3]))
-    probe_means, means = (np.array([summary.mean for summary in side]) for side in (probes, templates))
-    inputs = [
-        *live_parts(layout, probe_means, live),
-        log_seconds(probes, MAX_PROBE_S),
-        *live_parts(layout, means, live),
-        *live_parts(layout, np.array([template.variance for template in templates]), live),
-        log_seconds(templates, MAX_TEMPLATE_S),
-        kinship(space.embed(probe_means), space.embed(means)),
-    ]
-    return Episode(fold, kind, [np.ascontiguousarray(x, np.float16) for x in inputs], np.array(owners))
+
+def _within_sitting(
+    people: list[Person], headset: Headset, rng: np.random.Generator
+) -> tuple[list[_Claim], list[Recorded]]:
+    claims, wearers = [], []
+    for k, person in enumerate(people):
+        day = _shortened(person.days[rng.integers(len(person.days))], rng)
+        strain = augment.strain(headset.layout.channels, headset.level, rng) if rng.random() < _STRAINED_SHARE else None
+        wearers.append(headset.record(day, strain, False, rng))
+        alike = strain is None and (headset.usable.all() or headset.dead_in_template)
+        enrolled = wearers[-1] if alike else headset.record(day, None, True, rng)
+        for question in 3 * (Question.SAME_SITTING, Question.SAME_HEAD):
+            if claim := _claim(question, enrolled, wearers[-1], rng):
+                claims.append((question, *claim, k))
+    return claims, wearers
+
+
+def _other_days(
+    person: Person, headset: Headset, strength: float, rng: np.random.Generator
+) -> Iterator[tuple[Day, augment.Distortion | None]]:
+    """The probe's day, then the enrolment's. They are real if there are several, or else simulated."""
+    if len(person.days) > 1:
+        yield from ((_shortened(person.days[k], rng), None) for k in rng.permutation(len(person.days)))
+        return
+    day = _shortened(person.days[0], rng)
+    if rng.random() < _SAME_TASK_SHARE:
+        day = _part(day, slice(max(len(day.times_s) // 2, MIN_WINDOWS)))
+    count = len(day.times_s)
+    order = np.arange(count) if rng.random() < 0.5 else np.arange(count)[::-1]
+    for k in range(1 + max(_SITTINGS)):
+        length = min(120, count // 3)
+        first = count - length if k == 0 else int(rng.integers(count - 2 * length - 1))
+        change = augment.sitting(headset.layout.channels, headset.level, rng, strength)
+        yield _part(day, np.sort(order[first : first + length])), change
+
+
+def _across_days(
+    people: list[Person], headset: Headset, rng: np.random.Generator
+) -> tuple[list[_Claim], list[Recorded]]:
+    claims, wearers = [], []
+    strength = float(np.exp(rng.uniform(*np.log(_DAY_STRENGTH))))
+    for k, person in enumerate(people):
+        (today, change), *earlier = _other_days(person, headset, strength, rng)
+        wearers.append(headset.record(today, change, False, rng))
+        sittings = [headset.record(day, change, True, rng) for day, change in earlier]
+        for count in rng.choice(_SITTINGS, 4):
+            chosen = [sittings[j] for j in rng.permutation(len(sittings))[:count]]
+            seconds = rng.choice(_TEMPLATE_S[Question.OTHER_DAY])
+            template = pooled([sitting.template(sitting.span(len(sitting.times_s) - 1, seconds)) for sitting in chosen])
+            probes = [_any_probe(wearers[-1], Question.OTHER_DAY, rng) for _ in range(_GENUINE)]
+            claims.append((Question.OTHER_DAY, template, probes, k))
+    return claims, wearers
+
+
+def draw_episode(
+    amplifier: Amplifier,
+    fold: int,
+    people: list[Person],
+    backgrounds: dict[Amplifier, Background],
+    rng: np.random.Generator,
+) -> Episode:
+    """`backgrounds` were fitted without `people`."""
+    setting = list(Setting)[rng.choice(len(Setting), p=[setting.value for setting in Setting])]
+    people = [people[k] for k in rng.permutation(len(people))[:PEOPLE]]
+    level = augment.level_of(people[0].days[0].spectra)
+    headset = Headset.draw(amplifier.channels, level, setting == Setting.SIMULATED, rng)
+    draw_claims = _across_days if rng.random() < _OTHER_DAY_SHARE else _within_sitting
+    claims, wearers = draw_claims(people, headset, rng)
+
+    left_out = setting == Setting.LEFT_OUT or (setting == Setting.SIMULATED and rng.random() > _CLONE_SHARE)
+    others = [background for name, background in backgrounds.items() if name != amplifier] if left_out else []
+    candidates = covering(others or list(backgrounds.values()), headset.layout.channels)
+    spaces = {name: Whitener(b, headset.layout, headset.usable) for name, b in backgrounds.items() if b in candidates}
+    some = [template.mean for _, template, _, _ in claims[::5]]
+    chosen = min(spaces, key=lambda name: sum(map(spaces[name].misfit, some)))
+
+    parts: dict[Question, list[Trials]] = {}
+    for question, template, genuine, owner in claims:
+        strangers = rng.choice([k for k in range(len(people)) if k != owner], _IMPOSTOR)
+        probes = genuine + [_any_probe(wearers[k], question, rng) for k in strangers]
+        evidence = Comparator(template, headset.layout, headset.usable, spaces[chosen])(probes)
+        parts.setdefault(question, []).append(Trials(evidence, np.arange(len(probes)) < len(genuine)))
+    trials = {
+        question: Trials(np.vstack([t.evidence for t in theirs]), np.concatenate([t.genuine for t in theirs]))
+        for question, theirs in parts.items()
+    }
+    return Episode(amplifier, chosen, fold, setting, trials)

@@ -1,76 +1,77 @@
-"""Fitting a population: the mean, the within-person scatter and the cohort of one montage."""
+"""Fitting a background model: the mean, the within-person scatter and the cohort of one amplifier."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from eegauthd.dsp.splines import interpolation
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.lab.shipped import augment
 from eegauthd.lab.shipped.corpus import Person
-from eegauthd.recognition.population import Population, head_wide
+from eegauthd.recognition.background import Background, head_wide
 
-# Windows in a block, and the weight of blocks' scatter. Slow drift is what separates an enrolment from its probe.
-_TIME_SCALES = ((10, 1.0), (40, 1.0), (100, 1.0))
-_SITTINGS = 4
+# Scatter is measured between blocks of 5, 20 and 50 s. Slow drift is what separates an enrolment from its probe.
+_BLOCK_WINDOWS = (10, 40, 100)
+_MAX_BLOCKS = 30  # of each length, for each day
+_SIMULATIONS = 3  # of a new sitting, and of another amplifier, for each day
+_SIGNATURE_SHRINKAGE = 0.03
 
 
 @dataclass(frozen=True)
 class Scatter:
+    """How one person's features vary."""
+
     identity: str
-    worn: tuple[str, ...]
-    mean: np.ndarray
-    rows: np.ndarray  # their outer products sum to this person's covariance
-    cross: np.ndarray
+    mean: np.ndarray  # (n_features,)
+    rows: np.ndarray  # (n_rows, n_features), whose outer products sum to this person's covariance
+    cross: np.ndarray  # (n_frequencies, n_sites, n_sites)
+    head_wide: np.ndarray  # (n_kinds,)
 
 
-def scatter(person: Person, sites: tuple[str, ...], sitting_weight: float, rng: np.random.Generator) -> Scatter:
-    """The person as if recorded at `sites`. Those that they did not wear come from splines."""
+def scatter(person: Person, sitting_weight: float, amplifier_weight: float, rng: np.random.Generator) -> Scatter:
+    """Scatter over time, between the person's days if they have several, and from simulated sittings and amplifiers."""
+    sites = person.channels
     layout = FeatureLayout(sites, max_edges=len(sites) ** 2)
-    spectra = np.ascontiguousarray(interpolation(person.channels, sites) @ person.spectra[::2])
-    features = np.vstack([layout.from_spectra(spectra[k : k + 32]) for k in range(0, len(spectra), 32)])
-    mean = features.mean(axis=0)
-    rows = []
-    for size, weight in _TIME_SCALES:
-        size = min(size, len(features) // 2)
-        blocks = features[: len(features) // size * size].reshape(-1, size, layout.size).mean(axis=1)
-        rows.append((blocks - mean) * (weight / len(blocks)) ** 0.5)
-    step = max(1, len(spectra) // 32)
-    for _ in range(_SITTINGS):
-        again = augment.sitting(sites, augment.level_of(spectra), rng)(spectra[::step], rng)
-        change = layout.from_spectra(again).mean(axis=0) - features[::step].mean(axis=0)
-        rows.append(change[None] * (sitting_weight / _SITTINGS) ** 0.5)
+    means, rows = [], []
+    for day in person.days:
+        features = np.vstack([layout.from_spectra(day.spectra[k : k + 32]) for k in range(0, len(day.spectra), 32)])
+        means.append(features.mean(axis=0))
+        for size in _BLOCK_WINDOWS:
+            size = min(size, len(features) // 2)
+            blocks = features[: len(features) // size * size].reshape(-1, size, layout.size).mean(axis=1)
+            blocks = blocks[rng.permutation(len(blocks))[:_MAX_BLOCKS]]
+            rows.append((blocks - means[-1]) / len(blocks) ** 0.5)
+        some = slice(None, None, max(1, len(features) // 32))
+        level = augment.level_of(day.spectra)
+        for distortion, weight in ((augment.sitting, sitting_weight), (augment.amplifier, amplifier_weight)):
+            for _ in range(_SIMULATIONS):
+                again = layout.from_spectra(distortion(sites, level, rng)(day.spectra[some], rng))
+                rows.append((again - features[some]).mean(axis=0, keepdims=True) * (weight / _SIMULATIONS) ** 0.5)
+    mean = np.mean(means, axis=0)
+    rows.append(np.array(means) - mean)
     # Each window and frequency weighs the same, as they do in a mean of logarithms.
-    even = (
-        (spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)).transpose(2, 1, 0).copy().view(np.float32)
-    )
-    return Scatter(person.identity, person.channels, mean, np.vstack(rows), even @ even.swapaxes(1, 2) / len(spectra))
+    spectra = person.days[0].spectra
+    even = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)
+    parts = even.transpose(2, 1, 0).copy().view(np.float32)
+    cross = parts @ parts.swapaxes(1, 2) / len(spectra)
+    wide = head_wide(mean[None], len(sites) * NODE_WIDTH)[0]
+    return Scatter(person.identity, mean, np.vstack(rows) / len(means) ** 0.5, cross, wide)
 
 
-def fit_population(
-    sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter], borrowed_weight: float, rank: int
-) -> Population:
-    """People from other montages inform the scatter only: their means carry their amplifier's signature."""
-    means = np.array([person.mean for person in own])
-    rows = np.vstack([person.rows for person in own]) / len(own) ** 0.5
-    spread = np.sqrt((rows**2).sum(axis=0)) + 1e-3
-    if borrowed and borrowed_weight:
-        rows = np.vstack([rows, *(person.rows * (borrowed_weight / len(borrowed)) ** 0.5 for person in borrowed)])
+def fit_background(sites: tuple[str, ...], people: list[Scatter], rank: int, signature: np.ndarray) -> Background:
+    means = np.array([person.mean for person in people])
+    rows = np.vstack([person.rows for person in people]) / len(people) ** 0.5
+    spread = np.sqrt(np.einsum("rf,rf->f", rows, rows)) + 1e-3
     rows /= spread
-    _, sizes, directions = randomized_svd(rows, min(rank, *rows.shape), n_oversamples=40, n_iter=3, random_state=0)
-    nuisance = sizes[:, None] * directions
+    _, sizes, directions = randomized_svd(rows, min(rank, *rows.shape), n_oversamples=40, n_iter=2, random_state=0)
     centre = means.mean(axis=0)
-    cross = np.mean([person.cross for person in own], axis=0) * len(sites)
-    return Population(
-        sites, centre, spread, nuisance, (means - centre) / spread, _signature(sites, own, borrowed), cross
-    )
+    cross = np.mean([person.cross for person in people], axis=0) * len(sites)
+    return Background(sites, centre, spread, sizes[:, None] * directions, (means - centre) / spread, signature, cross)
 
 
-def _signature(sites: tuple[str, ...], own: list[Scatter], borrowed: list[Scatter]) -> np.ndarray:
-    """Whitening by how the people on one amplifier differ, pooled over amplifiers, with this one counted twice."""
-    groups = [own, own, *([p for p in borrowed if p.worn == worn] for worn in sorted({p.worn for p in borrowed}))]
-    wide = [head_wide(np.array([person.mean for person in group]), len(sites) * NODE_WIDTH) for group in groups]
-    covariance = np.cov(np.vstack([rows - rows.mean(axis=0) for rows in wide]).T)
-    power, directions = np.linalg.eigh(covariance + np.diag(0.03 * np.diag(covariance) + 1e-6))
+def signature_whitening(amplifiers: list[list[Scatter]]) -> np.ndarray:
+    """Whitens the head-wide features by how the people on one amplifier differ, pooled over amplifiers."""
+    groups = [np.array([person.head_wide for person in people]) for people in amplifiers]
+    covariance = np.cov(np.vstack([rows - rows.mean(axis=0) for rows in groups]).T)
+    power, directions = np.linalg.eigh(covariance + np.diag(_SIGNATURE_SHRINKAGE * np.diag(covariance) + 1e-6))
     return directions / np.sqrt(power)

@@ -1,100 +1,72 @@
-"""Fitting the judge's three parts to episodes, one after the other."""
+"""Fitting the fusion network to the trials of episodes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
-from eegauthd.lab.shipped.episodes import Episode
-from eegauthd.lab.shipped.network import Fusion, JudgeNetwork
+from eegauthd.lab.shipped.episodes import Episode, Setting
+from eegauthd.lab.shipped.network import Ensemble, FusionNetwork, rhythm_of, template_measures
+from eegauthd.recognition.model import Question
 
-_MAX_EDGES_A_STEP = 96
-_HOME_WEIGHT = 2
+# The prior of a genuine trial puts the effort where the decision is made: verification must keep the most similar
+# strangers out, and tracking must keep the owner through their least typical moments.
+_PRIORS = {Question.SAME_SITTING: 0.05, Question.OTHER_DAY: 0.1, Question.SAME_HEAD: 0.7}
+_MEMBERS = 4
+_BATCH = 512
+_LEARNING_RATE, _WEIGHT_DECAY = 8e-3, 0.3
+# In standard deviations. It stops the network from telling training people apart by their exact values.
+_INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.5, Question.SAME_HEAD: 0.25}
+_FAMILIARITY_NOISE = 0.4
+_FAMILIARITY_WIDTH, _RHYTHM_WIDTH = 16, 4
+_EVEN_PRIOR = 0.5
 
 
-def tensors(episode: Episode) -> list[Tensor]:
-    return [torch.from_numpy(x).float() for x in episode.inputs]
-
-
-def _genuine(episode: Episode) -> Tensor:
-    return torch.from_numpy(episode.owners[:, None] == np.arange(len(episode.inputs[3])))
-
-
-def ratio_loss(scores: Tensor, genuine: Tensor, prior: float, weights: Tensor | None = None) -> Tensor:
-    """Its minimum is the log-likelihood ratio whatever the prior. A low prior spends the effort on high strangers."""
+def ratio_loss(scores: Tensor, genuine: Tensor, prior: float) -> Tensor:
+    """Prior-weighted cross-entropy for a batch with equal classes. Its minimum is the log-likelihood ratio."""
     odds = scores + float(np.log(prior / (1 - prior)))
-    weights = torch.ones_like(scores) if weights is None else weights
-    missed = (functional.softplus(-odds) * weights)[genuine].sum() / weights[genuine].sum()
-    passed = (functional.softplus(odds) * weights)[~genuine].sum() / weights[~genuine].sum()
-    return missed + passed * (1 - prior) / prior
+    losses = torch.where(genuine, prior * functional.softplus(-odds), (1 - prior) * functional.softplus(odds))
+    return losses.mean() / min(prior, 1 - prior)
 
 
-def _descend(module: nn.Module, loss: Callable[[], Tensor], steps: int, rate: float, decay: float) -> None:
-    optimiser = torch.optim.AdamW(module.parameters(), rate, weight_decay=decay)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, rate, total_steps=steps)
+def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
+    trials = [episode.trials[question] for episode in episodes if question in episode.trials]
+    evidence, genuine = np.vstack([t.evidence for t in trials]), np.concatenate([t.genuine for t in trials])
+    return torch.from_numpy(evidence), torch.from_numpy(genuine)
+
+
+def _fit(evidence: Tensor, truth: Tensor, prior: float, noise: float, width: int, steps: int) -> Ensemble:
+    """An ensemble that gives the log-likelihood ratio of `truth` (n_trials,) from `evidence` (n_trials, n_measures)."""
+    ensemble = Ensemble(evidence, _MEMBERS, width)
+    standard = ensemble.standardise(evidence)
+    classes = torch.nonzero(truth)[:, 0], torch.nonzero(~truth)[:, 0]
+    noises = noise * torch.randn(16 * _BATCH, evidence.shape[1])
+    optimiser = torch.optim.AdamW(ensemble.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _LEARNING_RATE, total_steps=steps)
     for _ in range(steps):
+        rows = torch.cat([side[torch.randint(len(side), (_MEMBERS, _BATCH // 2))] for side in classes], 1)
+        first = int(torch.randint(len(noises) - _BATCH, ()))
         optimiser.zero_grad()
-        loss().backward()
-        nn.utils.clip_grad_norm_(module.parameters(), 2.0)
+        ratio_loss(ensemble.members(standard[rows] + noises[first : first + _BATCH]), truth[rows], prior).backward()
         optimiser.step()
         schedule.step()
+    return ensemble
 
 
-def _same_sitting(episodes: Sequence[Episode]) -> list[Episode]:
-    return [episode for episode in episodes if episode.kind != "other-sitting"]
+def learn_familiarity(episodes: Sequence[Episode], steps: int) -> Ensemble:
+    """From a template alone, the log-likelihood ratio that its background model was fitted on the same amplifier."""
+    episodes = [episode for episode in episodes if Question.SAME_SITTING in episode.trials]
+    evidence = template_measures(_trials(episodes, Question.SAME_SITTING)[0])
+    counts = [len(episode.trials[Question.SAME_SITTING].genuine) for episode in episodes]
+    known = torch.from_numpy(np.repeat([episode.setting == Setting.KNOWN for episode in episodes], counts))
+    return _fit(evidence, known, _EVEN_PRIOR, _FAMILIARITY_NOISE, _FAMILIARITY_WIDTH, steps)
 
 
-def learn_closeness(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> JudgeNetwork:
-    """A judge whose other two parts are still to be learnt."""
+def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
     torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
-    judge, episodes = JudgeNetwork(width), _same_sitting(episodes)
-
-    def loss() -> Tensor:
-        episode = episodes[rng.integers(len(episodes))]
-        x = tensors(episode)
-        edges = torch.from_numpy(rng.permutation(x[1].shape[1])[:_MAX_EDGES_A_STEP])
-        x[1], x[4], x[6] = x[1][:, edges], x[4][:, edges], x[6][:, edges]
-        return ratio_loss(judge.closeness(x), _genuine(episode), 0.3)
-
-    _descend(judge.closeness, loss, steps, 8e-3, 0.02)
-    return judge
-
-
-def learn_fusion(
-    judge: JudgeNetwork, episodes: Sequence[Episode], strangers_to: Sequence[JudgeNetwork], seed: int
-) -> None:
-    """`strangers_to` has, for each fold, a judge that never saw it. On its own people, closeness looks too good."""
-    torch.manual_seed(seed)
-    rng = np.random.default_rng(seed)
-    judge.fusion, episodes = Fusion(), _same_sitting(episodes)
-    with torch.no_grad():
-        parts = [
-            Fusion.gather(x := tensors(e), strangers_to[e.fold].closeness(x), judge.rhythm(x)).flatten(0, 1)
-            for e in episodes
-        ]
-    gathered, masks = torch.cat(parts), [_genuine(episode).flatten() for episode in episodes]
-    # Within each episode both classes weigh the same, or the conditions alone would seem to be evidence.
-    balanced = [torch.where(mask, 1 / mask.sum(), 1 / (~mask).sum()) for mask in masks]
-    weights = torch.cat(
-        [w * (_HOME_WEIGHT if e.kind == "home" else 1) for w, e in zip(balanced, episodes, strict=True)]
-    )
-    genuine = torch.cat(masks)
-
-    def loss() -> Tensor:
-        rows = torch.from_numpy(rng.integers(len(genuine), size=4096))
-        return ratio_loss(judge.fusion(gathered[rows]), genuine[rows], 0.05, weights[rows])
-
-    _descend(judge.fusion, loss, 1200, 2e-2, 0.3)
-
-
-def learn_rhythm(judge: JudgeNetwork, episodes: Sequence[Episode]) -> None:
-    episodes = [episode for episode in episodes if episode.kind == "other-sitting"]
-    nn.init.ones_(judge.rhythm.calibration.weight)
-    nn.init.zeros_(judge.rhythm.calibration.bias)
-    with torch.no_grad():
-        cosines = torch.cat([judge.rhythm(tensors(episode)).flatten() for episode in episodes])
-    genuine = torch.cat([_genuine(episode).flatten() for episode in episodes])
-    _descend(judge.rhythm, lambda: ratio_loss(judge.rhythm.log_ratio(cosines), genuine, 0.5), 300, 0.1, 0)
+    questions = [_fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question]
+    evidence, genuine = _trials(episodes, Question.OTHER_DAY)
+    rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
+    return FusionNetwork(questions, rhythm, learn_familiarity(episodes, steps // 2))

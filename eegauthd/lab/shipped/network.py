@@ -1,123 +1,66 @@
-"""The judge: three kinds of evidence about a probe and a template, fused into one log-likelihood ratio.
+"""The fusion network: from the measures of `recognition.evidence` to a log-likelihood ratio for each question.
 
-* Kinship, computed outside, is the cosine of the two in a population's whitened space. It is the sharpest, but on an
-  unfamiliar amplifier everyone lies the same way from the population's mean, and looks alike.
-* Closeness uses only the difference of the two, in units of the template's own variation, so no amplifier fools it.
-* Rhythm is the shape of the spectrum without its 1/f slope. It is weak, but it survives putting the headset on again.
-
-All weights are shared between electrodes and between pairs, so one network serves every montage.
+Each question has networks of its own, so tracking does not borrow the verifier's calibration. Each answer is the mean
+of a few small networks, which disagree, and so temper each other, on signal unlike the training data.
 """
 
 import math
+from itertools import pairwise
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegauthd.features.psd import BIN_CENTRES_HZ, BIN_EDGES_HZ, BINS
-from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH
+from eegauthd.recognition.evidence import N_TEMPLATE_MEASURES, RHYTHM_MEASURE
 
-INPUTS = {
-    "probe_nodes": ("probes", "nodes"),
-    "probe_edges": ("probes", "edges"),
-    "probe_log_s": ("probes",),
-    "template_nodes": ("templates", "nodes"),
-    "template_edges": ("templates", "edges"),
-    "variance_nodes": ("templates", "nodes"),
-    "variance_edges": ("templates", "edges"),
-    "template_log_s": ("templates",),
-    "kinship": ("probes", "templates"),
-}
-# The prior that an owner's probe comes from another sitting than the template. It is set low on purpose: no training
-# person was recorded on two days, so rhythm may rank such probes but must never authenticate by itself.
-OTHER_SITTING = 0.05
-MAX_RHYTHM = 2.0
+INPUTS = {"evidence": ("trials",)}
+_MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
 
 
-class Mismatch(nn.Module):
-    """How far apart two sets of nodes or of edges are, along learnt directions, with outliers given little say."""
+class Ensemble(nn.Module):
+    centre: Tensor
+    scale: Tensor
 
-    def __init__(self, features: int, width: int) -> None:
+    def __init__(self, evidence: Tensor, members: int, width: int) -> None:
+        """`evidence` (n_trials, n_measures) sets the scale of each input."""
         super().__init__()
-        self.own = nn.Linear(features, width, bias=False)
-        self.shared = nn.Linear(features, width, bias=False)
-        self.variation = nn.Parameter(torch.full((features, width), -5.0))
-        self.floor = nn.Parameter(torch.full((width,), -3.5))
+        self.register_buffer("centre", evidence.mean(0))
+        self.register_buffer("scale", 1 / (evidence.std(0) + 0.02))
+        sizes = evidence.shape[1], width, width // 2, 1
+        self.weights = nn.ParameterList(torch.randn(members, a, b) / a**0.5 for a, b in pairwise(sizes))
+        self.biases = nn.ParameterList(torch.zeros(members, 1, size) for size in sizes[1:])
 
-    def project(self, x: Tensor) -> Tensor:
-        return self.own(x) + self.shared(x.mean(1, keepdim=True))
+    def standardise(self, evidence: Tensor) -> Tensor:
+        return ((evidence - self.centre) * self.scale).clamp(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
 
-    def forward(self, probe: Tensor, template: Tensor, variance: Tensor) -> Tensor:
-        scale = torch.rsqrt(variance @ self.variation.exp() + self.floor.exp())
-        gap = (self.project(probe)[:, None] - self.project(template)) * scale
-        return torch.log(torch.log(1 + gap * gap).mean(2) + 0.05) + 0.7
+    def members(self, standard: Tensor) -> Tensor:
+        """(n_trials, n_measures), or that for each member, to (n_members, n_trials)."""
+        hidden = functional.silu(standard @ self.weights[0] + self.biases[0])
+        hidden = functional.silu(hidden @ self.weights[1] + self.biases[1])
+        return 3 * (hidden @ self.weights[2] + self.biases[2])[..., 0]
+
+    def forward(self, evidence: Tensor) -> Tensor:
+        return self.members(self.standardise(evidence)).mean(0)
 
 
-class Closeness(nn.Module):
-    def __init__(self, width: int) -> None:
+class FusionNetwork(nn.Module):
+    def __init__(self, questions: list[Ensemble], rhythm: Ensemble, familiarity: Ensemble) -> None:
+        """`questions` has an ensemble for each `Question`, in its order. The other two see a part of the evidence."""
         super().__init__()
-        self.nodes, self.edges = Mismatch(NODE_WIDTH, 2 * width), Mismatch(EDGE_WIDTH, width)
-        self.direct = nn.Linear(3 * width + 3, 1)
-        self.hidden = nn.Sequential(nn.Linear(3 * width + 3, 24), nn.SiLU(), nn.Linear(24, 1))
+        self.questions, self.rhythm, self.familiarity = nn.ModuleList(questions), rhythm, familiarity
 
-    def forward(self, x: list[Tensor]) -> Tensor:
-        parts = torch.cat([self.nodes(x[0], x[3], x[5]), self.edges(x[1], x[4], x[6]), _sizes(x)], 2)
-        return (self.direct(parts) + self.hidden(parts))[..., 0]
-
-
-class Rhythm(nn.Module):
-    detrend: Tensor
-
-    def __init__(self) -> None:
-        super().__init__()
-        weight = np.sqrt(np.diff(BIN_EDGES_HZ)) * ((BIN_CENTRES_HZ > 3) & (BIN_CENTRES_HZ < 31))
-        trend = np.linalg.qr(np.vander(np.log(BIN_CENTRES_HZ), 2) * weight[:, None])[0]
-        detrend = np.diag(weight) @ (np.eye(BINS) - trend @ trend.T)
-        self.register_buffer("detrend", torch.tensor(np.kron(np.eye(2), detrend), dtype=torch.float32))
-        self.calibration = nn.Linear(1, 1)
-
-    def forward(self, x: list[Tensor]) -> Tensor:
-        probe, template = (nodes @ self.detrend for nodes in (x[0], x[3]))
-        views = [(probe.flatten(1), template.flatten(1)), (probe.mean(1)[:, :BINS], template.mean(1)[:, :BINS])]
-        first, second = (functional.normalize(a, dim=1) @ functional.normalize(b, dim=1).T for a, b in views)
-        return (first + second) / 2
-
-    def log_ratio(self, cosine: Tensor) -> Tensor:
-        return MAX_RHYTHM - functional.softplus(MAX_RHYTHM - self.calibration(cosine[..., None])[..., 0])
+    def forward(self, evidence: Tensor) -> Tensor:
+        """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then the amplifier's familiarity."""
+        same_sitting, like_a_simulated_day, same_head = (ensemble(evidence) for ensemble in self.questions)
+        # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
+        rhythm_alone = self.rhythm(rhythm_of(evidence))
+        other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
+        return torch.stack([same_sitting, other_day, same_head, self.familiarity(template_measures(evidence))], 1)
 
 
-class Fusion(nn.Module):
-    """It has to be more than a sum: high kinship with little closeness is the mark of an unfamiliar amplifier."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.direct = nn.Linear(13, 1)
-        self.hidden = nn.Sequential(nn.Linear(13, 24), nn.Tanh(), nn.Linear(24, 12), nn.Tanh(), nn.Linear(12, 1))
-
-    @staticmethod
-    def gather(x: list[Tensor], closeness: Tensor, rhythm: Tensor) -> Tensor:
-        kin = x[8]
-        evidence = [closeness[..., None] / 3, 2 * rhythm[..., None], 5 * kin[..., :1], kin[..., 1:3] / 3]
-        return torch.cat([*evidence, 2 * kin[..., 3:8], _sizes(x)], 2)
-
-    def forward(self, gathered: Tensor) -> Tensor:
-        return (self.direct(gathered) + 3 * self.hidden(gathered))[..., 0]
+def rhythm_of(evidence: Tensor) -> Tensor:
+    return evidence[:, RHYTHM_MEASURE : RHYTHM_MEASURE + 1]
 
 
-class JudgeNetwork(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.closeness, self.rhythm, self.fusion = Closeness(width), Rhythm(), Fusion()
-
-    def forward(self, *inputs: Tensor) -> Tensor:
-        x = list(inputs)
-        rhythm = self.rhythm(x)
-        same = self.fusion(Fusion.gather(x, self.closeness(x), rhythm)) + math.log(1 - OTHER_SITTING)
-        other = self.rhythm.log_ratio(rhythm) + math.log(OTHER_SITTING)
-        return torch.maximum(same, other) + torch.log(1 + torch.exp(-torch.abs(same - other)))
-
-
-def _sizes(x: list[Tensor]) -> Tensor:
-    features = x[8][..., 8]
-    return torch.stack([features / 2, features * 0 + x[2][:, None] - 1, features * 0 + x[7] - 3.3], 2)
+def template_measures(evidence: Tensor) -> Tensor:
+    return evidence[:, -N_TEMPLATE_MEASURES:]

@@ -2,12 +2,10 @@
 
 import hashlib
 import io
-import multiprocessing
-import os
-import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 import torch
@@ -16,119 +14,134 @@ from pydantic import Field
 from eegauthd.errors import Refusal
 from eegauthd.lab.datasets import Entry
 from eegauthd.lab.export import export
-from eegauthd.lab.shipped.corpus import Person, load_people
+from eegauthd.lab.parallel import in_parallel
+from eegauthd.lab.shipped.corpus import Amplifier, Person, load_people
 from eegauthd.lab.shipped.episodes import Episode, draw_episode
-from eegauthd.lab.shipped.fitting import fit_population, scatter
-from eegauthd.lab.shipped.learning import learn_closeness, learn_fusion, learn_rhythm, tensors
-from eegauthd.lab.shipped.network import INPUTS, JudgeNetwork
-from eegauthd.recognition import population
+from eegauthd.lab.shipped.fitting import Scatter, fit_background, scatter, signature_whitening
+from eegauthd.lab.shipped.learning import learn_fusion
+from eegauthd.lab.shipped.network import INPUTS
+from eegauthd.recognition import background
+from eegauthd.recognition.background import Background
 from eegauthd.recognition.model import ModelCard
-from eegauthd.recognition.population import Population
 from eegauthd.settings import Settings
 
-T = TypeVar("T")
-
 FOLDS = 3
-_LENDERS = 20
+_DENSE_FROM = 33  # electrodes
 
 
-class JudgeRecipe(Settings):
-    method: Literal["judge"]
+class FusionRecipe(Settings):
+    """configs/train-default.toml explains the keys."""
+
+    method: Literal["fusion", "judge"]
     seed: int = Field(default=0, ge=0)
     rank: int = Field(default=128, ge=4, le=512)
     dense_rank: int = Field(default=64, ge=4, le=512)
-    sitting_weight: float = Field(default=0.1, ge=0)
-    borrowed_weight: float = Field(default=0.3, ge=0)
-    episodes: int = Field(default=3000, ge=60)
-    width: int = Field(default=12, ge=2, le=128)
-    steps: int = Field(default=4000, ge=10)
+    sitting_weight: float = Field(default=0.15, ge=0)
+    amplifier_weight: float = Field(default=0.2, ge=0)
+    borrowed_weight: float = Field(default=0, ge=0)  # has no effect; older recipes name it
+    episodes: int = Field(default=1800, ge=60)
+    width: int = Field(default=48, ge=2, le=128)
+    steps: int = Field(default=1200, ge=10)
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """What a model for cross-validation leaves out: a third of the people, or everyone on one amplifier."""
+
+    fold: int | None = None
+    dataset: str | None = None
+
+    @property
+    def suffix(self) -> str:
+        if self.dataset:
+            return f"-without-{self.dataset}"
+        return "" if self.fold is None else f"-fold{self.fold}"
+
+    def covers(self, episode: Episode) -> bool:
+        return episode.fold == self.fold or self.dataset in (episode.amplifier.dataset, episode.background.dataset)
 
 
 class Trainer:
-    """People are dealt into folds, so that the judge always learns from populations that have not seen its people."""
+    """People are dealt into folds, so that the network always learns from background models that have not seen them."""
 
-    def __init__(self, recipe: JudgeRecipe, people: dict[tuple[str, ...], list[Person]]) -> None:
+    def __init__(self, recipe: FusionRecipe, people: dict[Amplifier, list[Person]]) -> None:
         self.recipe = recipe
-        self.people = {sites: group for sites, group in people.items() if len(group) >= 2 * FOLDS}
+        self.people = {amplifier: group for amplifier, group in people.items() if len(group) >= 2 * FOLDS}
         if not self.people:
             raise Refusal(f"no montage was worn by {2 * FOLDS} people with 30 s of clean signal", "add recordings")
         self.fold_of = {p.identity: k % FOLDS for group in self.people.values() for k, p in enumerate(group)}
+        self._scatters: dict[Amplifier, list[Scatter]] = {}
         # By the fold that is left out; None leaves out nobody.
-        self.populations: dict[int | None, list[Population]] = {fold: [] for fold in (None, *range(FOLDS))}
+        self._backgrounds: dict[int | None, dict[Amplifier, Background]] = {}
 
-    def fit_populations(self) -> None:
-        rng = np.random.default_rng(self.recipe.seed)
-        for sites, group in self.people.items():
-            lenders = [p for worn, g in self.people.items() if worn != sites and len(worn) > 8 for p in g[:_LENDERS]]
-            own, borrowed = ([scatter(p, sites, self.recipe.sitting_weight, rng) for p in g] for g in (group, lenders))
-            rank = self.recipe.dense_rank if len(sites) > 32 else self.recipe.rank
-            for fold, fitted in self.populations.items():
-                kept, lent = ([s for s in side if self.fold_of[s.identity] != fold] for side in (own, borrowed))
-                fitted.append(fit_population(sites, kept, lent, self.recipe.borrowed_weight, rank))
+    def fit_backgrounds(self) -> None:
+        recipe, rng = self.recipe, np.random.default_rng(self.recipe.seed)
+        for amplifier, group in self.people.items():
+            self._scatters[amplifier] = [scatter(p, recipe.sitting_weight, recipe.amplifier_weight, rng) for p in group]
+        for fold in (None, *range(FOLDS)):
+            kept = self._kept(HeldOut(fold))
+            signature = signature_whitening(list(kept.values()))
+            self._backgrounds[fold] = {
+                amplifier: fit_background(amplifier.channels, group, self._rank(amplifier), signature)
+                for amplifier, group in kept.items()
+            }
 
     def episode(self, number: int) -> Episode:
         rng = np.random.default_rng([self.recipe.seed, number])
-        groups = list(self.people.values())
         # A larger montage stands for more headsets, since episodes use its parts.
-        shares = np.array([len(group) ** 0.5 * len(group[0].channels) ** 0.4 for group in groups])
-        group, fold = groups[rng.choice(len(groups), p=shares / shares.sum())], number % FOLDS
-        return draw_episode(fold, [p for p in group if self.fold_of[p.identity] == fold], self.populations[fold], rng)
+        shares = np.array([len(group) ** 0.4 * len(a.channels) ** 0.6 for a, group in self.people.items()])
+        amplifier, fold = list(self.people)[rng.choice(len(shares), p=shares / shares.sum())], number % FOLDS
+        people = [person for person in self.people[amplifier] if self.fold_of[person.identity] == fold]
+        return draw_episode(amplifier, fold, people, self._backgrounds[fold], rng)
 
-    def write(self, judge: JudgeNetwork, episodes: list[Episode], fold: int | None, path: Path) -> float:
+    def cross_validations(self) -> list[HeldOut]:
+        datasets = sorted({amplifier.dataset for amplifier in self.people})
+        by_amplifier = [HeldOut(dataset=dataset) for dataset in datasets] if len(datasets) > 1 else []
+        return [*map(HeldOut, range(FOLDS)), *by_amplifier]
+
+    def write(self, episodes: list[Episode], held_out: HeldOut, path: Path) -> float:
+        """Train a network and export the model. Returns the largest difference between the export and torch."""
+        recipe, kept = self.recipe, self._kept(held_out)
+        network = learn_fusion([e for e in episodes if not held_out.covers(e)], recipe.width, recipe.steps, recipe.seed)
+        signature = signature_whitening(list(kept.values()))
         content = io.BytesIO()
-        population.save(self.populations[fold], content)
+        background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
+        path = path.with_stem(path.stem + held_out.suffix)
         card = ModelCard(
-            kind="judge",
+            format=2,
+            kind="fusion",
             name=path.stem,
-            trained_on=tuple(identity for identity, theirs in self.fold_of.items() if theirs != fold),
+            trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
         )
-        difference = export(judge, INPUTS, [tensors(episode) for episode in episodes[:20]], card, path)
+        examples = [[torch.from_numpy(trials.evidence)] for e in episodes[:10] for trials in e.trials.values()]
+        difference = export(network, INPUTS, examples, card, path)
         path.with_suffix(".npz").write_bytes(content.getvalue())
         return difference
 
+    def _rank(self, amplifier: Amplifier) -> int:
+        return self.recipe.dense_rank if len(amplifier.channels) >= _DENSE_FROM else self.recipe.rank
 
-_job: Callable[[Any], Any]
-
-
-def _run_job(item: Any) -> Any:
-    return pickle.dumps(_job(item))  # As plain bytes: torch would share tensors through workers that soon exit.
-
-
-def _in_parallel(job: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    global _job  # Workers inherit the corpus instead of being sent a gigabyte.
-    _job = job
-    with multiprocessing.get_context("fork").Pool(min(8, os.cpu_count() or 1)) as pool:
-        return [pickle.loads(result) for result in pool.imap(_run_job, items)]
+    def _kept(self, held_out: HeldOut) -> dict[Amplifier, list[Scatter]]:
+        return {
+            amplifier: [person for person in group if self.fold_of[person.identity] != held_out.fold]
+            for amplifier, group in self._scatters.items()
+            if amplifier.dataset != held_out.dataset
+        }
 
 
-def finish(
-    trainer: Trainer, episodes: list[Episode], judges: dict[int | None, JudgeNetwork], path: Path, fold: int | None
+def train_fusion(
+    recipe: FusionRecipe, entries: list[Entry], path: Path, cross_validate: bool, say: Callable[[str], None]
 ) -> float:
-    """Complete the judge that leaves out `fold`, and write it."""
-    seen = [episode for episode in episodes if episode.fold != fold]
-    learn_fusion(judges[fold], seen, [judges[k] for k in range(FOLDS)], trainer.recipe.seed)
-    learn_rhythm(judges[fold], seen)
-    return trainer.write(
-        judges[fold], episodes, fold, path if fold is None else path.with_stem(f"{path.stem}-fold{fold}")
-    )
-
-
-def train_judge(
-    recipe: JudgeRecipe, entries: list[Entry], path: Path, with_folds: bool, say: Callable[[str], None]
-) -> float:
-    """With folds, also writes NAME-foldK.onnx: models that leave out a third of the people, for cross-validation."""
+    """To cross-validate, it also writes NAME-foldK.onnx and NAME-without-DATASET.onnx."""
     torch.set_num_threads(1)
     say(f"Reading {len(entries)} recordings")
     trainer = Trainer(recipe, load_people(entries))
-    say(f"Fitting populations to {len(trainer.fold_of)} people")
-    trainer.fit_populations()
+    several_days = sum(len(person.days) > 1 for group in trainer.people.values() for person in group)
+    say(f"Fitting background models to {len(trainer.fold_of)} people, of whom {several_days} have several days")
+    trainer.fit_backgrounds()
     say(f"Drawing {recipe.episodes} episodes")
-    episodes = _in_parallel(trainer.episode, range(recipe.episodes))
+    episodes = in_parallel(trainer.episode, range(recipe.episodes))
     say("Training the network")
-
-    def closeness(fold: int | None) -> JudgeNetwork:
-        return learn_closeness([e for e in episodes if e.fold != fold], recipe.width, recipe.steps, recipe.seed)
-
-    judges = dict(zip(trainer.populations, _in_parallel(closeness, trainer.populations), strict=True))
-    return max(finish(trainer, episodes, judges, path, fold) for fold in (judges if with_folds else [None]))
+    models = [HeldOut(), *(trainer.cross_validations() if cross_validate else [])]
+    return max(in_parallel(lambda held_out: trainer.write(episodes, held_out, path), models))

@@ -1,0 +1,20 @@
+"""The three trade-offs between keeping strangers out and keeping the owner in. docs/model-card.md measures each."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+PresetName = Literal["convenient", "balanced", "strict"]
+
+
+@dataclass(frozen=True)
+class Preset:
+    accept: float  # the log-likelihood ratio at which a person is verified
+    tolerance: float  # multiplies the doubt that tracking bears before it ends trust
+    patience_s: float  # how long trust lasts without signal that supports it
+
+
+PRESETS: dict[PresetName, Preset] = {
+    "convenient": Preset(accept=2.2, tolerance=1.5, patience_s=25),
+    "balanced": Preset(accept=3.0, tolerance=1.0, patience_s=15),
+    "strict": Preset(accept=4.2, tolerance=0.6, patience_s=5),
+}

@@ -1,0 +1,172 @@
+"""The whole-sitting protocol: is the owner kept for as long as they wear the headset, and is a new wearer noticed?
+
+Each person is enrolled from early in a day's signal, and wears the headset for the rest of it. Then, after a while
+of the owner, strangers take over: without a gap, and through a fade. Strangers also try for their own whole sittings.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.stats import beta
+
+from eegauthd.decision.events import Decision
+from eegauthd.decision.presets import Preset
+from eegauthd.headsets.layout import Hints, Montage
+from eegauthd.lab import protocol
+from eegauthd.lab.datasets import Entry
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.model import Model
+
+ENROL_FROM_S, ENROL_S = 10, 60
+SETTLE_S = 10  # The owner's first seconds do not count towards `owner_kept_pct`.
+STAYED_S = 30  # A stranger who is trusted for longer than this has stayed.
+_OWNER_S, _FADE_S, _STRANGER_S = 40, 20, 40
+_SWAPS, _STRANGERS = 2, 3
+_LEAST_WEAR_S = _OWNER_S + _FADE_S
+_TAIL_S = 2  # Recordings often end in padding.
+_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Day:
+    """One person's recordings of one day, joined."""
+
+    person: str
+    day: str
+    montage: Montage
+    signal: np.ndarray  # (n_channels, n_times) in microvolts
+
+    @property
+    def seconds(self) -> float:
+        return self.signal.shape[1] / self.montage.rate_hz
+
+    def cut(self, start_s: float, length_s: float = np.inf) -> np.ndarray:
+        first, last = (round(min(s, self.seconds) * self.montage.rate_hz) for s in (start_s, start_s + length_s))
+        return self.signal[:, first:last]
+
+    @property
+    def enrolment(self) -> np.ndarray:
+        return self.cut(ENROL_FROM_S, ENROL_S)
+
+    def worn(self, length_s: float = np.inf) -> np.ndarray:
+        return self.cut(ENROL_FROM_S + ENROL_S + 2, length_s)
+
+
+def days_of(entries: Sequence[Entry], hints: Hints | None = None) -> list[Day]:
+    parts = defaultdict(list)
+    for entry in entries:
+        montage, signal = entry.load(hints)
+        if (kept := signal.shape[1] - round(_TAIL_S * montage.rate_hz)) > 0:
+            parts[entry.identity, entry.day, montage].append(signal[:, :kept])
+    days = []
+    for (person, day, montage), (signal, *later) in parts.items():
+        for recording in later:
+            signal = protocol.joined(signal, recording)
+        days.append(Day(person, day, montage, signal))
+    return days
+
+
+@dataclass
+class Outcome:
+    """What happened to one owner."""
+
+    worn_s: float
+    kept_s: float = 0
+    drops: list[str] = field(default_factory=list)  # their reasons
+    revoke_s: list[float] = field(default_factory=list)  # after each swap without a gap
+    stayed: list[bool] = field(default_factory=list)  # after each swap or fade
+    passed: list[bool] = field(default_factory=list)  # each stranger's own sitting
+
+
+def faded(owner: np.ndarray, stranger: np.ndarray, start: int, length: int) -> np.ndarray:
+    """The owner for `start` samples, a fade at constant power over `length`, and then the stranger alone."""
+    going = owner[:, start : start + length]
+    level = going.mean(axis=1, keepdims=True)
+    coming = stranger - stranger[:, :length].mean(axis=1, keepdims=True)
+    angle = np.linspace(0, np.pi / 2, length)
+    coming[:, :length] = (going - level) * np.cos(angle) + coming[:, :length] * np.sin(angle)
+    return np.hstack([owner[:, :start], level + coming])
+
+
+def _trusted_after(log: list[Decision], alone_s: float) -> float | None:
+    """Seconds from when the stranger is alone to their last trusted decision. None if the owner was not trusted."""
+    if not [decision for decision in log if decision.t <= _OWNER_S][-1].identity:
+        return None
+    return max(0.0, max(decision.t for decision in log if decision.identity) - alone_s)
+
+
+def _wear(model: Model, preset: Preset, own: Day, others: list[Day], rng: np.random.Generator) -> Outcome:
+    montage, rate_hz = own.montage, own.montage.rate_hz
+    gallery = Gallery(model, montage.channels, {own.person: protocol.enrolled(model, montage, [own.enrolment])})
+    outcome = Outcome(own.worn().shape[1] / rate_hz)
+    if not gallery.templates:
+        return outcome
+
+    def run(signal: np.ndarray) -> list[Decision]:
+        return protocol.decisions(gallery, [own.person], montage, signal, preset)
+
+    log = run(own.worn())
+    outcome.kept_s = outcome.worn_s * float(np.mean([bool(d.identity) for d in log if d.t >= SETTLE_S]))
+    outcome.drops = [str(after.reason) for before, after in pairwise(log) if before.identity and not after.identity]
+    *swapping, fading = rng.choice(len(others), _SWAPS + 1)
+    for k in swapping:
+        seconds = _trusted_after(run(protocol.joined(own.worn(_OWNER_S), others[k].worn(_STRANGER_S))), _OWNER_S)
+        outcome.revoke_s += [] if seconds is None else [seconds]
+    fade = faded(
+        own.worn(), others[fading].worn(_FADE_S + _STRANGER_S), round(_OWNER_S * rate_hz), int(_FADE_S * rate_hz)
+    )
+    after_fade = _trusted_after(run(fade), _OWNER_S + _FADE_S)
+    outcome.stayed = [seconds > STAYED_S for seconds in (*outcome.revoke_s, after_fade) if seconds is not None]
+    for k in rng.permutation(len(others))[:_STRANGERS]:
+        outcome.passed.append(any(decision.identity for decision in run(others[k].worn())))
+    return outcome
+
+
+def wear(model: Model, preset: Preset, days: Sequence[Day]) -> list[Outcome]:
+    """Empty unless two people wore the same headset for long enough."""
+    cast = [day for day in days if day.worn().shape[1] > _LEAST_WEAR_S * day.montage.rate_hz]
+    outcomes = []
+    for seed, own in enumerate(cast):
+        if others := [day for day in cast if day.person != own.person and day.montage == own.montage]:
+            outcomes.append(_wear(model, preset, own, others, np.random.default_rng(seed)))
+    return outcomes
+
+
+def upper_limit_pct(count: int, trials: int) -> float:
+    """The upper end of the exact 95% interval of a rate (Clopper and Pearson), if the trials were independent."""
+    return round(100 * float(beta.ppf(0.975, count + 1, trials - count)), 1) if count < trials else 100.0
+
+
+def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The 95% intervals for the owner come from resampling sittings."""
+    hours = np.array([outcome.worn_s for outcome in outcomes]) / 3600
+    drops = np.array([len(outcome.drops) for outcome in outcomes])
+    kept_pct = 100 * np.array([outcome.kept_s for outcome in outcomes]) / 3600
+    draws = np.random.default_rng(0).integers(len(outcomes), size=(_DRAWS, len(outcomes)))
+
+    def interval(amounts: np.ndarray) -> list[float]:
+        return np.percentile(amounts[draws].sum(axis=1) / hours[draws].sum(axis=1), [2.5, 97.5]).round(1).tolist()
+
+    revoke_s = [seconds for outcome in outcomes for seconds in outcome.revoke_s]
+    stayed = [one for outcome in outcomes for one in outcome.stayed]
+    passed = [one for outcome in outcomes for one in outcome.passed]
+    return {
+        "sittings": len(outcomes),
+        "hours": round(float(hours.sum()), 2),
+        "drops_per_hour": round(float(drops.sum() / hours.sum()), 1),
+        "drops_interval": interval(drops),
+        "sitting_kept_pct": round(float(kept_pct.sum() / hours.sum()), 1),
+        "sitting_kept_interval_pct": interval(kept_pct),
+        "revoke_s": round(float(np.median(revoke_s)), 1) if revoke_s else None,
+        "revoke_p90_s": round(float(np.percentile(revoke_s, 90)), 1) if revoke_s else None,
+        "strangers_stayed": sum(stayed),
+        "changes": len(stayed),
+        "stayed_at_most_pct": upper_limit_pct(sum(stayed), len(stayed)),
+        "stranger_sittings_passed": sum(passed),
+        "stranger_sittings": len(passed),
+        "passed_at_most_pct": upper_limit_pct(sum(passed), len(passed)),
+    }

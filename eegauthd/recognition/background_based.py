@@ -1,0 +1,37 @@
+"""What the models that rest on background models share."""
+
+from collections.abc import Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from eegauthd.features.vector import layout_for
+from eegauthd.recognition.background import Background, Whitener, likeliest, whitener
+from eegauthd.recognition.model import Model, ModelCard
+from eegauthd.recognition.runtime import Session
+from eegauthd.recognition.summary import Probe, Template
+
+
+class BackgroundBased(Model):
+    def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
+        super().__init__(session, card)
+        self._backgrounds = backgrounds
+        self._chosen: WeakKeyDictionary[Template, Background] = WeakKeyDictionary()
+
+    def check(self, channels: tuple[str, ...]) -> None:
+        """Every 10-10 montage fits."""
+
+    def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
+        space = self._space(channels, like, np.ones(len(channels), bool))
+        return space.embed(np.array([probe.mean for probe in probes])).direction
+
+    def typical(self, channels: tuple[str, ...], like: Template) -> np.ndarray:
+        """The vector of nobody in particular, on the kind of headset that the template `like` comes from."""
+        return self._space(channels, like, np.ones(len(channels), bool)).ordinary(like.mean)
+
+    def _space(self, channels: tuple[str, ...], template: Template, usable: np.ndarray) -> Whitener:
+        """The whitening, for the `usable` electrodes, of the background model that suits this template."""
+        layout, founder = layout_for(channels), template.follows or template
+        if founder not in self._chosen:
+            self._chosen[founder] = likeliest(self._backgrounds, layout, founder.mean, founder.usable.tobytes())
+        return whitener(self._chosen[founder], layout, usable.tobytes())

@@ -1,0 +1,162 @@
+"""The measures of how well a probe matches a template. A fusion network turns them into log-likelihood ratios.
+
+There are four families, which fail in different ways:
+
+* The whitened cosine, after removing what varies within other people and then what varies within this template. It
+  is the sharpest, but on an unfamiliar amplifier everyone lies the same way from the background's mean.
+* The normalised distance, in units of the template's own variation. It needs no background model, so no amplifier
+  fools it, but a change of state does.
+* The generalised eigenvalues of band covariances, which no amplifier changes and a change of state hardly does.
+* Rhythm, the shape of the spectrum. It is weak, but it survives putting the headset on again.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegauthd.dsp.quality import MIN_LIVE
+from eegauthd.features.covariance import N_BANDS, CovarianceReference, band_covariances, spread_electrodes
+from eegauthd.features.groups import feature_groups
+from eegauthd.features.rhythm import rhythms
+from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
+from eegauthd.headsets.electrodes import positions
+from eegauthd.recognition.background import Whitener, clipped_direction, cohort_scores, without
+from eegauthd.recognition.summary import Probe, Template
+
+# Beyond the lengths seen in training, more signal is not taken as more certainty.
+MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
+# The ridges of the two regressions on a template's own blocks, as shares of their total variance.
+_COSINE_RIDGE, _DISTANCE_RIDGE = 0.02, 0.007
+_TINY = 1e-6
+# The last measures describe the template alone: its length, its montage, and how familiar its amplifier is.
+N_TEMPLATE_MEASURES = 19
+# The cosine of the electrodes' rhythms as recorded. Nine more of rhythm and three of the probe come before those.
+RHYTHM_MEASURE = -(N_TEMPLATE_MEASURES + 3 + 10)
+
+
+def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:
+    """Complex (n_windows, n_channels, 44) to (n_windows, n_values): the standard features, then band covariances."""
+    covariances = band_covariances(spectra[:, spread_electrodes(layout.channels)])
+    return np.hstack([layout.from_spectra(spectra), covariances.reshape(len(spectra), -1)])
+
+
+def _own_variation(blocks: np.ndarray, ridge_share: float) -> tuple[np.ndarray, np.ndarray]:
+    """A ridge regression on a template's blocks (n_blocks, n_features), which explains away more of the same.
+
+    Returns its basis for `without`, and what it leaves of each block when fitted to the others.
+    """
+    gram = blocks @ blocks.T
+    ridge = ridge_share * gram.trace() + _TINY
+    # Blocks sum to zero, so each would be explained by the others. The constant term takes that clue away.
+    root = np.linalg.inv(
+        np.linalg.cholesky(gram + ridge * np.eye(len(gram), dtype=np.float32) + gram.trace() / len(gram))
+    )
+    basis = root @ blocks
+    return basis, (root / np.vecdot(root.T, root.T)).T @ basis
+
+
+class Comparator:
+    """One template, made ready for the probes that share the `usable` electrodes with it."""
+
+    def __init__(self, template: Template, layout: FeatureLayout, usable: np.ndarray, space: Whitener) -> None:
+        self._layout, self._usable, self._space = layout, usable, space
+        self._dead = ~template.usable
+        self.same_sites = space.same_sites
+        self._mean = template.mean[space.kept]
+        self._groups = groups = feature_groups(space.node_size, len(self._mean))
+        blocks = template.blocks[:, space.kept].astype(np.float32)
+
+        self._embedding = space.embed(template.mean[None])
+        self._white_basis, held_out = _own_variation(space.whiten(blocks), _COSINE_RIDGE)
+        white = without(self._embedding.white, self._white_basis)
+        self._direction = clipped_direction(white)[0][0]
+        self._white = groups.extend(white)
+        self._white_power = self._white**2 @ groups.averaging + _TINY
+        self._white_noise = (groups.extend(held_out) ** 2).mean(axis=0) @ groups.averaging + _TINY
+
+        variance = template.variance[space.kept]
+        self._scale = 1 / np.sqrt(variance + 0.02 * variance.mean() + _TINY)
+        self._own_basis, held_out = _own_variation(blocks * self._scale, _DISTANCE_RIDGE)
+        self._own_noise = np.abs(groups.extend(held_out)).mean(axis=0) @ groups.averaging + _TINY
+
+        self._in_covariance = usable[spread_electrodes(layout.channels)]
+        self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_LIVE
+        self._covariance = CovarianceReference(self._covariances(template.mean[None])[0])
+        self._rhythms = self._rhythms_of(template.mean[None])
+
+        sites = positions(layout.channels)[usable]
+        block_s = template.seconds / len(blocks)
+        self._context = np.r_[
+            math.log(min(template.seconds, MAX_TEMPLATE_S)),
+            math.log(block_s),
+            math.log(min(template.sittings, 4)),
+            template.disturbed,
+            math.log(len(sites)),
+            math.log(sites.var(axis=0).sum()),
+            self._covariance.shape,
+            np.log(self._white_power / self._white_noise)[0, [0, -1]],
+            np.log(self._white_noise[0]),
+            np.log(self._own_noise[0]),
+            np.log(np.mean(self._rhythms[0][0] ** 2) + 1e-3),
+            space.same_sites,
+            self._embedding.log_size,
+            self._embedding.log_signature_size,
+            self._embedding.log_signature_size + np.log(np.median(np.abs(self._embedding.signature)) + _TINY),
+            np.log(self._embedding.cohort_spread),
+        ].astype(np.float32)
+
+    def __call__(self, probes: Sequence[Probe]) -> np.ndarray:
+        """(n_probes, n_measures)."""
+        vectors = np.array([probe.mean for probe in probes])
+        embedding = self._space.embed(vectors)
+        dead = self._dead
+        conditions = [
+            (math.log(min(p.seconds, MAX_PROBE_S)), p.disturbed, np.count_nonzero(dead & ~p.usable) / len(dead))
+            for p in probes
+        ]
+        measures = [
+            cohort_scores(embedding, self._embedding)[:, 0],
+            *self._whitened(embedding.white),
+            *self._normalised(vectors),
+            self._covariance.differences(self._covariances(vectors)),
+            self._rhythm(vectors),
+            np.array(conditions, np.float32),
+            np.broadcast_to(self._context, (len(probes), len(self._context))),
+        ]
+        return np.concatenate(measures, axis=1, dtype=np.float32)
+
+    def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
+        """The cosine of all features, then the cosine and the distance in each group."""
+        white = without(white, self._white_basis)
+        cosine = clipped_direction(white)[0] @ self._direction
+        extended = self._groups.extend(white)
+        power = (extended * extended) @ self._groups.averaging + _TINY
+        product = (extended * self._white) @ self._groups.averaging
+        distance = np.maximum(power + self._white_power - 2 * product, _TINY) / self._white_noise
+        along = product[:, :1] / self._white_power[:, :1]  # 0 at the background's mean, and 1 at the template
+        return [cosine[:, None], along.clip(-1, 2), product / np.sqrt(power * self._white_power), np.log(distance)]
+
+    def _normalised(self, vectors: np.ndarray) -> list[np.ndarray]:
+        """The distance in each group once the template's own variation is removed, and that of all features before."""
+        difference = (vectors[:, self._space.kept] - self._mean) * self._scale
+        unexplained = np.abs(self._groups.extend(without(difference, self._own_basis)))
+        whole = np.abs(difference).sum(axis=1, keepdims=True) / difference.shape[1]
+        return [np.log(unexplained @ self._groups.averaging / self._own_noise + _TINY), np.log(whole + _TINY)]
+
+    def _covariances(self, vectors: np.ndarray) -> np.ndarray:
+        count = len(self._in_covariance)
+        matrices = vectors[:, self._layout.size :].reshape(len(vectors), N_BANDS, count, count)
+        return matrices if self._in_covariance.all() else matrices[:, :, self._in_covariance][..., self._in_covariance]
+
+    def _rhythms_of(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return rhythms(vectors[:, : self._layout.node_size].reshape(len(vectors), -1, NODE_WIDTH)[:, self._usable])
+
+    def _rhythm(self, vectors: np.ndarray) -> np.ndarray:
+        """The cosine of each view, and one distance for the electrodes and one for the head."""
+        columns = []
+        for ours, theirs in zip(self._rhythms_of(vectors), self._rhythms, strict=True):
+            product, power, their_power = np.vecdot(ours, theirs), np.vecdot(ours, ours), np.vecdot(theirs, theirs)
+            distance = np.maximum(power[:1] + their_power[:1] - 2 * product[:1], 0) / ours.shape[-1]
+            columns += [product / np.sqrt(power * their_power + _TINY), np.log(distance + 1e-3)]
+        return np.concatenate(columns).T

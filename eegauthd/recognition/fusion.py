@@ -1,0 +1,50 @@
+"""The shipped kind of model: measures of similarity, fused by a small ONNX network into log-likelihood ratios."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from eegauthd.features import psd
+from eegauthd.features.vector import layout_for
+from eegauthd.recognition.background import Background
+from eegauthd.recognition.background_based import BackgroundBased
+from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
+from eegauthd.recognition.model import Comparison, ModelCard
+from eegauthd.recognition.runtime import Session
+from eegauthd.recognition.summary import Probe, Template
+
+_PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to make again.
+
+
+class Fusion(BackgroundBased):
+    def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
+        super().__init__(session, card, backgrounds)
+        self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(self._prepare)
+        # Tracking replaces its templates every few seconds. Their comparators go with them.
+        self._of_recent: WeakKeyDictionary[Template, dict[bytes, Comparator]] = WeakKeyDictionary()
+
+    def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
+        return vectors_from_spectra(layout_for(channels), psd.spectrum(windows))
+
+    def compare(
+        self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
+    ) -> Comparison:
+        comparator = self._comparator(channels, usable.tobytes(), template)
+        same_sitting, other_day, same_head, familiarity = self.session(comparator(probes)).T
+        # Other electrodes mean another product, however like a known one its signal is.
+        unfamiliarity = (1 - np.tanh(familiarity)) / 2 if comparator.same_sites else np.ones(len(probes))
+        return Comparison(same_sitting, other_day, same_head, unfamiliarity)
+
+    def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
+        if not template.follows:
+            return self._of_enrolment(channels, key, template)
+        prepared = self._of_recent.setdefault(template, {})
+        if key not in prepared:
+            prepared[key] = self._prepare(channels, key, template)
+        return prepared[key]
+
+    def _prepare(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
+        usable = np.frombuffer(key, bool)
+        return Comparator(template, layout_for(channels), usable, self._space(channels, template, usable))

@@ -1,0 +1,74 @@
+"""The last half minute or so of one stream, from which probes and tracking's templates are cut."""
+
+import bisect
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegauthd.dsp.frontend import Window
+from eegauthd.recognition.summary import Probe, Template, covered_s, steady_electrodes, template_from
+
+KEPT_S = 40.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    t: float
+    vector: np.ndarray  # (n_values,)
+    usable: np.ndarray  # (n_channels,) of bool
+    disturbed: bool
+
+
+class RecentSignal:
+    """Times are those at which windows end, in seconds of the stream."""
+
+    def __init__(self, window_s: float, n_features: int) -> None:
+        self._window_s, self._n_features = window_s, n_features
+        self._entries: list[_Entry] = []
+
+    def add(self, window: Window, vector: np.ndarray) -> None:
+        self._entries.append(_Entry(window.t, vector, window.live, window.disturbed))
+        self.keep_last(KEPT_S)
+
+    def clear(self) -> None:
+        self._entries.clear()
+
+    def keep_last(self, seconds: float) -> None:
+        del self._entries[: self._first_of(seconds, self.t)]
+
+    @property
+    def t(self) -> float:
+        return self._entries[-1].t
+
+    @property
+    def span_s(self) -> float:
+        """From the start of the oldest second to the end of the newest."""
+        return self.t - self._entries[0].t + 1 if self._entries else 0
+
+    def probe(self, seconds: float) -> Probe:
+        """Of the last `seconds`, or of as much as there is."""
+        entries = self._entries[self._first_of(seconds, self.t) :]
+        total = entries[0].vector.copy()
+        for entry in entries[1:]:
+            total += entry.vector
+        return Probe(total / len(entries), *self._facts(entries))
+
+    def template(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Template | None:
+        """Of the `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
+        end = self.t - lag_s - (self._window_s - 1)
+        stop = bisect.bisect_right(self._entries, end, key=lambda entry: entry.t)
+        entries = self._entries[self._first_of(seconds, end) : stop]
+        if len(entries) < least_windows:
+            return None
+        vectors = np.array([entry.vector for entry in entries])
+        return replace(template_from(vectors, self._n_features, *self._facts(entries)), follows=follows)
+
+    def _first_of(self, seconds: float, end: float) -> int:
+        """The index of the first window whose last second lies within the `seconds` up to `end`."""
+        return bisect.bisect_left(self._entries, end - seconds + 0.9, key=lambda entry: entry.t)
+
+    def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
+        """The usable electrodes, the seconds of signal and the share of disturbed windows."""
+        usable = steady_electrodes(np.add.reduce([entry.usable for entry in entries]) / len(entries))
+        seconds = covered_s([entry.t for entry in entries], self._window_s)
+        return usable, seconds, sum(entry.disturbed for entry in entries) / len(entries)

@@ -1,0 +1,85 @@
+"""What keeps trust and what ends it, on real people."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from eegauthd.decision.presets import PRESETS
+from eegauthd.engine import Engine
+from eegauthd.lab.sittings import faded
+from eegauthd.service.handover import Handover
+from eegauthd.sources.connection import Chunk
+from tests.support.people import OWNER, STRANGER
+from tests.support.signals import EPOC, decisions, gallery_of, joined, real
+
+RATE = 128
+
+
+@pytest.fixture(scope="module")
+def gallery(data, model):
+    return gallery_of(model, owner=real(data, OWNER, 10, 60))
+
+
+def trusted(found, start_s, stop_s=np.inf):
+    return {decision.identity for decision in found if start_s <= decision.t < stop_s}
+
+
+def near(*names):
+    """(n_channels, 1): 1 on these electrodes and a quarter on the others."""
+    return np.where(np.isin(EPOC.channels, names), 1, 0.25)[:, None]
+
+
+def blinks(seconds):
+    t = np.arange(seconds * RATE) / RATE
+    return 200 * near("AF3", "AF4", "F7", "F8") * np.exp(-(((t % 1.5 - 0.5) / 0.09) ** 2))
+
+
+def chewing(seconds):
+    muscle = np.random.default_rng(0).normal(0, 120, (14, seconds * RATE))
+    muscle = signal.sosfilt(signal.butter(2, 20, "highpass", fs=RATE, output="sos"), muscle)
+    return muscle * near("T7", "T8", "FC5", "FC6", "F7", "F8") * (np.arange(seconds * RATE) / RATE % 0.8 < 0.35)
+
+
+def sip(seconds):
+    return chewing(seconds) + 500 * np.sin(np.linspace(0, 3 * np.pi, seconds * RATE))
+
+
+@pytest.mark.parametrize(("artefact", "seconds"), [(blinks, 40), (chewing, 12), (sip, 4)])
+def test_everyday_artefacts_do_not_end_trust(data, gallery, artefact, seconds):
+    worn = real(data, OWNER, 72, 80)
+    worn[:, 25 * RATE : (25 + seconds) * RATE] += artefact(seconds)
+    assert trusted(decisions(gallery, worn), 8) == {"owner"}
+
+
+@pytest.mark.parametrize("noise_uv", [0, 20, 80, 600])
+def test_a_headset_in_the_air_ends_trust_at_once(data, gallery, noise_uv):
+    air = np.random.default_rng(0).normal(0, noise_uv, (14, 10 * RATE))
+    found = decisions(gallery, joined(real(data, OWNER, 72, 30), air))
+    assert trusted(found, 25, 30) == {"owner"} and trusted(found, 34) == {None}
+    assert found[-1].state == "poor_signal"
+
+
+@pytest.mark.parametrize(("file", "off_s"), [("epoc/e10.edf", 306), ("epoc/e75.edf", 306.5)])
+def test_recordings_in_which_the_headset_is_taken_off(data, model, file, off_s):
+    found = decisions(gallery_of(model, owner=real(data, file, 200, 60)), real(data, file, 270))
+    assert trusted(found, 25, off_s - 270) == {"owner"} and trusted(found, off_s - 270 + 3) == {None}
+
+
+@pytest.mark.parametrize("fade_s", [20, 60, 150])
+def test_tracking_does_not_follow_a_fade_to_another_person(data, gallery, fade_s):
+    fade = faded(real(data, OWNER, 72), real(data, STRANGER, 10, fade_s + 45), 30 * RATE, fade_s * RATE)
+    found = decisions(gallery, fade)
+    assert trusted(found, 25, 30) == {"owner"} and trusted(found, 30 + fade_s + 20) == {None}
+
+
+def test_a_hand_over_lasts_through_a_change_of_state_and_ends_with_the_wearer(data, model):
+    handover, worn = Handover("owner", EPOC, model), real(data, OWNER, 10, 280)
+    learnt = 0
+    while not handover.gallery:
+        handover.learn(Chunk(worn[:, learnt : (learnt := learnt + RATE)]))
+    engine = Engine(EPOC, handover.gallery, PRESETS["balanced"])
+    windows = Engine(EPOC, handover.gallery, PRESETS["balanced"]).take(
+        rest := joined(worn[:, learnt:], real(data, STRANGER, 75, 20))
+    )
+    lapsed_s = next(d.t for w, d in zip(windows, engine.push(rest), strict=True) if handover.has_lapsed(w, d))
+    assert 0 < lapsed_s - (worn.shape[1] - learnt) / RATE < 8
