@@ -32,6 +32,13 @@ class Reason(StrEnum):
     REPLAY = "replay"
 
 
+# What an owner who is not recognised should do next, as they often are not on a new day.
+ADVICE: dict[str | None, str] = {
+    Reason.GATHERING_EVIDENCE: "keep still, since weak evidence is gathered for up to 30 s",
+    Reason.NO_MATCH: "on a new day, refit the headset or add today's sitting with `eegauthd enroll NAME --add`",
+    Reason.OTHER_HEADSET: "add a sitting with this headset, with `eegauthd enroll NAME --add`",
+}
+
 # Every reason belongs to one state, so a sensor fault can never be shown as a wrong person.
 STATE_OF: dict[Reason | None, State] = {
     None: State.AUTHENTICATED,

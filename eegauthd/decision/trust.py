@@ -40,7 +40,7 @@ class Trust:
         self.held_s = 0.0  # how long the present trust has lasted
         self._doubt = Doubt(self._preset.tolerance)
         self._ratio, self._people = 0.0, 1
-        self._patience_s = self._silent_s = self._broken = 0.0
+        self._patience_s = self._silent_s = self._broken_s = self._swamped_s = 0.0
         return self.verdict
 
     @property
@@ -90,11 +90,12 @@ class Trust:
         """A window that says nothing about who the wearer is."""
         self._silent_s += HOP_S
         if reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL):
-            self._broken += HOP_S / _FAULT_S
-        elif swamped:
-            self._broken += HOP_S / _SWAMPED_S
+            self._broken_s += HOP_S
+        else:
+            # Movement comes and goes, whereas a headset in the air stays swamped.
+            self._swamped_s = self._swamped_s + HOP_S if swamped else 0
         out_of_time = self._patience_s <= 0 if self.identity else self._silent_s > _FORGET_AFTER_S
-        if self._broken > 1.01 or out_of_time:
+        if self._broken_s > _FAULT_S or self._swamped_s > _SWAMPED_S or out_of_time:
             return self.reset(reason)
         # A blink must not make the state flicker.
         passing = reason == Reason.ARTEFACT and not self.starts_afresh and self._silent_s <= _SHOW_ARTEFACT_AFTER_S
@@ -104,4 +105,4 @@ class Trust:
 
     def _heard(self) -> None:
         self.starts_afresh = False
-        self._silent_s = self._broken = 0
+        self._silent_s = self._broken_s = self._swamped_s = 0

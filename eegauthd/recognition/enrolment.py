@@ -1,8 +1,10 @@
 """An enrolment: the signal itself, unfiltered, so that any later model can derive its own template from it.
 
-Format 1 is a NumPy archive. `header` is UTF-8 JSON with the format, the name and each sitting's channels, rate and
-time. Sitting K has `signal.K` (channels x samples of float32 microvolts, NaN where samples were lost) and `usable.K`
-(channels x quarter seconds). The store seals this before it reaches the disk.
+Format 2 is a NumPy archive. `header` is UTF-8 JSON with the format, the name and each sitting's channels, rate, time
+and origin. Sitting K has `signal.K` (channels x samples of float32 microvolts, NaN where samples were lost) and
+`usable.K` (channels x quarter seconds). The store seals this before it reaches the disk.
+
+Format 1 is the same without origins. All its sittings were enrolled by a person, and are read as such.
 """
 
 import io
@@ -11,6 +13,7 @@ import re
 import unicodedata
 import zipfile
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -18,9 +21,12 @@ from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import POSITIONS
 from eegauthd.headsets.layout import Montage
 
-FORMAT = 1
+FORMAT = 2
 MAX_SITTINGS = 8
 _NAME = re.compile(r"\w[\w.@-]{0,47}")
+
+# A person enrolled the sitting, or the daemon learnt it after recognising them or after a hand-over at login.
+Origin = Literal["enrolled", "recognised", "login"]
 
 
 def valid_name(name: str) -> str:
@@ -41,6 +47,11 @@ class Sitting:
     usable: np.ndarray
     recorded: str  # ISO 8601, UTC
     clean_s: float
+    origin: Origin = "enrolled"
+
+    @property
+    def learnt(self) -> bool:
+        return self.origin != "enrolled"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +60,26 @@ class Enrolment:
     sittings: tuple[Sitting, ...]
 
     def with_sittings(self, added: list[Sitting]) -> "Enrolment":
-        """The first sitting is the longest and stays; of the others, the oldest make room."""
+        """The first sitting is the longest and stays. Learnt sittings make room first, the oldest before the others.
+
+        So a learnt sitting never displaces one that a person enrolled: if there is no room, it is itself left out.
+        """
         first, *later = *self.sittings, *added
-        return Enrolment(self.name, (first, *later[-(MAX_SITTINGS - 1) :]))
+        surplus = max(0, 1 + len(later) - MAX_SITTINGS)
+        dropped = sorted(later, key=lambda sitting: not sitting.learnt)[:surplus]
+        return Enrolment(self.name, (first, *(sitting for sitting in later if sitting not in dropped)))
+
+    def without_sitting(self, number: int) -> "Enrolment":
+        """Sittings are numbered from 1, oldest first."""
+        if not 1 <= number <= len(self.sittings):
+            raise Refusal(f"{self.name} has no sitting {number}", "`eegauthd users` lists their sittings")
+        kept = self.sittings[: number - 1] + self.sittings[number:]
+        if all(sitting.learnt for sitting in kept):
+            raise Refusal(
+                f"sitting {number} is the only one that {self.name} enrolled",
+                "add another with `enroll --add` first, or leave out --sitting to remove the person",
+            )
+        return Enrolment(self.name, kept)
 
     def to_bytes(self) -> bytes:
         sittings = [
@@ -61,6 +89,7 @@ class Enrolment:
                 "rails_uv": sitting.montage.rails_uv,
                 "recorded": sitting.recorded,
                 "clean_s": sitting.clean_s,
+                "origin": sitting.origin,
             }
             for sitting in self.sittings
         ]
@@ -77,7 +106,7 @@ class Enrolment:
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
                 header = json.loads(arrays["header"].tobytes())
-                if header["format"] != FORMAT:
+                if header["format"] not in (1, FORMAT):
                     raise Refusal(f"{origin} has format {header['format']}, from a later release", "upgrade eegauthd")
                 sittings = tuple(
                     _sitting(fields, arrays[f"signal.{k}"], arrays[f"usable.{k}"])
@@ -93,4 +122,6 @@ def _sitting(fields: dict, signal: np.ndarray, usable: np.ndarray) -> Sitting:
     if not (set(channels) <= POSITIONS.keys() and len(channels) == len(signal) == len(usable)):
         raise ValueError("the channels do not match the arrays")
     montage = Montage(channels, float(fields["rate_hz"]), (rails[0], rails[1]) if rails else None)
-    return Sitting(montage, signal, usable, fields["recorded"], fields["clean_s"])
+    if (origin := fields.get("origin", "enrolled")) not in get_args(Origin):
+        raise ValueError("the origin is unknown")
+    return Sitting(montage, signal, usable, fields["recorded"], fields["clean_s"], origin)
