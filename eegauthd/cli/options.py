@@ -69,7 +69,7 @@ class Headset:
     device: Annotated[str | None, Option(metavar="D", help="A headset profile, or a .toml file of your own.")] = None
     channels: Annotated[str | None, Option(metavar="LIST", help="Each column's electrode: Fz,C3,-,C4.")] = None
     rate: Annotated[float | None, Option(metavar="HZ", help="The true sampling rate.")] = None
-    unit: Annotated[str | None, Option(metavar="U", help="The true unit: uV, mV, V or nV.")] = None
+    unit: Annotated[str | None, Option(metavar="U", help="The true unit: uV, mV, V, nV, or such as 0.1uV.")] = None
 
     def hints(self, stream: str | None = None) -> "Hints":
         from eegauthd.headsets.layout import Hints
@@ -96,7 +96,7 @@ class Link:
     host: Annotated[str | None, Option(metavar="H", help="Accept an LSL stream from this host only.")] = None
     source_id: Annotated[str | None, Option(metavar="ID", help="Accept this LSL source id only.")] = None
     board: Annotated[int | None, Option(metavar="ID", help="A BrainFlow board.")] = None
-    port: Annotated[str | None, Option(metavar="PATH", help="The dongle's serial port.")] = None
+    port: Annotated[str | None, Option(metavar="PATH", help="A serial port, or a WiFi board's address.")] = None
     baud: Annotated[int | None, Option(help="The speed of a Cognionics dongle.")] = None
     mac: Annotated[str | None, Option(metavar="ADDRESS", help="A Bluetooth board's address.")] = None
     playback: Annotated[Path | None, Option(metavar="FILE", help="A file for BrainFlow's playback board.")] = None
@@ -127,11 +127,12 @@ class Setup:
 
     def one_source(self, link: Link, headset: Headset, name: str | None) -> "tuple[Config, SourceConfig]":
         """For commands that read one live source themselves."""
-        from eegauthd.sources.lsl_network import confine
-
         config = self.load(link.overrides(headset))
         named = [source for source in config.sources if name in (None, source.name)]
         if len(named) != 1:
             raise Refusal(f"the sources are {', '.join(s.name for s in config.sources):.200}", "name one with --source")
-        confine(config.lsl_peers, len(config.sources))
+        if not (named[0].direct or named[0].simulate):
+            from eegauthd.sources.lsl_network import confine
+
+            confine(config.lsl_peers, len(config.sources))
         return config, named[0]

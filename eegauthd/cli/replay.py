@@ -16,7 +16,9 @@ def replay(
     speed: Annotated[float, Option(metavar="X", min=0.01, max=1000, help="Times the true pace.")] = 1,
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     imitate: Annotated[str | None, Option("--as", metavar="DEVICE", help="Imitate this headset.")] = None,
-    over_lsl: Annotated[bool, Option("--over-lsl", help="Imitate its LSL software, not its serial port.")] = False,
+    over_lsl: Annotated[
+        bool, Option("--over-lsl", help="Imitate its LSL software and that timing, not its port.")
+    ] = False,
     loss: Annotated[float, Option(metavar="SHARE", min=0, max=1, help="Lose this share of packets.")] = 0,
     dead: Annotated[list[str] | None, Option(metavar="ELECTRODE", help="Hold an electrode flat.")] = None,
     stall_at: Annotated[float | None, Option(metavar="S", min=0, help="Fall silent at this time.")] = None,

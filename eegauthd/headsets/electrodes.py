@@ -13,7 +13,15 @@ import numpy as np
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _ROWS = ("Fp", "AF", "F", "FC", "C", "CP", "P", "PO", "O")
 _TEMPORAL = {"FC": "FT", "C": "T", "CP": "TP"}
-_LABEL = re.compile(r"(?:EEG[\s._:-]*)?([A-Z]+\d*)\.*(?:\s*-\s*(?:REF|LE|AVG|AV|A[12]|M[12])|\s*[(\[].*[)\]])?")
+_SITE = r"[A-Z]{1,2}(?:\d+|Z)"
+_EAR = r"[AM][12]"
+# References that are not on the scalp: the amplifier's own, an average, or one or both ears.
+_OFF_SCALP = rf"REF\w*|[CR]?LE|LER|LM|RM|AVG?|AVE|AVERAGE|C?AR|CMS|COM|GND|G[12]|A[12A]2?|M[12M]2?|{_EAR}[+/,]?{_EAR}"
+_LABEL = re.compile(
+    rf"(?:(?:EEG|RAW)[\s._:-]*)?(?P<site>{_SITE})\.*"
+    rf"(?:\s*[-:/_ ]\s*(?:{_OFF_SCALP}|(?:EEG\s*)?(?P<reference>{_SITE})\.*)|{_EAR})?"
+    r"(?:[\s_-]*[(\[].*[)\]](?:/2)?|[ _][UMN\u039c]V)?"
+)
 
 
 def _point(from_vertex_deg: float, from_nose_deg: float) -> np.ndarray:
@@ -57,10 +65,22 @@ ORDER = {name: index for index, name in enumerate(POSITIONS)}
 _BY_UPPER_CASE = {name.upper(): name for name in POSITIONS} | _OLD_NAMES | {"O9": "I1", "O10": "I2"}
 
 
-def electrode(label: str) -> str | None:
-    """The standard name behind a label such as `EEG FP1-REF`, `Cz..` or `T3`; None if it is no scalp electrode."""
+def derivation(label: str) -> tuple[str, str | None] | None:
+    """The electrode that a label names, and its reference if that is a scalp electrode too, as in `F7-CPz`."""
     match = _LABEL.fullmatch(label.strip().strip(".").upper())
-    return _BY_UPPER_CASE.get(match[1]) if match else None
+    if not match or match["site"] not in _BY_UPPER_CASE:
+        return None
+    reference = match["reference"]
+    return _BY_UPPER_CASE[match["site"]], _BY_UPPER_CASE.get(reference, reference)
+
+
+def electrode(label: str) -> str | None:
+    """The standard name behind a label such as `EEG FP1-REF`, `C3:A2`, `Cz..` or `T3`.
+
+    None if it is no scalp electrode, or the difference of two.
+    """
+    site, reference = derivation(label) or (None, None)
+    return None if reference else site
 
 
 def positions(names: Sequence[str]) -> np.ndarray:

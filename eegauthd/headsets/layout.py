@@ -10,12 +10,13 @@ import numpy as np
 
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import electrode, in_order
+from eegauthd.headsets.labels import listed, unnamed_inputs
+from eegauthd.headsets.naming import MIN_CHANNELS, NAME_EVERY_COLUMN, name_columns
 from eegauthd.headsets.profiles import Profile, profile, recognise
-from eegauthd.headsets.units import is_other_quantity, microvolts_in
+from eegauthd.headsets.units import GIVE_UNIT, is_count, is_other_quantity, microvolts_in
 
 log = logging.getLogger(__name__)
 
-MIN_CHANNELS = 4
 MAX_COLUMNS = 1024
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 20_000
 
@@ -39,7 +40,9 @@ class Hints:
         if self.device:
             profile(self.device)
         if self.unit is not None and microvolts_in(self.unit) is None:
-            raise Refusal(f"--unit {self.unit!r} is not a unit of voltage", "use uV, mV, V or nV")
+            raise Refusal(
+                f"--unit {self.unit!r} is not a unit of voltage", "use uV, mV, V, nV, or a size such as 0.1uV"
+            )
         unknown = [label for label in self.channels or () if label != "-" and not electrode(label)]
         if unknown:
             raise Refusal(f"--channels has the unknown electrode {unknown[0]!r}", "use 10-10 names such as Fz, or -")
@@ -69,10 +72,16 @@ class Layout:
             samples[np.array(rows) < 0] = np.nan
         return samples
 
+    def assumes_unit(self, units: Sequence[str], override: str | None) -> bool:
+        """True if neither the source nor the user has said the unit of some electrode."""
+        return any(microvolts_in(override or units[column]) is None for column in self.columns.values())
+
     def scale(self, origin: str, units: Sequence[str], override: str | None) -> np.ndarray:
         """From each column's unit to a factor to microvolts for each channel of the montage."""
         factors = {name: microvolts_in(override or units[column]) for name, column in self.columns.items()}
-        if None in factors.values():
+        if not override and any(is_count(units[column]) for column in self.columns.values()):
+            raise Refusal(f"{origin} holds the converter's counts, and does not say how large a count is", GIVE_UNIT)
+        if self.assumes_unit(units, override):
             log.warning("%s: declares no unit; taking it as microvolts", origin)
         return np.array([[factors.get(name) or 1.0] for name in self.montage.channels])
 
@@ -85,55 +94,32 @@ def resolve(
         raise Refusal(f"{origin} has {len(labels)} columns, over the limit of {MAX_COLUMNS}", "keep only the EEG")
     hints.check()
     device = hints.profile
-    names = _name_columns(origin, labels, hints.channels, device)
+    names = name_columns(origin, labels, hints.channels, device)
     if units and not hints.unit:
         names = [None if is_other_quantity(unit) else name for name, unit in zip(names, units, strict=True)]
     repeated = [name for name, count in Counter(filter(None, names)).items() if count > 1]
     if repeated:
-        raise Refusal(f"{origin} has {repeated[0]} in several columns", "name each with --channels, and - to skip one")
+        firsts = [name if name and name not in names[:k] else "-" for k, name in enumerate(names)]
+        raise Refusal(
+            f"{origin} has {repeated[0]} in several columns",
+            f"to keep the first of each, give --channels={','.join(firsts)}",
+        )
     columns = {name: column for column, name in enumerate(names) if name}
     if len(columns) < MIN_CHANNELS:
+        remedy = NAME_EVERY_COLUMN.format(count=len(labels))
         raise Refusal(
-            f"{origin} has {len(columns)} EEG electrodes of the 10-10 system among {_listed(labels)}",
-            f"at least {MIN_CHANNELS} are needed: name them with --channels, or give the headset with --device",
+            f"{origin} has {len(columns)} EEG electrodes of the 10-10 system among {listed(labels)}, "
+            f"and at least {MIN_CHANNELS} are needed",
+            f"{remedy}, or give the headset with --device" if unnamed_inputs(labels) else remedy,
         )
     rails_uv = device.rails_uv if device else None
     rate_hz = _rate(origin, rate_hz, hints, device)
     device = device or recognise(columns)
     ignored = tuple(label or f"column {k + 1}" for k, label in enumerate(labels) if not names[k])
     if ignored:
-        log.info("%s: not scalp EEG, so ignored: %s", origin, _listed(ignored))
+        log.info("%s: not scalp EEG, so ignored: %s", origin, listed(ignored))
     expected = device.channels if device and not hints.channels else tuple(columns)
     return Layout(Montage(in_order(expected), rate_hz, rails_uv), columns, device.name if device else None, ignored)
-
-
-def _name_columns(
-    origin: str, labels: Sequence[str], given: tuple[str, ...] | None, device: Profile | None
-) -> list[str | None]:
-    if given:
-        if len(given) != len(labels):
-            raise Refusal(
-                f"--channels names {len(given)} columns, but {origin} has {len(labels)}",
-                "name every column, with - for one to skip",
-            )
-        return [electrode(label) for label in given]
-    names = [electrode(label) for label in labels]
-    if not device:
-        return names
-    if any(names):
-        names = [name if name in device.channels else None for name in names]
-        if sum(map(bool, names)) < max(MIN_CHANNELS, len(device.channels) / 2):
-            raise Refusal(
-                f"{origin} has {_listed(labels)}, which are not the electrodes of {device.name}",
-                "leave out --device, or name the columns with --channels",
-            )
-        return names
-    if len(labels) != len(device.channels):
-        raise Refusal(
-            f"{origin} has {len(labels)} unlabelled columns, but {device.name} has {len(device.channels)} electrodes",
-            "send the raw time series, or name every column with --channels",
-        )
-    return list(device.channels)
 
 
 def _rate(origin: str, declared_hz: float | None, hints: Hints, device: Profile | None) -> float:
@@ -143,16 +129,11 @@ def _rate(origin: str, declared_hz: float | None, hints: Hints, device: Profile 
         log.info("%s: declares no sampling rate; taking the %g Hz of %s", origin, rate_hz, device.name)
     if rate_hz is None:
         raise Refusal(f"{origin} does not say its sampling rate", "give it with --rate, or the headset with --device")
+    if rate_hz == 0 and hints.rate_hz is None:
+        raise Refusal(f"{origin} declares an irregular rate of 0 Hz", "if it is raw EEG, give its rate with --rate")
     if not (math.isfinite(rate_hz) and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ):
         raise Refusal(
             f"{origin} has a rate of {rate_hz:g} Hz, outside {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz",
             "use the raw EEG, or correct the rate with --rate",
         )
     return float(rate_hz)
-
-
-def _listed(labels: Sequence[str]) -> str:
-    named = [label[:24] for label in labels if label]
-    if not named:
-        return f"{len(labels)} unlabelled columns"
-    return ", ".join(named[:10]) + (f" and {len(named) - 10} more" if len(named) > 10 else "")

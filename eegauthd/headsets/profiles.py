@@ -21,9 +21,11 @@ class Profile(Settings):
     rate_hz: float = Field(gt=0)
     rails_uv: tuple[float, float] | None = None
     distinctive: bool = False  # most of these labels suffice to recognise it, and the rest count as absent
+    trailing_columns: int = Field(default=0, ge=0)  # that its software sends, unlabelled, after the electrodes
     brainflow_board: int | None = None
     cgx_baud: int | None = None
-    lsl_style: Literal["plain", "emotivpro", "cgx", "openbci-gui", "muselsl"] = "plain"
+    cgx_channels: tuple[int, ...] = ()  # how many a packet on its dongle may hold, the usual number first
+    lsl_style: Literal["plain", "emotivpro", "cgx", "openbci-gui", "muselsl", "neurosity", "unicorn"] = "plain"
 
     @field_validator("channels")
     @classmethod

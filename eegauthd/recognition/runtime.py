@@ -1,6 +1,8 @@
 """ONNX Runtime sessions: quiet, light on the CPU, and truthful about the provider."""
 
+import contextlib
 import os
+import sys
 from pathlib import Path
 from typing import Literal
 
@@ -33,7 +35,8 @@ class Session:
         providers = [_CPU]
         if provider != "cpu" and _gpu_present():
             onnxruntime.set_default_logger_severity(4)
-            onnxruntime.preload_dlls()
+            with contextlib.redirect_stdout(sys.stderr):  # It prints what it cannot find, and stdout may be JSON.
+                onnxruntime.preload_dlls()
             providers.insert(0, _CUDA)
         try:
             self._session = onnxruntime.InferenceSession(path.read_bytes(), options, providers=providers)

@@ -8,20 +8,30 @@ import numpy as np
 from eegauthd.recordings.recording import Recording
 
 _MOST_VALUES = 16_000_000  # Medians of longer recordings come from evenly spaced samples.
+_RAIL_MARGIN = 5e-4  # of the amplifier's range; a Cyton's lower rail is -187500.022 uV
 
 
 def inspect(recording: Recording) -> dict[str, Any]:
     layout = recording.layout
     montage = layout.montage
     stride = -(-recording.samples * len(montage.channels) // _MOST_VALUES)
-    kept = [block[:, ::stride].copy() for block, _ in recording.blocks()]
+    kept, invented = [], 0
+    for block, flags in recording.stored():
+        kept.append(block[:, ~flags][:, ::stride].copy())
+        invented += int(flags.sum())
     medians = {}
     with warnings.catch_warnings(action="ignore"):  # of a channel that is all NaN
         for name in layout.columns:
             median = np.nanmedian(np.concatenate([block[montage.channels.index(name)] for block in kept]))
             medians[name] = round(float(median), 3) if np.isfinite(median) else None
-    rails = montage.rails_uv or (-np.inf, np.inf)
-    beyond = [name for name, median in medians.items() if median and not rails[0] <= median <= rails[1]]
+    second = round(montage.rate_hz)
+    breaks = sorted(at for at, lost in recording.gaps.items() if lost >= second)
+    lost = invented + sum(lost for lost in recording.gaps.values() if lost < second)
+    notes = _range_warnings(medians, montage.rails_uv) if montage.rails_uv else []
+    if breaks:
+        notes.append(f"it has {len(breaks)} break(s), the first at {breaks[0] / montage.rate_hz:g} s")
+    if lost:
+        notes.append(f"{lost} samples were lost" + (f", of which {invented} are filled in" if invented else ""))
     return {
         "source": recording.origin,
         "format": recording.contents.format,
@@ -31,6 +41,18 @@ def inspect(recording: Recording) -> dict[str, Any]:
         "rate_hz": int(montage.rate_hz) if montage.rate_hz.is_integer() else montage.rate_hz,
         "samples": recording.samples,
         "seconds": round(recording.seconds, 3),
+        "breaks": breaks,
+        "lost": lost,
         "median_uv": medians,
-        "warnings": [f"{', '.join(beyond)} lie beyond the headset's range; was it at another gain?"] if beyond else [],
+        "warnings": notes,
     }
+
+
+def _range_warnings(medians: dict[str, float | None], rails_uv: tuple[float, float]) -> list[str]:
+    low, high = rails_uv
+    margin = _RAIL_MARGIN * (high - low)
+    levels = {name: median for name, median in medians.items() if median is not None}
+    railed = [name for name, level in levels.items() if min(abs(level - low), abs(level - high)) < margin]
+    beyond = [name for name, level in levels.items() if not low - margin <= level <= high + margin]
+    notes = [f"{', '.join(railed)} are railed, as when an electrode has no contact"] if railed else []
+    return notes + ([f"{', '.join(beyond)} lie beyond the headset's range; was it at another gain?"] if beyond else [])

@@ -12,8 +12,17 @@ from eegauthd.headsets.units import check_amplitude
 from eegauthd.recordings.edf import is_edf, read_edf
 from eegauthd.recordings.recording import MAX_SAMPLES, Contents, Recording
 from eegauthd.recordings.scratch import Unpacked
+from eegauthd.recordings.timing import with_timing
 
 _MNE_SUFFIXES = (".vhdr", ".fif", ".set")
+# Formats that are not read, by their first bytes, so that the message can name them.
+_UNREAD = {
+    (b"GDF 1", b"GDF 2"): "a GDF file",
+    (b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100"): "a Nihon Kohden file",
+    (b"Version 3.0", b"RIFF", b"RF64"): "a Neuroscan, ANT or sound file",
+    (b"MATLAB", b"\x89HDF", b"\x93NUMPY"): "an array of MATLAB, HDF5 or NumPy",
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or a zip archive",
+}
 
 
 def _contents(path: Path, origin: str, hints: Hints) -> Contents:
@@ -31,7 +40,7 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
 
         return replace(inner, read=read)
     if is_edf(head) and b"\n" not in head:
-        return read_edf(path, origin)
+        return read_edf(path, origin, hints)
     if head.startswith(b"XDF:"):
         from eegauthd.recordings.xdf import read_xdf
 
@@ -40,8 +49,13 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
         from eegauthd.recordings.through_mne import read_through_mne
 
         return read_through_mne(path, origin)
+    for marks, kind in _UNREAD.items():
+        if head.startswith(marks) and (b"\0" in head or b"\n" not in head):
+            raise Refusal(f"{origin} is {kind}, which is not read", "export the EEG as EDF or as a CSV table")
     if suffix in (".eeg", ".vmrk", ".fdt"):
-        raise Refusal(f"{origin} is only a part of a recording", "give its .vhdr or .set file")
+        main = path.with_suffix(".set" if suffix == ".fdt" else ".vhdr")
+        remedy = f"give {main}" if main.is_file() else f"give its {main.suffix} file, or export it as EDF"
+        raise Refusal(f"{origin} is only a part of a recording", remedy)
     if suffix in (".edf", ".bdf", ".xdf"):
         raise Refusal(f"{origin} is not an {suffix[1:].upper()} file", "check that it is the EEG recording")
     from eegauthd.recordings.tables import read_table
@@ -53,6 +67,7 @@ def open_recording(
     path: str | Path, hints: Hints | None = None, start_s: float = 0, duration_s: float | None = None
 ) -> Recording:
     origin, hints = str(path), hints or Hints()
+    hints.check()
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise Refusal(f"{origin} is not a regular file", "give the recording itself")
@@ -61,6 +76,7 @@ def open_recording(
         raise Refusal(f"cannot read {origin}: {brief(error)}", "check the path and its permissions") from error
     if not 0 < contents.samples <= MAX_SAMPLES:
         raise Refusal(f"{origin} holds {contents.samples} samples", f"use a recording with 1 to {MAX_SAMPLES}")
+    contents = with_timing(contents, origin, hints)
     layout = resolve(origin, contents.labels, contents.rate_hz, hints, contents.units)
     rate_hz = layout.montage.rate_hz
     whole_s = contents.samples / rate_hz
@@ -71,7 +87,7 @@ def open_recording(
     start = round(start_s * rate_hz)
     stop = contents.samples if duration_s is None else min(contents.samples, start + round(duration_s * rate_hz))
     recording = Recording(origin, contents, layout, layout.scale(origin, contents.units, hints.unit), start, stop)
-    for block, _ in recording.blocks():
-        if check_amplitude(origin, block):
+    for block, _ in recording.stored():
+        if check_amplitude(origin, block, assumed=layout.assumes_unit(contents.units, hints.unit)):
             break
     return recording

@@ -1,12 +1,14 @@
 """Private temporary space for files that must be unpacked or parsed before they can be read at random."""
 
-import atexit
+import contextlib
 import gzip
 import shutil
 import tempfile
+import weakref
 import zlib
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -15,48 +17,63 @@ from eegauthd.errors import Refusal, brief
 MAX_UNPACKED_BYTES = 4 << 30
 
 
-@cache
-def _folder() -> str:
-    folder = tempfile.mkdtemp(prefix="eegauthd-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
+@contextlib.contextmanager
+def _writing(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise Refusal(
+            f"cannot read {origin} through the temporary space in {tempfile.tempdir or 'TMPDIR'}: {brief(error)}",
+            "make room there, or set TMPDIR to a larger folder",
+        ) from error
+
+
+def _write_all(file: IO[bytes], content: bytes) -> None:
+    """The file is unbuffered, so that a full disk shows here and not at some later read."""
+    rest = memoryview(content)
+    while rest:
+        rest = rest[file.write(rest) :]
 
 
 class Unpacked:
     """The content of a gzip file, on disk for as long as this object lives."""
 
     def __init__(self, packed: Path, origin: str) -> None:
-        self._file = tempfile.NamedTemporaryFile(dir=_folder(), suffix=Path(packed.stem).suffix)  # noqa: SIM115
-        self.path = Path(self._file.name)
+        with _writing(origin):
+            folder = tempfile.mkdtemp(prefix="eegauthd-")
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self.path = Path(folder, "unpacked" + Path(packed.stem).suffix)
+            target = self.path.open("wb", buffering=0)
         try:
-            with gzip.open(packed) as source:
+            with target, gzip.open(packed) as source:
                 while block := source.read(1 << 20):
-                    if self._file.tell() > MAX_UNPACKED_BYTES:
+                    if target.tell() > MAX_UNPACKED_BYTES:
                         raise Refusal(
                             f"{origin} unpacks to more than {MAX_UNPACKED_BYTES >> 30} GiB", "unpack it first"
                         )
-                    self._file.write(block)
+                    with _writing(origin):
+                        _write_all(target, block)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise Refusal(f"{origin} is a truncated or damaged gzip file: {brief(error)}", "copy it again") from error
-        self._file.flush()
 
 
 class Spool:
     """Rows of numbers in an unnamed file."""
 
-    def __init__(self, columns: int) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._columns = columns
+    def __init__(self, columns: int, origin: str) -> None:
+        with _writing(origin):
+            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._columns, self._origin = columns, origin
         self.rows = 0
 
     def append(self, rows: np.ndarray) -> None:
-        self._file.write(np.ascontiguousarray(rows, np.float64).data)
+        with _writing(self._origin):
+            _write_all(self._file, np.asarray(rows, np.float64).tobytes())
         self.rows += len(rows)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Columns x rows."""
         self._file.seek(8 * self._columns * start)
-        return np.frombuffer(self._file.read(8 * self._columns * (stop - start))).reshape(-1, self._columns).T
-
-    def __del__(self) -> None:
-        self._file.close()
+        values = np.fromfile(self._file, np.float64, self._columns * (stop - start))
+        return values.reshape(stop - start, self._columns).T

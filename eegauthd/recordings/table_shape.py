@@ -1,18 +1,25 @@
 """How a text table is written: its delimiter, its decimal mark, its header and where its numbers begin."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from eegauthd.errors import Refusal
-from eegauthd.headsets.electrodes import electrode
+from eegauthd.headsets.electrodes import derivation
+from eegauthd.headsets.units import is_count, microvolts_in
+from eegauthd.recordings.table_cells import NUMBER, cells, clock_seconds, is_blank, is_clock, number
 
 HEAD_LINES = 300
+TIME_NAME = re.compile(
+    r"(lsl|unix|elapsed|date|original|local|system)?[ _/]?(time ?_?(stamp)?s?|t|sec(ond)?s?|(?P<millis>millis\w*))"
+    r"([ _:]*[(\[]?(?P<unit>s|sec|seconds|ms|msec|us|\xb5s|ns)[)\]]?|:[\d.]+ ?hz| \(formatted\))?",
+    re.I,
+)
+INDEX_NAME = re.compile(r"(sample[ _]?)?(index|number|counter)|samples?|unnamed.*", re.I)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \xa0\u202f]*|[.,]\d+)(e[-+]?\d+)?|nan|[-+]?inf", re.I)
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
-_GROUPING = str.maketrans({"'": None, " ": None, "\xa0": None, "\u202f": None, "\u2212": "-"})
+_EMOTIV_LABELS = re.compile(r"\blabels: ?([\w ]+)", re.I)  # Its older programs list the columns in one cell.
 
 
 @dataclass(frozen=True)
@@ -20,49 +27,61 @@ class Shape:
     delimiter: str
     decimal: str
     preamble: str  # all the text above the numbers
-    header: list[str] | None
+    header_row: list[str]  # as it was written, and empty if there is none
+    units_row: list[str]
     first_line: int  # of the numbers, counted from 0
-    sample: list[list[str]]
+    sample: list[list[str]]  # the first rows of numbers
 
     @property
     def width(self) -> int:
-        return len(self.sample[0])
+        """The cells in most rows."""
+        return Counter(map(len, self.sample)).most_common(1)[0][0]
 
-    def number(self, cell: str) -> float:
-        text = cell.strip()
-        if text.lower() in _MISSING:
-            return float("nan")
-        grouping = "," if self.decimal == "." else "."
-        if grouping in text and not re.fullmatch(rf"\D?\d{{1,3}}(\{grouping}\d{{3}})+(\{self.decimal}\d*)?", text):
-            raise ValueError(text)
-        return float(text.translate(_GROUPING).replace(grouping, "").replace(self.decimal, "."))
+    @property
+    def filled_width(self) -> int:
+        """The same without columns at the end that are empty."""
+        return max(k + 1 for row in self.sample for k, cell in enumerate(row) if cell)
 
+    def is_clock(self, column: int) -> bool:
+        """True for a column of dates or times of day."""
+        return 2 * sum(is_clock(row[column]) for row in self.sample if column < len(row)) > len(self.sample)
 
-def cells(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    for line in lines:
-        text = line.strip("\x1a\0\r\n")
-        try:
-            row = next(
-                csv.reader([text.strip() if delimiter == " " else text], delimiter=delimiter, skipinitialspace=True)
-            )
-        except (csv.Error, StopIteration):
-            row = []
-        yield [cell.strip() for cell in row]
+    def values(self, column: int) -> np.ndarray:
+        """The numbers or times that the sample holds in a column. Other cells are left out."""
+        found, as_clock = [], self.is_clock(column)
+        for row in self.sample:
+            try:
+                found.append(clock_seconds(row[column]) if as_clock else number(row[column], self.decimal))
+            except (ValueError, IndexError):
+                continue
+        return np.array(found)[np.isfinite(found)]
 
+    def rises(self, column: int) -> bool:
+        """True for a column that could be a time, a row number or a counter. No EEG behaves so."""
+        steps = np.diff(self.values(column))
+        return len(steps) >= 8 and (steps > 0).mean() > 0.95
 
-def is_blank(row: list[str]) -> bool:
-    """Or a comment. A spreadsheet's #VALUE! or #N/A is a cell."""
-    return not any(row) or (row[0].startswith(("%", "#")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row[0]))
+    def counts(self, column: int) -> bool:
+        steps = np.diff(self.values(column))
+        return len(steps) >= 8 and max((steps == 1).mean(), (steps == 2).mean()) > 0.9
+
+    def marks(self, column: int) -> bool:
+        """True for a column that could be a marker: whole numbers that seldom change, or text."""
+        values = self.values(column)
+        return bool((values == values.round()).all() and np.count_nonzero(np.diff(values)) <= len(values) / 4)
 
 
 def _is_numbers(row: list[str]) -> bool:
-    numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in row)
-    counting = any(row == [str(k + base) for k in range(len(row))] for base in (0, 1))  # what pandas calls a header
-    return not is_blank(row) and numeric >= 3 and numeric > sum(map(bool, row)) / 2 and not counting
+    numeric = sum(bool(NUMBER.fullmatch(cell)) for cell in row)
+    # What pandas calls a header, with or without a cell above its index.
+    names = row[1:] if row and not row[0] else row
+    counting = any(names == [str(k + base) for k in range(len(names))] for base in (0, 1))
+    heading = counting or is_blank(row) or TIME_NAME.fullmatch(row[0])
+    return not heading and numeric >= 3 and numeric > sum(map(bool, row)) / 2
 
 
 def _decimal_mark(sample: list[list[str]], origin: str) -> str:
-    numbers = [cell for row in sample for cell in row if _NUMBER.fullmatch(cell)]
+    numbers = [cell for row in sample for cell in row if NUMBER.fullmatch(cell)]
     for cell in numbers:
         marks = re.findall(r"[.,]", cell)
         if len(set(marks)) == 2:
@@ -79,22 +98,86 @@ def _decimal_mark(sample: list[list[str]], origin: str) -> str:
     return "."
 
 
+def _check_commas(shape: Shape, origin: str) -> None:
+    """Where a comma marks both decimals and cells, each number falls into two cells, the second often as `05`."""
+    numbers = [(k, cell) for row in shape.sample for k, cell in enumerate(row) if NUMBER.fullmatch(cell)]
+    if shape.delimiter != "," or any("." in cell or "," in cell for _, cell in numbers):
+        return
+    fractions = {k for k, cell in numbers if re.fullmatch(r"0\d+", cell)}
+    signed = {k for k, cell in numbers if cell.startswith("-")}
+    split = len(fractions) >= 3 and len(fractions | signed) > 0 and not fractions >= set(range(shape.filled_width))
+    if split or 0 < 1.5 * len(shape.header_row) <= shape.filled_width:
+        raise Refusal(
+            f"{origin} uses the comma both between cells and as the decimal mark, so its numbers fall apart",
+            "save it with decimal points (on Linux, run the recorder with LC_ALL=C), or with semicolons between cells",
+        )
+
+
+def _is_units(row: list[str]) -> bool:
+    units = [cell.strip("[]()") for cell in row if cell]
+    return 2 * sum(not NUMBER.fullmatch(unit) and bool(microvolts_in(unit) or is_count(unit)) for unit in units) > len(
+        units
+    )
+
+
 def find_shape(lines: list[str], origin: str) -> Shape:
     for delimiter in _DELIMITERS:
         rows = list(cells(lines, delimiter))
         numeric = [k for k, row in enumerate(rows) if _is_numbers(row)]
-        if numeric and len(numeric) > sum(not is_blank(row) for row in rows[numeric[0] :]) / 2:
+        # A row of many cells that are nearly all empty is an event between samples, and says nothing either way.
+        telling = [row for row in rows[numeric[0] :] if not is_blank(row) and row.count("") < 4] if numeric else []
+        if len(numeric) > len(telling) / 2:
             break
     else:
         raise Refusal(
             f"{origin} is not a recording: it has no known header and no table of numbers",
             "use EDF, BDF, XDF, BrainVision, FIF, EEGLAB or a table with a column for each electrode",
         )
-    sample = [rows[k] for k in numeric]
+    sample, preamble = [rows[k] for k in numeric], "".join(lines[: numeric[0]])
     above = [[row[0].lstrip("%# "), *row[1:]] for row in rows[: numeric[0]] if any(row)]
+    if delimiter == " ":
+        above = [[cell for cell in row if cell] for row in above]  # without a comment's mark
     # Titles and a row of units may stand around the header. It is the row that names most electrodes, or else the last.
-    wide = [row for row in reversed(above) if sum(map(bool, row)) >= max(3, sum(map(bool, sample[0])) / 2)]
-    header = max(wide, key=lambda row: sum(bool(electrode(cell)) for cell in row), default=None)
-    if header and len(header) == len(sample[0]) - 1 and sample[0][-1]:
-        header = ["", *header]  # R names no column for its row numbers.
-    return Shape(delimiter, _decimal_mark(sample, origin), "".join(lines[: numeric[0]]), header, numeric[0], sample)
+    wide = [row for row in reversed(above) if sum(map(bool, row)) >= max(3, sum(map(bool, sample[0])) / 2 - 1)]
+    units = next(([cell.strip("[]()") for cell in row] for row in wide if _is_units(row)), [])
+    named = [row for row in wide if not _is_units(row)]
+    header = max(named, key=lambda row: sum(bool(derivation(cell)) for cell in row), default=[])
+    if listed := _EMOTIV_LABELS.search(preamble):
+        header = listed[1].split() if len(listed[1].split()) >= 4 else header
+    while header and not header[-1]:
+        header = header[:-1]
+    shape = Shape(delimiter, _decimal_mark(sample, origin), preamble, header, units, numeric[0], sample)
+    _check_commas(shape, origin)
+    return shape
+
+
+def aligned_header(shape: Shape) -> list[str] | None:
+    """A name for each column, empty where it has none. None if the header is short and it is unclear at which end.
+
+    R and pandas name no column for their row numbers, which come first. Some recorders add a marker, which comes last.
+    """
+    header = shape.header_row
+    spare = min(shape.width, shape.filled_width) - len(header)
+    padded = header + [""] * (max(shape.width, shape.filled_width) - len(header))
+    if not header or spare <= 0:
+        return padded
+    starts_with_time = bool(TIME_NAME.fullmatch(header[0]) or INDEX_NAME.fullmatch(header[0]) or not header[0])
+
+    def is_time(column: int) -> bool:
+        return shape.rises(column) or shape.is_clock(column) or _is_slow_clock(shape.values(column))
+
+    leading = is_time(0) or not len(shape.values(0))
+    if spare == 1 and leading and (is_time(1) or not starts_with_time):
+        return ["", *padded[:-1]]
+    if starts_with_time and is_time(0):
+        return padded
+    ends_with_marks = all(shape.marks(k) or is_time(k) for k in range(len(header), len(header) + spare))
+    return padded if ends_with_marks and not (leading or shape.marks(0)) else None
+
+
+def _is_slow_clock(values: np.ndarray) -> bool:
+    """Timestamps may repeat, and step back a little."""
+    quarter = len(values) // 4
+    return quarter >= 8 and bool(
+        (values[2 * quarter :][: 2 * quarter] > values[: 2 * quarter]).all() and (np.diff(values) >= 0).mean() > 0.85
+    )

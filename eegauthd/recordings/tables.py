@@ -5,22 +5,23 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
 from eegauthd.errors import Refusal
-from eegauthd.headsets.layout import MAX_COLUMNS, MAX_RATE_HZ, Hints
+from eegauthd.headsets.layout import MAX_COLUMNS, Hints
 from eegauthd.progress import progress_bar
-from eegauthd.recordings.recording import Contents, holes_in
+from eegauthd.recordings.recording import Clock, Contents
 from eegauthd.recordings.scratch import Spool
-from eegauthd.recordings.table_columns import find_columns
-from eegauthd.recordings.table_shape import HEAD_LINES, Shape, cells, find_shape, is_blank
+from eegauthd.recordings.table_cells import cells, clock_seconds, is_blank, number, unwrapped
+from eegauthd.recordings.table_columns import Columns, find_columns
+from eegauthd.recordings.table_shape import HEAD_LINES, Shape, find_shape
 from eegauthd.textfiles import open_table
 
 _MAX_LINE = 1 << 16
 _BLOCK_LINES = 2048
-_USUAL_RATES_HZ = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048])
+_COUNTER_MODULUS = 256
 
 
 def _lines(file: TextIO, origin: str) -> Iterator[str]:
@@ -33,85 +34,110 @@ def _lines(file: TextIO, origin: str) -> Iterator[str]:
 def read_table(path: Path, origin: str, hints: Hints) -> Contents:
     with open_table(path) as file:
         shape = find_shape(list(islice(_lines(file, origin), HEAD_LINES)), origin)
-    if shape.width > MAX_COLUMNS:
-        raise Refusal(
-            f"{origin} has {shape.width} columns, over the limit of {MAX_COLUMNS}", "put one sample on a line"
-        )
+    if (width := max(shape.width, shape.filled_width)) > MAX_COLUMNS:
+        raise Refusal(f"{origin} has {width} columns, over the limit of {MAX_COLUMNS}", "put one sample on a line")
     columns = find_columns(shape, hints, origin)
-    skipped = [k for k, name in zip(columns.eeg, hints.channels or (), strict=False) if name == "-"]
-    eeg = [k for k in columns.eeg if k not in skipped] or columns.eeg
-    time = columns.time if columns.time is not None and _is_numeric(shape, columns.time) else None
-    wanted = eeg + ([] if time is None else [time])
-    spool, times = Spool(len(columns.eeg)), []
+    parser = _Parser(shape, columns, origin, time_is_optional=bool(hints.rate_hz))
+    # The spool has a column for each signal, and a last one for the flag of samples that were made up.
+    spool, places = Spool(len(columns.signals) + 1, origin), [columns.signals.index(k) for k in columns.needed]
+    kept: dict[int, list[np.ndarray]] = {k: [] for k in (*columns.time, columns.counter) if k is not None}
     with open_table(path) as file, progress_bar(f"Reading {path.name}", path.stat().st_size) as advance:
-        lines, number = islice(_lines(file, origin), shape.first_line, None), shape.first_line
+        lines, done = islice(_lines(file, origin), shape.first_line, None), shape.first_line
         while block := list(islice(lines, _BLOCK_LINES)):
-            parsed = _parse(block, shape, wanted, number, origin)
-            rows = np.zeros((len(parsed), len(columns.eeg)))
-            rows[:, [columns.eeg.index(k) for k in eeg]] = parsed[:, : len(eeg)]
+            parsed = parser.parse(block, done)
+            rows = np.zeros((len(parsed), len(columns.signals) + 1))
+            rows[:, places] = parsed[:, : len(places)]
+            if columns.flag is not None:
+                rows[:, -1] = parsed[:, parser.wanted.index(columns.flag)]
             spool.append(rows)
-            times.append(parsed[:, len(eeg) :].ravel())
-            number += len(block)
+            for k, parts in kept.items():
+                parts.append(parsed[:, parser.wanted.index(k)].copy())
+            done += len(block)
             advance(sum(map(len, block)))
-    in_ms = bool(shape.header and time is not None and "ms" in shape.header[time].lower())
-    stamps = _in_seconds(np.concatenate(times), in_ms)
-    rate_hz = columns.rate_hz or (None if hints.rate_hz else _measured_rate(stamps, origin, hints))
-    return Contents(columns.format, columns.labels, columns.units, rate_hz, spool.rows, spool.read, holes_in(stamps))
+    whole = {k: np.concatenate(parts) for k, parts in kept.items()}
+    return Contents(
+        columns.format,
+        columns.labels,
+        columns.units,
+        columns.rate_hz,
+        spool.rows,
+        spool.read,
+        gaps={} if columns.counter is None else _skipped(whole[columns.counter]),
+        clock=_clock(shape, columns, whole),
+        flag_row=len(columns.signals),
+    )
 
 
-def _is_numeric(shape: Shape, column: int) -> bool:
-    with contextlib.suppress(ValueError, IndexError):
-        return any(np.isfinite(shape.number(row[column])) for row in shape.sample[:5])
-    return False
-
-
-def _parse(block: list[str], shape: Shape, wanted: list[int], first_line: int, origin: str) -> np.ndarray:
-    complete = block[-1].endswith("\n")
-    if shape.decimal == "." and complete:
-        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            delimiter = shape.delimiter.strip(" ") or None
-            return np.loadtxt(block, delimiter=delimiter, usecols=wanted, quotechar='"', comments=None, ndmin=2)
-    rows = []
-    for number, row in enumerate(cells(block, shape.delimiter), start=first_line + 1):
-        # A program that was stopped leaves its last line unfinished.
-        cut_short = not complete and number == first_line + len(block) and len(row) <= max(wanted)
-        if is_blank(row) or cut_short or row == shape.header:
-            continue
-        try:
-            rows.append([shape.number(row[k]) for k in wanted])
-        except IndexError:
-            raise Refusal(f"{origin}, line {number}: only {len(row)} columns", "correct or delete that line") from None
-        except ValueError:
-            raise Refusal(f"{origin}, line {number}: a sample is not a number", "correct or delete that line") from None
-    return np.array(rows).reshape(-1, len(wanted))
-
-
-def _in_seconds(stamps: np.ndarray, in_ms: bool) -> np.ndarray:
-    """EEG's sampling periods in s, ms and us do not overlap, so the step shows the unit. Empty if it does not."""
-    known = np.flatnonzero(np.isfinite(stamps))
-    if len(known) < max(16, 0.9 * len(stamps)):
-        return np.zeros(0)
-    stamps = np.interp(np.arange(len(stamps)), known, stamps[known])
-    reach = min(64, len(stamps) // 2)
-    step = np.median(stamps[reach:] - stamps[:-reach]) / reach
-    if not step > 0 or (step == 1 and not in_ms and stamps[0] < 1e9):  # that may as well be a sample number
-        return np.zeros(0)
-    return stamps / next((unit for unit in (1e9, 1e6, 1e3) if step / unit >= 0.99 / MAX_RATE_HZ), 1)
-
-
-def _measured_rate(stamps: np.ndarray, origin: str, hints: Hints) -> float | None:
-    if not len(stamps):
+def _clock(shape: Shape, columns: Columns, values: dict[int, np.ndarray]) -> Clock | None:
+    if not columns.time:
         return None
-    steps = np.diff(stamps)
-    unbroken = steps[np.abs(steps) < 0.5]
-    if not unbroken.sum() > 0:
-        return float(1 / np.median(steps)) if np.median(steps) > 0 else None
-    rate_hz = float(1 / unbroken.mean())
-    nearest = float(_USUAL_RATES_HZ[np.abs(_USUAL_RATES_HZ - rate_hz).argmin()])
-    if abs(rate_hz / nearest - 1) < 0.008:
-        return nearest
-    if unbroken.std() < 0.2 * unbroken.mean():
-        return round(rate_hz, 2)
-    if hints.profile and abs(rate_hz / hints.profile.rate_hz - 1) < 0.15:
-        return hints.profile.rate_hz
-    raise Refusal(f"{origin} has uneven timestamps, at about {rate_hz:.1f} Hz", "give the true rate with --rate")
+    stamps = values[columns.time[0]]
+    if len(columns.time) == 2:
+        stamps = stamps + values[columns.time[1]] / 1000
+    return Clock(unwrapped(stamps) if shape.is_clock(columns.time[0]) else stamps, columns.time_units)
+
+
+def _skipped(counters: np.ndarray) -> dict[int, int]:
+    """The losses that a Cyton's counter shows. It steps by 2 with a Daisy. One that behaves otherwise is not used."""
+    if len(counters) < 2 or not np.isin(counters, range(_COUNTER_MODULUS)).all():
+        return {}
+    steps = np.diff(counters).astype(int)
+    if counters.max() >= _COUNTER_MODULUS - 2:  # Some versions of the GUI start again sooner.
+        steps = (steps + _COUNTER_MODULUS // 2) % _COUNTER_MODULUS - _COUNTER_MODULUS // 2
+    step = next((step for step in (1, 2) if (steps == step).mean() > 0.5), None)
+    # A Daisy on a poor link joins halves of different samples, so its counter repeats and steps back.
+    furthest = np.maximum.accumulate(np.cumsum([0, *steps]))
+    lost = np.diff(furthest) // step - 1 if step else np.zeros(0)
+    return {int(k) + 1: int(lost[k]) for k in np.flatnonzero(lost > 0)}
+
+
+class _Parser:
+    """Lines to an array of rows x `wanted` columns."""
+
+    def __init__(self, shape: Shape, columns: Columns, origin: str, time_is_optional: bool) -> None:
+        self._shape, self._columns, self._origin = shape, columns, origin
+        self._time_is_optional = time_is_optional
+        extras = [k for k in (*columns.time, columns.flag, columns.counter) if k is not None]
+        self.wanted = list(dict.fromkeys([*columns.needed, *extras]))
+        self._clocks = {k: clock_seconds for k in columns.time if shape.is_clock(k)}
+        self._last_needed = max(columns.needed, default=0)
+        sampled = [row for row in shape.sample if self._has_signal(row)]
+        self._sampled = {k for row in sampled for k, cell in enumerate(row) if cell}
+
+    def parse(self, block: list[str], lines_before: int) -> np.ndarray:
+        shape, complete = self._shape, block[-1].endswith("\n")
+        if shape.decimal == "." and complete and self.wanted:
+            with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+                options: dict[str, Any] = {"delimiter": shape.delimiter.strip(" ") or None, "converters": self._clocks}
+                return np.loadtxt(block, usecols=self.wanted, quotechar='"', comments=None, ndmin=2, **options)
+        rows = []
+        for line, row in enumerate(cells(block, shape.delimiter), start=lines_before + 1):
+            # A program that was stopped leaves its last line unfinished.
+            is_last = not complete and line == lines_before + len(block)
+            cut_short = is_last and len(row) <= max(self.wanted, default=0)
+            repeats_header = bool(shape.header_row) and row[: len(shape.header_row)] == shape.header_row
+            if is_blank(row) or cut_short or repeats_header or self._is_event(row):
+                continue
+            if len(row) <= self._last_needed:
+                raise Refusal(f"{self._origin}, line {line}: only {len(row)} columns", "correct or delete that line")
+            rows.append([self._value(row[k] if k < len(row) else "", k, line) for k in self.wanted])
+        return np.array(rows).reshape(len(rows), len(self.wanted))
+
+    def _has_signal(self, row: list[str]) -> bool:
+        return any(row[k] for k in self._columns.needed if k < len(row))
+
+    def _is_event(self, row: list[str]) -> bool:
+        """A row without EEG that holds some other reading. One that holds nothing else is a missing sample."""
+        if self._has_signal(row):
+            return False
+        return self._columns.interleaved or any(cell and k not in self._sampled for k, cell in enumerate(row))
+
+    def _value(self, cell: str, column: int, line: int) -> float:
+        try:
+            return clock_seconds(cell) if column in self._clocks else number(cell, self._shape.decimal)
+        except ValueError:
+            is_time = column in self._columns.time
+            if is_time and self._time_is_optional:
+                return float("nan")
+            problem = f"{cell!r:.40} in column {column + 1} is not a {'time' if is_time else 'number'}"
+            raise Refusal(f"{self._origin}, line {line}: {problem}", "correct or delete that line") from None

@@ -1,20 +1,45 @@
 """BrainVision, FIF and EEGLAB, through MNE's readers."""
 
+import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
 from eegauthd.errors import Refusal, brief
+from eegauthd.headsets.labels import invented_flag
 from eegauthd.headsets.layout import MAX_COLUMNS
-from eegauthd.recordings.recording import Contents
+from eegauthd.recordings.recording import BREAK, Contents
+
+log = logging.getLogger(__name__)
 
 FORMATS = {".vhdr": "BrainVision", ".fif": "FIF", ".set": "EEGLAB"}
+# How BrainVision, EEGLAB and MNE mark the place where a recording was paused, cut or joined.
+_BREAK = re.compile(r"new segment.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
 
 
 def _claimed(header: str, key: str) -> int:
     match = re.search(rf"^{key}\s*=\s*(\d+)", header, re.M | re.I)
     return int(match[1]) if match else 0
+
+
+def _check_parts(path: Path, origin: str) -> None:
+    """A BrainVision header names its other two files, so renaming the three breaks it."""
+    header = path.read_bytes()
+    for key in ("DataFile", "MarkerFile"):
+        match = re.search(rf"^{key}\s*=(.+)".encode(), header, re.M | re.I)
+        names = [match[1].strip().decode(code, "replace") for code in ("utf-8", "latin-1")] if match else []
+        if not names or "$b" in names[0] or any((path.parent / name).is_file() for name in names):
+            continue
+        beside = path.with_suffix(Path(names[0]).suffix)
+        if beside.is_file():
+            remedy = f"set its DataFile and MarkerFile to the files' new names, such as {key}={beside.name}"
+        elif key == "MarkerFile":
+            log.warning("%s: its marker file %s is missing, so no pause in it can be seen", origin, names[0])
+            continue
+        else:
+            remedy = "copy that file beside it"
+        raise Refusal(f"{origin} refers to {names[0]}, which is not there", remedy)
 
 
 def read_through_mne(path: Path, origin: str) -> Contents:
@@ -28,6 +53,8 @@ def read_through_mne(path: Path, origin: str) -> Contents:
     header = path.read_text("latin-1") if kind == "BrainVision" else ""
     if _claimed(header, "NumberOfChannels") > MAX_COLUMNS:
         raise Refusal(f"{origin} claims more channels than the limit of {MAX_COLUMNS}", "keep only the EEG")
+    if kind == "BrainVision":
+        _check_parts(path, origin)
 
     def damaged(error: Exception) -> Refusal:
         return Refusal(
@@ -42,12 +69,22 @@ def read_through_mne(path: Path, origin: str) -> Contents:
     if (claimed := _claimed(header, "DataPoints")) > raw.n_times:
         raise Refusal(f"{origin} is truncated: it claims {claimed} samples and holds {raw.n_times}", "copy it again")
 
+    # MNE holds volts, and gives the type "misc" to channels that the file measures in anything else.
+    types = raw.get_channel_types()
+    units = ["uV" if channel_type == "eeg" else "ARU" for channel_type in types]
+    flag_row = invented_flag(raw.ch_names)
+    factors = np.full((len(types), 1), 1e6)
+    if flag_row is not None and types[flag_row] != "eeg":
+        factors[flag_row] = 1
+
     def read(start: int, stop: int) -> np.ndarray:
         try:
-            return raw.get_data(start=start, stop=stop, verbose="critical") * 1e6
+            return raw.get_data(start=start, stop=stop, verbose="critical") * factors
         except Exception as error:
             raise damaged(error) from error
 
-    # MNE holds volts, and gives the type "misc" to channels that the file measures in anything else.
-    units = ["uV" if channel_type == "eeg" else "ARU" for channel_type in raw.get_channel_types()]
-    return Contents(kind, raw.ch_names, units, raw.info["sfreq"], int(raw.n_times), read)
+    rate_hz, notes = raw.info["sfreq"], raw.annotations
+    onsets_s = [s for s, text in zip(notes.onset, notes.description, strict=True) if _BREAK.fullmatch(text)]
+    # EEGLAB puts its boundary halfway between two samples.
+    breaks = dict.fromkeys((int((onset_s - raw.first_time) * rate_hz + 0.75) for onset_s in onsets_s), BREAK)
+    return Contents(kind, raw.ch_names, units, rate_hz, int(raw.n_times), read, breaks, flag_row=flag_row)

@@ -1,8 +1,8 @@
-"""XDF, as LabRecorder saves it. pyxdf parses; the samples go to temporary space as they come."""
+"""XDF, as LabRecorder saves it. pyxdf parses the chosen stream; its samples go to temporary space as they come."""
 
+import io
 import logging
 import struct
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -10,106 +10,93 @@ import numpy as np
 import pyxdf
 
 from eegauthd.errors import Refusal, brief
-from eegauthd.headsets.electrodes import electrode
-from eegauthd.headsets.layout import MAX_COLUMNS, MIN_CHANNELS, MIN_RATE_HZ, Hints
-from eegauthd.recordings.recording import Contents, holes_in
+from eegauthd.headsets.labels import EEG_STREAM_TYPES, electrodes_of, invented_flag
+from eegauthd.headsets.layout import MAX_COLUMNS, MIN_RATE_HZ, Hints
+from eegauthd.headsets.naming import MIN_CHANNELS
+from eegauthd.recordings.recording import Clock, Contents
 from eegauthd.recordings.scratch import Spool
+from eegauthd.recordings.xdf_chunks import Stream, outline
 
-_HEADER, _SAMPLES = 2, 3
-
-
-def _check_claims(path: Path, origin: str) -> None:
-    """pyxdf allocates whatever a length claims, and passes over damage with a log line."""
-    size, widths = path.stat().st_size, {}
-    with path.open("rb") as file:
-
-        def varying() -> int:
-            width = file.read(1)
-            if width not in (b"\x01", b"\x04", b"\x08"):
-                raise ValueError
-            return int.from_bytes(file.read(width[0]), "little")
-
-        file.seek(4)
-        try:
-            while file.tell() < size:
-                length = varying()
-                end = file.tell() + length
-                if end > size or length < 6:
-                    raise ValueError
-                tag, stream = struct.unpack("<HI", file.read(6))
-                if tag == _HEADER:
-                    text = file.read(min(length - 6, 1 << 16))
-                    widths[stream] = int(text.partition(b"<channel_count>")[2].partition(b"<")[0])
-                if tag == _SAMPLES and (widths[stream] > MAX_COLUMNS or varying() * widths[stream] > length):
-                    raise ValueError
-                file.seek(end)
-        except (ValueError, KeyError):
-            raise Refusal(f"{origin} is truncated or damaged near byte {file.tell()}", "copy it again") from None
+log = logging.getLogger(__name__)
 
 
-def _field(info: Any, name: str) -> Any:
-    return ((info or {}).get(name) or [""])[0] or ""
+class _Beginning(io.FileIO):
+    """A file that seems to end after `size` bytes."""
 
+    def __init__(self, path: Path, size: int) -> None:
+        super().__init__(path)
+        self._size = size
 
-def _per_channel(info: dict[str, Any], name: str) -> list[str]:
-    channels = (_field((info.get("desc") or [None])[0], "channels") or {}).get("channel", [])
-    count = int(_field(info, "channel_count"))
-    return [_field(channel, name) for channel in channels] if len(channels) == count else [""] * count
+    def readinto(self, buffer: Any) -> int | None:
+        return super().readinto(memoryview(buffer)[: max(0, self._size - self.tell())])
 
 
 def read_xdf(path: Path, origin: str, hints: Hints) -> Contents:
-    _check_claims(path, origin)
-    spools: dict[int, Spool] = {}
-    stamps: dict[int, list[np.ndarray]] = defaultdict(list)
+    found = outline(path, origin)
+    stream = _choose(found.streams, origin, hints)
+    if stream.columns > MAX_COLUMNS:
+        raise Refusal(f"{origin} has {stream.columns} columns, over the limit of {MAX_COLUMNS}", "keep only the EEG")
+    spool, stamps = _load(path, found.whole_bytes, stream, origin)
+    if found.cut_short:
+        log.warning("%s: is cut short, as by a crash; reading the %d samples that are whole", origin, spool.rows)
+    labels = stream.labels or [""] * stream.columns
+    units = stream.units if stream.labels else stream.units * stream.columns
+    clock, flag_row = Clock(stamps, units=1), invented_flag(labels)
+    return Contents("XDF", labels, units, stream.rate_hz, spool.rows, spool.read, clock=clock, flag_row=flag_row)
 
-    def divert(values: Any, times: np.ndarray, header: dict[str, Any], stream: int) -> tuple[Any, np.ndarray, Any]:
-        if isinstance(values, np.ndarray):
-            if stream not in spools:
-                spools[stream] = Spool(values.shape[1])
-            spools[stream].append(values)
-            stamps[stream].append(times)
+
+def _load(path: Path, size: int, stream: Stream, origin: str) -> tuple[Spool, np.ndarray]:
+    spool = Spool(stream.columns, origin)
+    stamps: list[np.ndarray] = []
+    refusals: list[Refusal] = []
+
+    def divert(values: np.ndarray, times: np.ndarray, header: Any, _: int) -> tuple[np.ndarray, np.ndarray, Any]:
+        # pyxdf would take an exception here for damage, and carry on without these samples.
+        try:
+            if not refusals:
+                spool.append(values)
+                stamps.append(times)
+        except Refusal as refusal:
+            refusals.append(refusal)
         return values[:0].copy(), times[:0].copy(), header
 
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     try:
-        with path.open("rb") as file:
-            streams, _ = pyxdf.load_xdf(file, on_chunk=divert, synchronize_clocks=False, dejitter_timestamps=False)
-        infos = [stream["info"] for stream in streams]
-        info = _choose(infos, spools, origin, hints)
+        with io.BufferedReader(_Beginning(path, size)) as file:
+            pyxdf.load_xdf(file, [stream.number], on_chunk=divert, synchronize_clocks=False, dejitter_timestamps=False)
     except (ValueError, LookupError, SyntaxError, TypeError, RuntimeError, struct.error) as error:
         raise Refusal(f"{origin} is a damaged XDF file: {brief(error)}", "copy it again") from error
-    spool, rate_hz = spools[info["stream_id"]], float(_field(info, "nominal_srate"))
-    labels, units = _per_channel(info, "label"), _per_channel(info, "unit")
-    return Contents(
-        "XDF", labels, units, rate_hz, spool.rows, spool.read, holes_in(np.hstack(stamps[info["stream_id"]]))
-    )
+    if refusals:
+        raise refusals[0]
+    if spool.rows != stream.samples:
+        raise Refusal(f"{origin} is damaged: {spool.rows} of its {stream.samples} samples can be read", "copy it again")
+    return spool, np.hstack(stamps)
 
 
-def _choose(infos: list[dict[str, Any]], spools: dict[int, Spool], origin: str, hints: Hints) -> dict[str, Any]:
-    listed = ", ".join(
-        f"{_field(i, 'name'):.40} ({_field(i, 'type'):.20}, {_field(i, 'channel_count')} columns)" for i in infos[:8]
-    )
-    named = [info for info in infos if hints.stream in (None, _field(info, "name"), str(info["stream_id"]))]
-    eeg = [info for info in named if _field(info, "type").upper() == "EEG"] or (named if hints.stream else [])
-    filled = [info for info in eeg if info["stream_id"] in spools and spools[info["stream_id"]].rows]
+def _choose(streams: list[Stream], origin: str, hints: Hints) -> Stream:
+    """A stream that the user names may have any type. Otherwise `EEG` is preferred to vaguer ones such as `Data`."""
+    listed = ", ".join(f"{s.number} {s.name:.40} ({s.kind:.20}, {s.columns} columns)" for s in streams[:8])
+    named = [s for s in streams if hints.stream in (None, s.name, str(s.number))]
+    if not named:
+        raise Refusal(f"{origin} has no stream {hints.stream!r}, but {listed}", "give one's number with --stream")
+    numeric = [s for s in named if s.value_bytes]
+    eeg = [s for s in numeric if s.kind.upper() == "EEG"]
+    eeg = eeg or [s for s in numeric if hints.stream or s.kind.upper() in EEG_STREAM_TYPES]
+    filled = [s for s in eeg if s.samples]
     if eeg and not filled:
         raise Refusal(f"the EEG stream of {origin} has no samples", "record again while the sender is streaming")
-    usable = [
-        info
-        for info in filled
-        if (hints.rate_hz or float(_field(info, "nominal_srate"))) >= MIN_RATE_HZ
-        and (
-            hints.channels
-            or hints.device
-            or sum(map(bool, map(electrode, _per_channel(info, "label")))) >= MIN_CHANNELS
-        )
-    ]
+    usable = [s for s in filled if s.columns >= MIN_CHANNELS]
+    # Where there are several, those that look least like raw EEG drop out.
+    usable = [s for s in usable if s.rate_hz >= MIN_RATE_HZ] or usable
+    usable = [s for s in usable if s.columns <= MAX_COLUMNS] or usable
+    if not (hints.channels or hints.device):
+        usable = [s for s in usable if sum(map(bool, electrodes_of(s.labels))) >= MIN_CHANNELS] or usable
     if not usable:
         raise Refusal(
-            f"{origin} has no raw EEG with named electrodes among its streams: {listed}",
-            "name the columns with --channels or --device, and the stream with --stream",
+            f"{origin} has no raw EEG with {MIN_CHANNELS} or more electrodes among its streams: {listed}",
+            "if one is EEG all the same, give its number with --stream, and name its columns with --channels",
         )
     if len(usable) > 1:
-        numbers = ", ".join(f"{info['stream_id']} for {_field(info, 'name'):.40}" for info in usable[:8])
+        numbers = ", ".join(f"{s.number} for {s.name:.40}" for s in usable[:8])
         raise Refusal(f"{origin} has several EEG streams", f"choose with --stream: {numbers}")
     return usable[0]

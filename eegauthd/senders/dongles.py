@@ -58,9 +58,14 @@ class CytonDongle(Dongle):
 
 
 class CgxDongle(Dongle):
+    def __init__(self, extras: int = 1) -> None:
+        """`extras` channels follow the scalp in each packet, beginning with the earclip."""
+        super().__init__()
+        self._extras = extras
+
     def send(self, samples: np.ndarray, numbers: np.ndarray) -> None:
         self._listen()
-        with_earclip = np.vstack([np.nan_to_num(samples), np.zeros(len(numbers))])
+        with_earclip = np.vstack([np.nan_to_num(samples), np.zeros((self._extras, len(numbers)))])
         self._write(
             b"".join(packet(int(number), sample) for number, sample in zip(numbers, with_earclip.T, strict=True))
         )

@@ -5,11 +5,14 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-import pylsl
 
+from eegauthd.sources.liblsl import pylsl
 from eegauthd.sources.lsl_network import confine
 
 NETWORK_WARNING = "an LSL outlet listens on every interface, so anyone on your network can read this recording"
+# As in a recording of the OpenBCI GUI with a Cyton: a chunk's length, and what each one gains on the true pace.
+_GUI_CHUNK_S, _GUI_GAIN_S, _GUI_SCATTER_S = 0.04, 0.007, 0.007
+_GUI_CHUNKS_A_BURST = 12
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,9 @@ class _Style:
     labelled: bool = True
     unix_time: bool = False
     sibling: tuple[str, str] | None = None  # the end of its name, and its type
+    kind: str = "EEG"
+    units_a_second: int = 1  # of its timestamps
+    bursty: bool = False
 
 
 _STYLES = {
@@ -38,9 +44,24 @@ _STYLES = {
         after=("A2", "ExG 1", "ACC21", "ACC22", "ACC23", "Packet Counter", "TRIGGER"),
         sibling=("", "Impeadance"),
     ),
-    "openbci-gui": _Style("obci_eeg1", "openbcigui", labelled=False),
+    "openbci-gui": _Style("obci_eeg1", "openbcigui", labelled=False, bursty=True),
+    "neurosity": _Style("Crown-000", "0" * 32, unix_time=True, units_a_second=1000),
+    "unicorn": _Style("UN-0000.00.00", "Unicorn", after=("",) * 9, labelled=False, kind="Data"),
     "muselsl": _Style("Muse", "Muse00:00:00:00:00:00", after=("Right AUX",), unix_time=True, sibling=("", "ACC")),
 }
+
+
+def gui_times(numbers: np.ndarray, rate_hz: float) -> np.ndarray:
+    """The seconds at which the OpenBCI GUI would stamp the samples with these numbers.
+
+    It gets a burst from the dongle about twice a second, and passes it on in small chunks, faster than they were
+    sampled. So its stamps run ahead by up to 0.1 s, step back between chunks, and leap forward at each burst.
+    """
+    size = round(_GUI_CHUNK_S * rate_hz)
+    chunks = numbers // size
+    ahead_s = chunks % _GUI_CHUNKS_A_BURST * _GUI_GAIN_S
+    scatter = (chunks * 2654435761 % 1000) / 500 - 1  # from -1 to 1, and the same however the samples are cut up
+    return numbers / rate_hz - ahead_s + scatter * _GUI_SCATTER_S
 
 
 class Outlet:
@@ -52,7 +73,7 @@ class Outlet:
         self.name, self._rate_hz = name or shape.name, rate_hz
         scalp = [{"T7": "T3", "T8": "T4"}.get(c, c) for c in channels] if style == "cgx" else list(channels)
         self._labels = [*shape.before, *scalp, *shape.after]
-        self._outlet = self._open(self.name, "EEG", self._labels, scalp)
+        self._outlet = self._open(self.name, shape.kind, self._labels, scalp)
         self._sibling = shape.sibling and self._open(shape.sibling[0] or self.name, shape.sibling[1], scalp, [])
         self._epoch = time.time() if shape.unix_time else pylsl.local_clock()
 
@@ -70,7 +91,8 @@ class Outlet:
 
     def send(self, samples: np.ndarray, numbers: np.ndarray) -> None:
         """`numbers` are the samples' places in the stream; one that is skipped is lost."""
-        stamps = self._epoch + numbers / self._rate_hz
+        seconds = gui_times(numbers, self._rate_hz) if self._style.bursty else numbers / self._rate_hz
+        stamps = (self._epoch + seconds) * self._style.units_a_second
         rows = np.zeros((len(numbers), len(self._labels)), np.float32)
         rows[:, len(self._style.before) :][:, : len(samples)] = samples.T
         extras = {"Timestamp": time.time(), "Counter": numbers % self._rate_hz, "Packet Counter": numbers % 128}

@@ -39,7 +39,7 @@ class Faults:
 
 def serial_sink(device: Profile) -> Sink | None:
     if device.cgx_baud:
-        return CgxDongle()
+        return CgxDongle(device.cgx_channels[0] - len(device.channels)) if device.cgx_channels else CgxDongle()
     return CytonDongle() if device.brainflow_board in _CYTON_BOARDS else None
 
 

@@ -1,33 +1,29 @@
 """Boards that BrainFlow drives."""
 
 import contextlib
-import importlib.resources
-import time
+import re
+import socket
 from functools import cache
 from typing import Any
 
 import numpy as np
-from brainflow import board_shim
-from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
+from brainflow.board_shim import BoardIds, BoardShim
 from brainflow.exit_codes import BrainFlowError
 
 from eegauthd.config import SourceConfig
-from eegauthd.errors import Refusal, brief
+from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import resolve
-from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
+from eegauthd.sources.board_process import BoardProcess, Order
+from eegauthd.sources.board_worker import load_library
+from eegauthd.sources.connection import Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import PacketCounter, Timestamps
-from eegauthd.sources.ports import usable_port
+from eegauthd.sources.ports import claimed, usable_port
 
 # Only these boards count every sample. Others share a number between samples, in ways that vary with firmware.
 _COUNTER_STEP = {BoardIds.CYTON_BOARD.value: 1, BoardIds.CYTON_DAISY_BOARD.value: 2}
+_ON_A_DONGLE = (*_COUNTER_STEP, BoardIds.GANGLION_BOARD.value)
 _BUFFER_S = 4
-
-
-@cache
-def load_library() -> None:
-    # On Python 3.11 BrainFlow asks for its libraries in a way that fails, then falls back on the removed pkg_resources.
-    board_shim.files = lambda _: importlib.resources.files("brainflow")
-    BoardShim.disable_board_logger()
+_MUSE_DISCONNECT_S = 4.2  # A Muse needs about 4 s, and stays connected if the process ends sooner.
 
 
 @cache
@@ -46,47 +42,69 @@ def board_labels(description: dict[str, Any]) -> list[str]:
     return names if len(names) == len(description["eeg_channels"]) else [""] * len(description["eeg_channels"])
 
 
+def is_wired_by_user(description: dict[str, Any]) -> bool:
+    """True where the board's labels are only a default, since any electrode fits any input."""
+    return description["name"].startswith(("Cyton", "Ganglion", "Ntl", "PIEEG"))
+
+
+def order_for(config: SourceConfig, board: int) -> Order:
+    """What BrainFlow's driver needs to reach the board."""
+    name, buffer = BoardIds(board).name, _BUFFER_S * eeg_boards()[board]["sampling_rate"]
+    if config.playback:
+        if not config.playback.is_file():
+            raise Refusal(f"{config.playback} does not exist", "give a file that BrainFlow wrote")
+        return Order(BoardIds.PLAYBACK_FILE_BOARD.value, {"file": str(config.playback), "master_board": board}, buffer)
+    parameters: dict[str, Any] = {"mac_address": config.mac or ""}
+    if "WIFI" in name:
+        parameters |= _wifi(config.port, board)
+    elif config.port or board in _ON_A_DONGLE:
+        parameters["serial_port"] = usable_port(config.port)
+    if name in ("GANGLION_BOARD", "GANGLION_NATIVE_BOARD"):
+        parameters["other_info"] = "fw:auto"  # Its packets depend on its firmware.
+    return Order(board, parameters, buffer, _MUSE_DISCONNECT_S if name.startswith("MUSE") else 0)
+
+
+def _wifi(place: str | None, board: int) -> dict[str, Any]:
+    """The shield is asked at its address to send to a TCP port of this machine: the given one, or any that is free."""
+    match = re.fullmatch(r"(\d{1,3}(?:\.\d{1,3}){3})(?::([1-9]\d{0,4}))?", place or "")
+    if not match or int(match[2] or 0) > 65535:
+        raise Refusal(
+            f"board {board} is reached over WiFi, and needs its IPv4 address",
+            "give it with --port; on the shield's own network that is --port 192.168.4.1",
+        )
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return {"ip_address": match[1], "ip_port": int(match[2] or probe.getsockname()[1])}
+
+
 class BoardConnection(Connection):
     def __init__(self, config: SourceConfig, board: int) -> None:
         if board not in eeg_boards():
             raise Refusal(f"BrainFlow has no EEG board with id {board}", "use an id from its list of supported boards")
         self._description = description = eeg_boards()[board]
         self.title = f"BrainFlow board {description['name']}"
-        self.layout = resolve(self.title, board_labels(description), description["sampling_rate"], config.hints)
-        self._scale = self.layout.scale(self.title, ["uV"] * len(description["eeg_channels"]), config.unit)
-        self._rate_hz = self.layout.montage.rate_hz
+        labels, device = board_labels(description), config.hints.profile
+        if is_wired_by_user(description) and (config.channels or (device and len(device.channels) == len(labels))):
+            labels = [""] * len(labels)
+        self.layout = resolve(self.title, labels, description["sampling_rate"], config.hints)
+        self._scale = self.layout.scale(self.title, ["uV"] * len(labels), config.unit)
+        rate_hz = self.layout.montage.rate_hz
         self._step = _COUNTER_STEP.get(board)
-        self._counter = PacketCounter(self._rate_hz, 256, self._step or 1)
-        self._time = Timestamps(self._rate_hz)
+        self._counter = PacketCounter(rate_hz, 256, self._step or 1)
+        self._time = Timestamps(rate_hz)
         self._last_counter = -1.0
         self.declared_replay = config.playback is not None
         self.simulated = board == BoardIds.SYNTHETIC_BOARD.value
 
-        parameters = BrainFlowInputParams()
-        parameters.mac_address = config.mac or ""
-        if config.playback:
-            if not config.playback.is_file():
-                raise Refusal(f"{config.playback} does not exist", "give a file that BrainFlow wrote")
-            parameters.file, parameters.master_board = str(config.playback), board
-        elif config.port or self._step or board == BoardIds.GANGLION_BOARD.value:
-            parameters.serial_port = usable_port(config.port)
-        self._board: Any = BoardShim(BoardIds.PLAYBACK_FILE_BOARD.value if config.playback else board, parameters)
-        try:
-            self._board.prepare_session()
-            self._board.start_stream(int(_BUFFER_S * self._rate_hz))
-        except BrainFlowError as error:
-            self.close()
-            raise Absent(f"{self.title} did not start ({brief(error)})", "switch it on and check its port") from None
+        order = order_for(config, board)
+        with contextlib.ExitStack() as held:
+            # BrainFlow does not lock its port. The worker inherits this lock, and holds it until the board is released.
+            port = order.parameters.get("serial_port")
+            locks = [held.enter_context(claimed(port))] if port else []
+            self._process = BoardProcess(self.title, order, description["num_rows"], locks)
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
-        try:
-            # BrainFlow cannot block, so sleep for as long as the missing samples should take.
-            missing = wanted - self._board.get_board_data_count()
-            if missing > 0:
-                time.sleep(min(timeout_s, missing / self._rate_hz + 0.01))
-            data = self._board.get_board_data()  # drains, so a dead link cannot repeat its last window
-        except BrainFlowError as error:
-            raise Absent(f"{self.title} failed ({brief(error)})", "check its link") from None
+        data = self._process.read(wanted, timeout_s)
         if not data.shape[1]:
             return []
         samples = self.layout.select(data[self._description["eeg_channels"]]) * self._scale
@@ -99,8 +117,4 @@ class BoardConnection(Connection):
         return cut_at_losses(samples, self._counter.lost(counters, stamps))
 
     def close(self) -> None:
-        # The object is dropped at once: its destructor would release the next session on the same port.
-        board, self._board = self._board, None
-        with contextlib.suppress(BrainFlowError):
-            if board and board.is_prepared():
-                board.release_session()
+        self._process.close()

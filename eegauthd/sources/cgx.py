@@ -1,5 +1,6 @@
 """A Cognionics headset, read from its serial dongle."""
 
+import contextlib
 import time
 
 import numpy as np
@@ -8,13 +9,21 @@ import serial
 from eegauthd.config import SourceConfig
 from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.layout import resolve
-from eegauthd.headsets.profiles import Profile
+from eegauthd.headsets.profiles import Profile, shipped
 from eegauthd.sources.cgx_packets import COUNTER_MODULUS, IMPEDANCE_OFF, PacketParser
 from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import PacketCounter
-from eegauthd.sources.ports import usable_port
+from eegauthd.sources.ports import claimed, usable_port
 
 _SYNC_TIMEOUT_S = 2.0
+_MOST_EXTRAS = 6  # After the scalp come the A2 earclip, up to two ExG inputs and three axes of acceleration.
+
+
+def _opened(port: str, baud: int) -> serial.Serial:
+    try:
+        return serial.Serial(port, baud, rtscts=True, timeout=0.2, write_timeout=1)
+    except (OSError, ValueError) as error:
+        raise Absent(f"cannot open {port}: {brief(error)}", "close other programs that use it") from error
 
 
 class CgxConnection(Connection):
@@ -25,14 +34,12 @@ class CgxConnection(Connection):
         self.layout = resolve(self.title, [""] * self._columns, device.rate_hz, config.hints)
         self._parser = PacketParser()
         self._counter = PacketCounter(self.layout.montage.rate_hz, COUNTER_MODULUS)
+        self._held = contextlib.ExitStack()
+        self._held.enter_context(claimed(port))
         try:
-            self._port = serial.Serial(
-                port, config.baud or device.cgx_baud or 0, rtscts=True, exclusive=True, timeout=0.2, write_timeout=1
-            )
-        except (OSError, ValueError) as error:
-            raise Absent(f"cannot open {port}: {brief(error)}", "close other programs that use it") from error
-        try:
+            self._port = self._held.enter_context(_opened(port, config.baud or device.cgx_baud or 0))
             self._synchronise()
+            self._check_channels(device, named_by_user=bool(config.channels))
         except BaseException:
             self.close()
             raise
@@ -48,10 +55,18 @@ class CgxConnection(Connection):
             if time.monotonic() > deadline:
                 raise Absent(f"{self.title} sends no packets", "switch it on; the r and m models need --baud 1000000")
             self._parser.feed(self._bytes(1024))
-        sent = (self._parser.length - 6) // 3
-        # After the scalp come the A2 earclip, up to two ExG inputs and three axes of acceleration.
-        if not 0 <= sent - self._columns <= 6:
-            raise Refusal(f"{self.title} sends {sent} channels, for {self._columns} electrodes", "correct --device")
+
+    def _check_channels(self, device: Profile, named_by_user: bool) -> None:
+        """Packets name no electrodes. Their length is all that tells one model from another."""
+        sent = ((self._parser.length or 0) - 6) // 3
+        known = bool(device.cgx_channels) and not named_by_user
+        if sent in device.cgx_channels if known else 0 <= sent - self._columns <= _MOST_EXTRAS:
+            return
+        others = [other.name for other in shipped().values() if sent in other.cgx_channels and other != device]
+        raise Refusal(
+            f"{self.title} sends {sent} channels, which do not fit its {self._columns} electrodes",
+            f"use --device {others[0]}" if others else "correct --device, or name the channels with --channels",
+        )
 
     def _bytes(self, count: int) -> bytes:
         try:
@@ -67,4 +82,4 @@ class CgxConnection(Connection):
         return cut_at_losses(self.layout.select(samples[: self._columns]), self._counter.lost(counters, stamps))
 
     def close(self) -> None:
-        self._port.close()
+        self._held.close()

@@ -24,6 +24,7 @@ class Connection(ABC):
     layout: Layout
     declared_replay = False
     simulated = False
+    unit_assumed = False  # True if nothing says that it sends microvolts
 
     @property
     def live(self) -> bool:

@@ -1,44 +1,120 @@
 """Finding lost samples, from timestamps and from packet counters."""
 
+from collections import deque
+from typing import NamedTuple
+
 import numpy as np
 
 _LEAST_GAP_S = 0.03
-_MAX_JITTER_S = 0.7
-_JITTER_HALF_LIFE_S = 10
+_MAX_STEP_BACK_S = 0.7  # Beyond this a clock has been set back. Less is a burst that was stamped from its end.
+_SLICE_S = 0.25
+# Lag is compared with its peak between these ages. The newest seconds are left out so that small losses add up.
+_SETTLED_S, _MEMORY_S = 2, 10
+# The most that jitter may excuse. With the OpenBCI GUI's swing of 0.11 s on top, a hole of 0.4 s still stands out.
+_MAX_EXCUSED_S = 0.23
+# What is excused before a sender's jitter has been seen: about the GUI's swing.
+_FIRST_S, _FIRST_JITTER_S = 1, 0.13
+_CATCH_UP_S = 1
+_LEAST_STEADY_STEPS = 16  # More than the 12 samples of a Muse's packet, which are stamped evenly among themselves.
+_UNITS_A_SECOND = (1.0, 1e3, 1e6, 1e9)
+UNIX_TIME_S = (1e9, 1e10)
+
+
+def unix_units(stamp: float) -> float | None:
+    """1000 if the number looks like Unix time in milliseconds, and so on. None if it is no Unix time."""
+    return next((units for units in _UNITS_A_SECOND if UNIX_TIME_S[0] < stamp / units < UNIX_TIME_S[1]), None)
+
+
+class _Slice(NamedTuple):
+    end: int  # samples seen by its end
+    peak_s: float  # its greatest lag
+    swing_s: float  # how far its lag fell below the recent peak
 
 
 class Timestamps:
-    """Only steps between timestamps are used, so their epoch and a slow drift do not matter.
+    """Judges loss by how many samples have come over the last seconds, whatever the clock's epoch, unit and drift.
 
-    Many senders stamp samples on arrival, in bursts. Such a sender is late and then catches up, whereas a loss is never
-    made good. So how far the timestamps have lately caught up is how large a step is forgiven.
+    The lag is the time that has passed on the sender's clock, less the time that its samples account for. Many senders
+    stamp samples on arrival, in bursts, so their lag rises and falls. A loss raises it for good. So samples count as
+    lost when the lag exceeds its earlier peak by more than it has lately swung.
     """
 
     def __init__(self, rate_hz: float, least_gap_s: float = _LEAST_GAP_S) -> None:
-        self._period_s = 1 / rate_hz
-        self._least_gap_s = max(least_gap_s, 1.5 * self._period_s)
-        self._last: float | None = None
-        self._caught_up_s = self._jitter_s = 0.0
+        self._rate_hz = rate_hz
+        self._least_gap_s = max(least_gap_s, 1.5 / rate_hz)
+        self._units: float | None = None  # of the timestamps, in a second
+        self._first = self._last = 0.0
+        self._seen = 0
+        self._lag_s = 0.0
+        self._history: deque[_Slice] = deque()
 
-    def lost(self, stamps: np.ndarray) -> np.ndarray:
-        if self._last is None:
-            self._last = stamps[0] - self._period_s
-        late = stamps - np.concatenate(([self._last], stamps[:-1])) - self._period_s
-        self._last = stamps[-1]
+    def lost(self, stamps: np.ndarray, counted: np.ndarray | int = 0) -> np.ndarray:
+        """For each sample, how many went missing just before it, besides those already `counted` by other means."""
         lost = np.zeros(len(stamps), int)
-        self._jitter_s *= 0.5 ** (len(stamps) * self._period_s / _JITTER_HALF_LIFE_S)
-        if np.abs(late).max() < self._period_s / 4:
+        if not len(stamps):
             return lost
+        late_s = self._lateness(stamps, counted)
         # A clock that jumps far back, or is no number, leaves a hole of unknown size. Call it a second.
-        broken = ~(np.abs(late) < 1e6) | (late < -_MAX_JITTER_S)
-        late[broken] = 0
-        for early in late.tolist():
-            self._caught_up_s = self._caught_up_s - early if early < -self._period_s / 4 else 0
-            self._jitter_s = min(_MAX_JITTER_S, max(self._jitter_s, self._caught_up_s))
-        holes = late > self._least_gap_s + 1.5 * self._jitter_s
-        lost[holes] = np.round(late[holes] / self._period_s)
-        lost[broken] = round(1 / self._period_s)
+        broken = ~(np.abs(late_s) < 1e6) | (late_s < -_MAX_STEP_BACK_S - counted / self._rate_hz)
+        late_s[broken] = 0
+        size = max(1, round(_SLICE_S * self._rate_hz))
+        for first in range(0, len(stamps), size):
+            ahead = late_s[first : first + size + round(_CATCH_UP_S * self._rate_hz)]
+            self._judge(ahead, lost[first : first + size])
+        lost[broken] = round(self._rate_hz)
         return lost
+
+    def _lateness(self, stamps: np.ndarray, counted: np.ndarray | int) -> np.ndarray:
+        """By how many seconds each step is longer than it should be."""
+        if not self._seen:
+            self._first = self._last = stamps[0]
+        self._units = self._units or unix_units(stamps[0]) or self._units_by_pace(stamps)
+        steps, self._last = np.diff(stamps, prepend=self._last), stamps[-1]
+        if not self._units:
+            return np.zeros(len(stamps))
+        late_s = steps / self._units - (1 + counted) / self._rate_hz
+        if not self._seen:
+            late_s[0] = 0
+        return late_s
+
+    def _units_by_pace(self, stamps: np.ndarray) -> float | None:
+        """None until enough samples have come to tell."""
+        needed = round(_SLICE_S * self._rate_hz) - self._seen
+        if len(stamps) < needed:
+            return None
+        pace = (stamps[needed - 1] - self._first) / _SLICE_S
+        return next((units for units in _UNITS_A_SECOND if 1 / 4 < pace / units < 4), 1.0)
+
+    def _judge(self, late_s: np.ndarray, lost: np.ndarray) -> None:
+        """Fill in `lost` for one slice. `late_s` goes on beyond it, as far as samples are at hand."""
+        count, history = len(lost), self._history
+        while history and history[0].end < self._seen - _MEMORY_S * self._rate_hz:
+            history.popleft()
+        if count >= _LEAST_STEADY_STEPS and np.abs(late_s[:count]).max() < 0.25 / self._rate_hz:
+            # A steady clock has lost nothing, even if it runs at another pace.
+            self._seen += count
+            history.append(_Slice(self._seen, self._lag_s, 0))
+            return
+        settled = [part for part in history if part.end <= self._seen - _SETTLED_S * self._rate_hz] or history
+        peak_s = max((part.peak_s for part in settled), default=self._lag_s)
+        swing_s = max((part.swing_s for part in history), default=0)
+        excused_s = max(swing_s, _FIRST_JITTER_S) if self._seen < _FIRST_S * self._rate_hz else swing_s
+        limit_s = peak_s + max(self._least_gap_s, min(excused_s, _MAX_EXCUSED_S))
+        lag_s = self._lag_s + np.cumsum(late_s)
+        for k in np.flatnonzero(lag_s[:count] > limit_s):
+            # A sender that was merely held up comes back to the lag that it had at its best.
+            if lag_s[k] > limit_s and lag_s[k:].min() > limit_s - swing_s:
+                hole_s = max(lag_s[k] - peak_s, late_s[k])
+                lag_s[k:] -= hole_s
+                # A hole of a second ends trust, so one that jitter may have shortened counts in full.
+                if hole_s + min(swing_s, _MAX_EXCUSED_S) >= 1:
+                    hole_s = max(hole_s, 1)
+                lost[k] = round(hole_s * self._rate_hz)
+        lag_s = lag_s[:count]
+        recent_s = max([self._lag_s, *(part.peak_s for part in history)])
+        fall_s = np.maximum.accumulate(np.maximum(lag_s, recent_s)) - lag_s
+        self._seen, self._lag_s = self._seen + count, float(lag_s[-1])
+        history.append(_Slice(self._seen, float(lag_s.max()), float(fall_s.max())))
 
 
 class PacketCounter:
@@ -50,6 +126,11 @@ class PacketCounter:
         self._last: int | None = None
 
     def lost(self, counters: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+        counted = self.skipped(counters)
+        return counted + self._time.lost(stamps, counted)
+
+    def skipped(self, counters: np.ndarray) -> np.ndarray:
+        """For each sample, the losses before it that the counter alone shows."""
         counters = np.nan_to_num(counters).astype(int)
         steps = np.diff(counters, prepend=counters[0] - self._step if self._last is None else self._last)
         self._last = int(counters[-1])
@@ -57,4 +138,4 @@ class PacketCounter:
         if self._step > 1:
             # A Daisy that loses half a sample repeats the counter, and then steps twice as far.
             counted[steps == 0] = 0
-        return np.maximum(counted, self._time.lost(stamps))
+        return counted

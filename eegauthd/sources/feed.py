@@ -112,7 +112,8 @@ class Feed:
         if self._unchecked is not None:
             self._unchecked += [chunk.samples for chunk in chunks]
             if sum(block.shape[1] for block in self._unchecked) >= 3 * HOP_S * self.montage.rate_hz:
-                self._unchecked = None if check_amplitude(self.connection.title, np.hstack(self._unchecked)) else []
+                title, assumed = self.connection.title, self.connection.unit_assumed
+                self._unchecked = None if check_amplitude(title, np.hstack(self._unchecked), assumed) else []
 
     def _check_rate(self, now: float) -> None:
         self._counts.append((now, self.received))

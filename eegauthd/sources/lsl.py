@@ -1,19 +1,34 @@
 """An EEG stream over Lab Streaming Layer."""
 
 import numpy as np
-import pylsl
-from pylsl.util import LostError
-from pylsl.util import TimeoutError as LslTimeout
 
 from eegauthd.config import SourceConfig
 from eegauthd.errors import Refusal
-from eegauthd.headsets.layout import MAX_COLUMNS, resolve
+from eegauthd.headsets.labels import EEG_STREAM_TYPES, invented_flag
+from eegauthd.headsets.layout import MAX_COLUMNS, MIN_RATE_HZ, resolve
+from eegauthd.headsets.naming import MIN_CHANNELS
+from eegauthd.headsets.units import stream_unit
 from eegauthd.sources import lsl_network
 from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import Timestamps
+from eegauthd.sources.liblsl import LostError, LslTimeout, pylsl
 
 _OPEN_TIMEOUT_S = 2.0
 _BUFFER_S = 4
+_WHOLE_NUMBERS = (pylsl.cf_int8, pylsl.cf_int16, pylsl.cf_int32, pylsl.cf_int64)
+
+
+def _candidates(pinned: list[pylsl.StreamInfo], config: SourceConfig) -> list[pylsl.StreamInfo]:
+    """Senders give one name to several streams, so the first of these groups that has any member is taken."""
+    wide = [info for info in pinned if lsl_network.is_numeric(info) and info.channel_count() >= MIN_CHANNELS]
+    fast = [info for info in wide if info.nominal_srate() >= MIN_RATE_HZ]
+    groups = [
+        [info for info in pinned if lsl_network.is_eeg(info)],
+        [info for info in fast if info.type().upper() in EEG_STREAM_TYPES],
+    ]
+    if config.lsl or config.source_id:  # A stream that the user names is taken whatever its type.
+        groups += [fast, wide]
+    return next(filter(None, groups), [])
 
 
 def _choose(config: SourceConfig) -> pylsl.StreamInfo:
@@ -24,13 +39,16 @@ def _choose(config: SourceConfig) -> pylsl.StreamInfo:
         and config.host in (None, info.hostname())
         and config.source_id in (None, info.source_id())
     ]
-    eeg = [info for info in pinned if lsl_network.is_eeg(info)]
+    eeg = _candidates(pinned, config)
     if len(eeg) > 1:
         listed = ", ".join(map(lsl_network.describe, eeg[:6]))
-        raise Refusal(f"ambiguous: {len(eeg)} EEG streams match, {listed}", "choose with --lsl, --host or --source-id")
+        kind = Refusal if config.over_lsl or lsl_network.is_eeg(eeg[0]) else Absent
+        raise kind(f"ambiguous: {len(eeg)} EEG streams match, {listed}", "choose with --lsl, --host or --source-id")
     if pinned and not eeg and config.lsl:
         raise Refusal(
-            f"the stream {config.lsl!r} has type {pinned[0].type()!r:.40}, not raw EEG", "name the EEG stream"
+            f"the stream {config.lsl!r} (type {pinned[0].type()!r:.40}) has fewer than {MIN_CHANNELS} columns of "
+            "numbers, so it is not raw EEG",
+            "name the EEG stream",
         )
     if not eeg:
         named = f" named {config.lsl!r}" if config.lsl else ""
@@ -59,6 +77,11 @@ class LslConnection(Connection):
             self._inlet.open_stream(_OPEN_TIMEOUT_S)
         except (LostError, LslTimeout) as error:
             raise Absent(f"{self.title} does not answer", "restart the sender") from error
+        except Refusal as refusal:
+            if config.over_lsl or lsl_network.is_eeg(found):
+                raise
+            # Nobody asked for this stream, and it never claimed to be EEG. It must not stand in the way of a dongle.
+            raise Absent(refusal.cause, refusal.remedy) from None
 
     def _describe(self, info: pylsl.StreamInfo, config: SourceConfig) -> None:
         count = info.channel_count()
@@ -67,9 +90,14 @@ class LslConnection(Connection):
             if any(labels) and not config.channels:
                 raise Refusal(f"{self.title} has {count} columns and {len(labels)} labels", "name each with --channels")
             labels, units = [""] * count, [""] * count
+        factors = zip(_columns(info, "scalingfactor"), _columns(info, "scaling_factor"), strict=True)
+        sizes = dict(enumerate(first or second for first, second in factors))
+        whole_numbers = info.channel_format() in _WHOLE_NUMBERS
+        units = [stream_unit(unit, sizes.get(k, ""), whole_numbers) for k, unit in enumerate(units)]
         self.layout = resolve(self.title, labels, info.nominal_srate(), config.hints, units)
         self._scale = self.layout.scale(self.title, units, config.unit)
-        self._invented = next((k for k, label in enumerate(labels) if label.lower().startswith("interpolate")), None)
+        self.unit_assumed = not config.device and self.layout.assumes_unit(units, config.unit)
+        self._invented = invented_flag(labels)
         self._time = Timestamps(self.layout.montage.rate_hz)
         self._most = int(self.layout.montage.rate_hz)
         mark = info.desc().child("eegauthd").child_value("signal")

@@ -7,9 +7,8 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import pylsl
-
 from eegauthd.errors import Refusal, brief
+from eegauthd.sources.liblsl import pylsl
 
 _CONFIG = """
 [ports]
@@ -68,8 +67,12 @@ def streams() -> list[pylsl.StreamInfo]:
         return _found
 
 
+def is_numeric(info: pylsl.StreamInfo) -> bool:
+    return info.channel_format() != pylsl.cf_string
+
+
 def is_eeg(info: pylsl.StreamInfo) -> bool:
-    return info.type().upper() == "EEG" and info.nominal_srate() > 0 and info.channel_format() != pylsl.cf_string
+    return info.type().upper() == "EEG" and info.nominal_srate() > 0 and is_numeric(info)
 
 
 def describe(info: pylsl.StreamInfo) -> str:

@@ -1,11 +1,14 @@
-"""Serial ports that may hold a headset's dongle."""
+"""Serial ports that may hold a headset's dongle, and who is using one."""
 
+import contextlib
+import fcntl
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from serial.tools import list_ports
 
-from eegauthd.errors import Refusal
+from eegauthd.errors import Refusal, brief
 from eegauthd.sources.connection import Absent
 
 _FTDI = 0x0403  # both OpenBCI and Cognionics use its chips
@@ -31,3 +34,70 @@ def usable_port(given: str | None) -> str:
     if not os.access(path, os.R_OK | os.W_OK):
         raise Refusal(f"no permission to use {path}", f"join its group: sudo usermod -aG {path.group()} $USER")
     return str(path)
+
+
+@contextlib.contextmanager
+def claimed(port: str) -> Iterator[int]:
+    """Be the port's only reader, since two would each get a part of its bytes.
+
+    Gives the descriptor that holds the lock, which is the one that pyserial takes. Programs that take none, such as
+    the OpenBCI GUI, are found in /proc.
+    """
+    check_free(port)
+    try:
+        descriptor = os.open(port, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+    except OSError as error:
+        raise Absent(f"cannot open {port}: {brief(error)}", "close other programs that use it") from error
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise _in_use(port, "another program") from None
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def check_free(port: str) -> None:
+    """Refuse a port that a visible process has locked or open. Only root sees what other users have open."""
+    holder = next(_lockers(port), None) or next(_openers(port), None)
+    if holder:
+        raise _in_use(port, _described(holder))
+
+
+def _in_use(port: str, holder: str) -> Refusal:
+    return Refusal(f"{port} is in use by {holder}", "stop that first, since a serial port has one reader at a time")
+
+
+def _lockers(port: str) -> Iterator[int]:
+    with contextlib.suppress(OSError, ValueError):
+        node = Path(port).stat()
+        wanted = f"{os.major(node.st_dev):02x}:{os.minor(node.st_dev):02x}:{node.st_ino}"
+        for line in Path("/proc/locks").read_text().splitlines():
+            *_, pid, locked, _, _ = line.split()
+            if locked == wanted and "->" not in line and int(pid) > 0:
+                yield int(pid)
+
+
+def _openers(port: str) -> Iterator[int]:
+    device = os.path.realpath(port)
+    for folder in Path("/proc").glob("[0-9]*"):
+        targets = set()
+        with contextlib.suppress(OSError):
+            for link in (folder / "fd").iterdir():
+                with contextlib.suppress(OSError):
+                    targets.add(str(link.readlink()))
+        # The program that serves a pseudo-terminal, as `replay` does, keeps it open without reading it.
+        serves = device.startswith("/dev/pts/") and any(target.endswith("/ptmx") for target in targets)
+        if device in targets and not serves:
+            yield int(folder.name)
+
+
+def _described(pid: int) -> str:
+    """Such as `process 812 (eegauthd run --device muse)`."""
+    try:
+        words = Path(f"/proc/{pid}/cmdline").read_bytes().decode(errors="replace").strip("\0").split("\0")
+    except OSError:
+        return f"process {pid}"
+    command = " ".join(Path(word).name if k < 2 else word for k, word in enumerate(words))
+    return f"process {pid} ({command:.60})"

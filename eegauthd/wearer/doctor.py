@@ -16,7 +16,7 @@ from eegauthd.dsp.quality import Fault, fewest_live
 from eegauthd.errors import Refusal, brief
 from eegauthd.recognition.loading import load_model
 from eegauthd.sources.feed import Feed, open_feed
-from eegauthd.sources.ports import usable_port, usb_ports
+from eegauthd.sources.ports import check_free, usable_port, usb_ports
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
 
@@ -53,12 +53,14 @@ def examine(config: Config, source: SourceConfig, state_dir: Path, seconds: floa
 
 def _libraries() -> Iterator[Finding]:
     try:
-        lsl = importlib.import_module("pylsl").library_version()
         boards = importlib.import_module("eegauthd.sources.boards").eeg_boards()
     except (ImportError, OSError, RuntimeError) as error:
-        raise Refusal(
-            f"a native library does not load: {brief(error)}", "reinstall it; for liblsl set PYLSL_LIB"
-        ) from error
+        raise Refusal(f"BrainFlow's native library does not load: {brief(error)}", "reinstall brainflow") from error
+    try:
+        lsl = importlib.import_module("eegauthd.sources.liblsl").pylsl.library_version()
+    except Refusal as refusal:  # A source that needs it has been refused already.
+        yield Finding("warn", "libraries", refusal.cause, refusal.remedy)
+        return
     yield Finding("ok", "libraries", f"liblsl {lsl // 100}.{lsl % 100}, BrainFlow with {len(boards)} EEG boards")
 
 
@@ -83,7 +85,8 @@ def _enrolments(state_dir: Path) -> Iterator[Finding]:
 def _ports() -> Iterator[Finding]:
     for path, about in usb_ports():
         try:
-            yield Finding("ok", "ports", f"{usable_port(path)} ({about}) may be used")
+            check_free(usable_port(path))
+            yield Finding("ok", "ports", f"{path} ({about}) may be used")
         except Refusal as refusal:
             yield Finding("warn", "ports", refusal.cause, refusal.remedy)
 
