@@ -1,15 +1,23 @@
 """The base of every validated settings class, and one-line messages for what fails validation."""
 
 import difflib
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 from eegauthd.errors import Refusal
 
 
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=())
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choice_in_any_case(cls, value: object, info: ValidationInfo) -> object:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        if not (isinstance(value, str) and get_origin(kind) is Literal):
+            return value
+        return next((choice for choice in get_args(kind) if str(choice).lower() == value.lower()), value)
 
     @classmethod
     def parse(cls, values: dict[str, Any], origin: object) -> Self:

@@ -65,7 +65,7 @@ def is_auxiliary(label: str) -> bool:
 
 
 def unnamed_inputs(labels: Sequence[str]) -> list[int]:
-    """The columns that hold an amplifier's inputs in their own order, under no name or a mere number such as `EEG 1`.
+    """The columns of an amplifier's inputs, first to last, if they have no names or mere numbers such as `EEG 1`.
 
     Only these may be named by position. Empty if there are none, or if the labels say something else.
     """
@@ -81,8 +81,8 @@ def unnamed_inputs(labels: Sequence[str]) -> list[int]:
     if len(stems) != 1:
         return []
     family = families[stems[0]]
-    in_order = any(list(family.values()) == list(range(first, first + len(family))) for first in (0, 1))
-    return list(family) if in_order else []
+    complete = any(sorted(family.values()) == list(range(first, first + len(family))) for first in (0, 1))
+    return sorted(family, key=family.__getitem__) if complete else []
 
 
 def invented_flag(labels: Sequence[str]) -> int | None:

@@ -96,7 +96,7 @@ def resolve(
     device = hints.profile
     names = name_columns(origin, labels, hints.channels, device)
     if units and not hints.unit:
-        names = [None if is_other_quantity(unit) else name for name, unit in zip(names, units, strict=True)]
+        names = _voltages_only(origin, names, units)
     repeated = [name for name, count in Counter(filter(None, names)).items() if count > 1]
     if repeated:
         firsts = [name if name and name not in names[:k] else "-" for k, name in enumerate(names)]
@@ -120,6 +120,14 @@ def resolve(
         log.info("%s: not scalp EEG, so ignored: %s", origin, listed(ignored))
     expected = device.channels if device and not hints.channels else tuple(columns)
     return Layout(Montage(in_order(expected), rate_hz, rails_uv), columns, device.name if device else None, ignored)
+
+
+def _voltages_only(origin: str, names: list[str | None], units: Sequence[str]) -> list[str | None]:
+    kept = [None if is_other_quantity(unit) else name for name, unit in zip(names, units, strict=True)]
+    if sum(map(bool, kept)) < MIN_CHANNELS <= sum(map(bool, names)):
+        name, unit = next((name, unit) for name, unit, now in zip(names, units, kept, strict=True) if name != now)
+        raise Refusal(f"{origin} measures {name} in {unit!r}, which is no voltage", "if it is EEG, " + GIVE_UNIT)
+    return kept
 
 
 def _rate(origin: str, declared_hz: float | None, hints: Hints, device: Profile | None) -> float:

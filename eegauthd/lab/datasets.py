@@ -3,18 +3,20 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eegauthd.errors import Refusal
+from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.layout import Hints, Montage
 from eegauthd.recordings.opening import open_recording
-from eegauthd.textfiles import read_text
+from eegauthd.textfiles import has_undecoded, read_text
 
 _READABLE = re.compile(r".*\.(edf|bdf|vhdr|fif|set|xdf)(\.gz)?", re.I)
 _PHYSIONET = re.compile(r"(S\d{3})R(\d\d)\.edf(\.gz)?", re.I)
+_LISTED = ("person", "dataset", "state", "split", "day")
 _DEAP = re.compile(r"s\d\d\.(dat|mat)", re.I)
 
 
@@ -58,29 +60,53 @@ def find(folder: Path) -> list[Entry]:
 
 
 def _listed(listing: Path) -> list[Entry]:
-    lines = read_text(listing, 64 << 20).rstrip("\x1a\0").splitlines()
-    for skipped, line in enumerate(lines[:20]):
+    text = read_text(listing, 64 << 20)
+    if has_undecoded(text):
+        # A spreadsheet's plain CSV is in Windows' code page. If this is the wrong one, a file will not be found.
+        text = text.encode(errors="surrogateescape").decode("cp1252", "replace")
+    lines = text.split("\n")
+    for skipped, line in enumerate(lines[:20], start=1):
         for delimiter in ",;\t|":
-            header = [cell.strip().lower() for cell in next(csv.reader([line], delimiter=delimiter), [])]
+            header = [_plain(cell).lower() for cell in next(csv.reader([line], delimiter=delimiter), [])]
             if {"file", "person"} <= set(header):
-                rows = csv.reader(io.StringIO("\n".join(lines[skipped + 1 :])), delimiter=delimiter)
-                return [
-                    _entry(listing, dict(zip(header, (cell.strip() for cell in row), strict=False)))
-                    for row in rows
-                    if any(cell.strip() for cell in row)
-                ]
+                return _rows(listing, header, lines, skipped, delimiter)
     raise Refusal(f"{listing} has no header with the columns file and person", "add one")
 
 
-def _entry(listing: Path, row: dict[str, str]) -> Entry:
-    path = listing.parent / row.get("file", "").replace("\\", "/")
-    if not row.get("person") or not path.is_file():
-        raise Refusal(f"{listing} lists {row.get('file')!r}, which is missing or has no person", "correct that row")
-    split = row.get("split", "").lower()
-    if split not in ("", "train", "test"):
-        raise Refusal(f"{listing} gives {row['file']} the split {split!r}", "use train or test, or leave it empty")
-    dataset = row.get("dataset", "").lower() or "data"
-    return Entry(path, dataset, row["person"], row.get("state", "").lower(), split, row.get("day") or "1")
+def _rows(listing: Path, header: list[str], lines: list[str], skipped: int, delimiter: str) -> list[Entry]:
+    rows, entries = csv.reader(io.StringIO("\n".join(lines[skipped:])), delimiter=delimiter), []
+    try:
+        for row in rows:
+            place, cells = f"{listing}, line {skipped + rows.line_num}", [cell.strip() for cell in row]
+            if any(cells[len(header) :]):
+                raise Refusal(f"{place}: more cells than the header has", f"quote a value that holds {delimiter!r}")
+            if any(cells) and [_plain(cell).lower() for cell in cells] != header:
+                entries.append(_entry(listing.parent, dict(zip(header, cells, strict=False)), place))
+    except csv.Error as error:
+        raise Refusal(f"{listing}, line {skipped + rows.line_num}: {brief(error)}", "close its quotes") from error
+    if not entries:
+        raise Refusal(f"{listing} lists no recordings", "add a row for each, or delete it")
+    return entries
+
+
+def _plain(cell: str) -> str:
+    """Without what tells two cells apart that look the same: invisible characters, and full-width or combining ones."""
+    return "".join(filter(str.isprintable, unicodedata.normalize("NFKC", cell))).strip()
+
+
+def _entry(folder: Path, row: dict[str, str], place: str) -> Entry:
+    file = row.get("file", "")
+    person, dataset, state, split, day = (_plain(row.get(key, "")) for key in _LISTED)
+    path = folder / file.replace("\\", "/")
+    if not path.is_file():
+        raise Refusal(f"{place}: the file {file!r} is missing", "correct or delete that row")
+    if not person:
+        raise Refusal(f"{place}: {file} has no person", "correct or delete that row")
+    if split.lower() not in ("", "train", "test"):
+        raise Refusal(f"{place}: {file} has the split {split!r}", "use train or test, or leave it empty")
+    if re.fullmatch(r"\d+[.,]\d+(e[-+]?\d\d?)?", day, re.I) and (number := float(day.replace(",", "."))).is_integer():
+        day = str(int(number))  # A spreadsheet may write day 2 as 2.0.
+    return Entry(path, dataset.lower() or "data", person, state.lower(), split.lower(), day or "1")
 
 
 def _by_name(path: Path, root: Path) -> list[Entry]:

@@ -56,7 +56,7 @@ def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
     time = [known.time] if known.time is not None else _time(shape, header, hints.rate_hz or rate_hz)
     labels = list(header)
     for k, label in zip(known.eeg or (), known.labels or [""] * count, strict=False):
-        labels[k] = label
+        labels[k] = header[k] if derivation(header[k]) else label
     signals = known.eeg or _likely_signals(shape, header, time)
     if hints.channels:
         signals = _as_named(shape, header, signals, time, hints.channels, origin)
@@ -166,9 +166,8 @@ def _unit(shape: Shape, header: list[str], column: int) -> str:
     """From the label, as in `Fz (uV)`, or from a row of units."""
     in_label = _UNIT_IN_LABEL.search(header[column])
     # The row of units is written like the header, so it lacks a first cell if that does.
-    place = column - (
-        header[1:][: len(shape.header_row)] == shape.header_row and not header[0] and bool(shape.header_row)
-    )
+    is_shifted = any(shape.header_row[:1]) and not header[0]
+    place = column - is_shifted
     in_row = shape.units_row[place] if 0 <= place < len(shape.units_row) else ""
     found = (in_label[1] or in_label[2] if in_label else "", in_row)
     return next(

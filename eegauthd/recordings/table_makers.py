@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from eegauthd.errors import Refusal
+from eegauthd.headsets.labels import unnamed_inputs
 from eegauthd.headsets.layout import Hints
 from eegauthd.headsets.profiles import profile
 from eegauthd.recordings.table_shape import Shape
@@ -26,11 +27,11 @@ class Maker:
 
 def find_maker(shape: Shape, header: list[str], hints: Hints, origin: str) -> Maker | None:
     """All of these write microvolts."""
-    names = [name.lower() for name in header]
-    exg = [k for k, name in enumerate(names) if name.startswith("exg channel")]
-    if exg or "openbci raw e" in shape.preamble.lower():
+    names = [name.lower().replace(" ", "_") for name in header]
+    exg = [k for k in unnamed_inputs(header) if names[k].startswith("exg_channel")]
+    if exg or ("openbci raw e" in shape.preamble.lower() and not any("exg" in name for name in names)):
         eeg = exg or list(range(1, 1 + _openbci_inputs(shape, hints, origin)))
-        return Maker("OpenBCI GUI", eeg, counter=0 if len(eeg) >= 8 and eeg[0] == 1 else None)
+        return Maker("OpenBCI GUI", eeg, counter=0 if len(eeg) >= 8 and 0 not in eeg else None)
     if "raw_tp9" in names:
         return Maker("Mind Monitor CSV", interleaved=True)
     muse = [f"eeg_{number}" for number in (1, 2, 3, 4)]

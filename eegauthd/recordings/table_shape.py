@@ -8,6 +8,7 @@ import numpy as np
 
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import derivation
+from eegauthd.headsets.labels import unnamed_inputs
 from eegauthd.headsets.units import is_count, microvolts_in
 from eegauthd.recordings.table_cells import NUMBER, cells, clock_seconds, is_blank, is_clock, number
 
@@ -104,9 +105,8 @@ def _check_commas(shape: Shape, origin: str) -> None:
     if shape.delimiter != "," or any("." in cell or "," in cell for _, cell in numbers):
         return
     fractions = {k for k, cell in numbers if re.fullmatch(r"0\d+", cell)}
-    signed = {k for k, cell in numbers if cell.startswith("-")}
-    split = len(fractions) >= 3 and len(fractions | signed) > 0 and not fractions >= set(range(shape.filled_width))
-    if split or 0 < 1.5 * len(shape.header_row) <= shape.filled_width:
+    named = sum(map(bool, shape.header_row))
+    if (len(fractions) >= 3 and named < shape.filled_width - 1) or 0 < 1.75 * named <= shape.filled_width + 1:
         raise Refusal(
             f"{origin} uses the comma both between cells and as the decimal mark, so its numbers fall apart",
             "save it with decimal points (on Linux, run the recorder with LC_ALL=C), or with semicolons between cells",
@@ -118,6 +118,11 @@ def _is_units(row: list[str]) -> bool:
     return 2 * sum(not NUMBER.fullmatch(unit) and bool(microvolts_in(unit) or is_count(unit)) for unit in units) > len(
         units
     )
+
+
+def _likeness_to_header(row: list[str]) -> tuple[int, int]:
+    """How many electrodes it names, and how many numbered inputs."""
+    return sum(bool(derivation(cell)) for cell in row), sum(bool(row[k]) for k in unnamed_inputs(row))
 
 
 def find_shape(lines: list[str], origin: str) -> Shape:
@@ -137,15 +142,13 @@ def find_shape(lines: list[str], origin: str) -> Shape:
     above = [[row[0].lstrip("%# "), *row[1:]] for row in rows[: numeric[0]] if any(row)]
     if delimiter == " ":
         above = [[cell for cell in row if cell] for row in above]  # without a comment's mark
-    # Titles and a row of units may stand around the header. It is the row that names most electrodes, or else the last.
+    # Titles and a row of units may stand around the header. Of rows that are equally like one, it is the last.
     wide = [row for row in reversed(above) if sum(map(bool, row)) >= max(3, sum(map(bool, sample[0])) / 2 - 1)]
     units = next(([cell.strip("[]()") for cell in row] for row in wide if _is_units(row)), [])
     named = [row for row in wide if not _is_units(row)]
-    header = max(named, key=lambda row: sum(bool(derivation(cell)) for cell in row), default=[])
+    header = max(named, key=_likeness_to_header, default=[])
     if listed := _EMOTIV_LABELS.search(preamble):
         header = listed[1].split() if len(listed[1].split()) >= 4 else header
-    while header and not header[-1]:
-        header = header[:-1]
     shape = Shape(delimiter, _decimal_mark(sample, origin), preamble, header, units, numeric[0], sample)
     _check_commas(shape, origin)
     return shape
@@ -156,7 +159,8 @@ def aligned_header(shape: Shape) -> list[str] | None:
 
     R and pandas name no column for their row numbers, which come first. Some recorders add a marker, which comes last.
     """
-    header = shape.header_row
+    # A spreadsheet fills a short header with empty cells, so those at its end prove nothing.
+    header = shape.header_row[: max((k + 1 for k, name in enumerate(shape.header_row) if name), default=0)]
     spare = min(shape.width, shape.filled_width) - len(header)
     padded = header + [""] * (max(shape.width, shape.filled_width) - len(header))
     if not header or spare <= 0:
@@ -169,7 +173,7 @@ def aligned_header(shape: Shape) -> list[str] | None:
     leading = is_time(0) or not len(shape.values(0))
     if spare == 1 and leading and (is_time(1) or not starts_with_time):
         return ["", *padded[:-1]]
-    if starts_with_time and is_time(0):
+    if (starts_with_time and is_time(0)) or (len(shape.header_row) >= shape.width and not leading):
         return padded
     ends_with_marks = all(shape.marks(k) or is_time(k) for k in range(len(header), len(header) + spare))
     return padded if ends_with_marks and not (leading or shape.marks(0)) else None

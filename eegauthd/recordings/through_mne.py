@@ -10,6 +10,7 @@ from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.labels import invented_flag
 from eegauthd.headsets.layout import MAX_COLUMNS
 from eegauthd.recordings.recording import BREAK, Contents
+from eegauthd.textfiles import encoding_of
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,9 @@ def _claimed(header: str, key: str) -> int:
 def _check_parts(path: Path, origin: str) -> None:
     """A BrainVision header names its other two files, so renaming the three breaks it."""
     header = path.read_bytes()
+    for part in (path, path.with_suffix(".vmrk")):
+        if part.is_file() and encoding_of(part).startswith(("utf-16", "utf-32")):
+            raise Refusal(f"{part} was saved as UTF-16 or UTF-32, which BrainVision forbids", "save it as UTF-8")
     for key in ("DataFile", "MarkerFile"):
         match = re.search(rf"^{key}\s*=(.+)".encode(), header, re.M | re.I)
         names = [match[1].strip().decode(code, "replace") for code in ("utf-8", "latin-1")] if match else []

@@ -37,7 +37,9 @@ class _Timeline:
         self._elapsed_s = np.cumsum(np.where(self.pauses, 0, self.steps))
         self._periods = np.cumsum(np.where(self.pauses, 0, 1 + counted[1:]))
         self.span_s = max(float(self._elapsed_s[-1]), 1e-9)
-        self.mean_hz = float(self._periods[-1]) / self.span_s
+        # A line through all stamps is far less upset by jitter than one through the first and the last.
+        centred = self._periods - self._periods.mean()
+        self.mean_hz = float(centred @ centred) / max(float(centred @ self._elapsed_s), 1e-9) or 1e-9
 
     def fits(self, rate_hz: float) -> bool:
         """A counter may overstate the losses, so the time may lie anywhere between that with and that without them."""
@@ -55,8 +57,8 @@ class _Timeline:
         return float(1 / regular.mean()) if len(regular) > 0.95 * len(steps) else None
 
     def uncertainty(self) -> float:
-        """Of `mean_hz`, as a share of it: how far the stamps stray from an even pace, over the time that they span."""
-        return float(np.ptp(self._elapsed_s - self._periods / self.mean_hz)) / self.span_s
+        """Of `mean_hz`, as a share of it: how far the stamps stray to either side, over the time that they span."""
+        return float(np.ptp(self._elapsed_s - self._periods / self.mean_hz)) / 2 / self.span_s
 
 
 def with_timing(contents: Contents, origin: str, hints: Hints) -> Contents:

@@ -14,7 +14,7 @@ import sys
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class BoardProcess:
             stderr=subprocess.DEVNULL,
             pass_fds=locks,
         )
-        self._output: Any = self._child.stdout
+        self._output = cast(IO[bytes], self._child.stdout)
         self._poll = select.poll()
         self._poll.register(self._output, select.POLLIN)
         _running.add(self)

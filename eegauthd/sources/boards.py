@@ -4,6 +4,7 @@ import contextlib
 import re
 import socket
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,7 @@ def order_for(config: SourceConfig, board: int) -> Order:
     """What BrainFlow's driver needs to reach the board."""
     name, buffer = BoardIds(board).name, _BUFFER_S * eeg_boards()[board]["sampling_rate"]
     if config.playback:
-        if not config.playback.is_file():
-            raise Refusal(f"{config.playback} does not exist", "give a file that BrainFlow wrote")
+        _check_playback(config.playback, eeg_boards()[board])
         return Order(BoardIds.PLAYBACK_FILE_BOARD.value, {"file": str(config.playback), "master_board": board}, buffer)
     parameters: dict[str, Any] = {"mac_address": config.mac or ""}
     if "WIFI" in name:
@@ -62,6 +62,21 @@ def order_for(config: SourceConfig, board: int) -> Order:
     if name in ("GANGLION_BOARD", "GANGLION_NATIVE_BOARD"):
         parameters["other_info"] = "fw:auto"  # Its packets depend on its firmware.
     return Order(board, parameters, buffer, _MUSE_DISCONNECT_S if name.startswith("MUSE") else 0)
+
+
+def _check_playback(path: Path, description: dict[str, Any]) -> None:
+    """The playback board sends nothing, and says nothing, if it cannot parse its file."""
+    if not path.is_file():
+        raise Refusal(f"{path} does not exist", "give a file that BrainFlow wrote")
+    with path.open("rb") as file:
+        line = file.readline(1 << 16).rstrip(b"\t,\r\n")
+    cells = line.split(b"\t" if b"\t" in line else b",")
+    if len(cells) != description["num_rows"] or not all(re.fullmatch(rb" *[-+\w.]+ *", cell) for cell in cells):
+        raise Refusal(
+            f"{path} is not as BrainFlow writes it for the {description['name']}: plain ASCII with no header, "
+            f"{description['num_rows']} numbers a line, tabs or commas between them, and decimal points",
+            "give the original file, or serve this one with `eegauthd replay`",
+        )
 
 
 def _wifi(place: str | None, board: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from eegauthd.errors import Refusal, brief
 from eegauthd.sources.liblsl import pylsl
+from eegauthd.textfiles import read_text
 
 _CONFIG = """
 [ports]
@@ -44,12 +45,16 @@ def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
         return
     if own := os.environ.get("LSLAPICFG"):
         try:
-            configparser.ConfigParser(strict=False, interpolation=None).read_string(Path(own).read_text())
-        except (OSError, UnicodeError, configparser.Error) as error:
+            content = read_text(Path(own)).encode(errors="replace").decode()
+            configparser.ConfigParser(strict=False, interpolation=None).read_string(content)
+        except (Refusal, configparser.Error) as error:
+            cause = error.cause if isinstance(error, Refusal) else brief(error)
             raise Refusal(
-                f"LSLAPICFG names {own}, which cannot be read ({brief(error)}), so LSL would search the whole network",
+                f"LSLAPICFG names {own}, which is unusable ({cause}), so LSL would search the whole network",
                 "correct the file or unset the variable",
             ) from error
+        # liblsl itself would stumble over a byte-order mark or UTF-16, and then search the whole network.
+        pylsl.set_config_content(content)
     else:
         pylsl.set_config_content(local_config(peers, max(32, 2 * streams + 16)))
     _configured = True

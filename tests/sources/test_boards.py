@@ -19,7 +19,7 @@ def drain(feed, count):
     return np.hstack(blocks)
 
 
-@pytest.mark.parametrize("name", ["openbci-cyton", "openbci-cyton-daisy", "cgx-quick20", "cgx-quick30"])
+@pytest.mark.parametrize("name", ["openbci-cyton", "openbci-cyton-daisy", "cgx-quick20", "cgx-quick30", "cgx-quick32r"])
 def test_situation_13_real_drivers_give_each_sample_once_count_losses_and_notice_silence(rig, name):
     device, stop = profile(name), threading.Event()
     levels = 1000.0 * np.arange(len(device.channels))[:, None] - 3000

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import pyxdf
 
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Hints, resolve
+from eegauthd.senders.outlets import gui_times
 from eegauthd.sources.connection import Chunk, Connection
 from eegauthd.sources.continuity import PacketCounter, Timestamps
 from eegauthd.sources.feed import Feed, Stalled
@@ -71,12 +73,49 @@ def test_situation_8_bursts_are_no_loss_and_no_stall():
     assert Scripted(250, step_s=0.55).run(60).longest_wait_s == pytest.approx(0.55)
 
 
+@pytest.fixture(params=["real", "imitated"])
+def gui_stamps(request):
+    if request.param == "imitated":
+        return gui_times(np.arange(15_000), 250)
+    streams, _ = pyxdf.load_xdf(
+        request.getfixturevalue("data") / "formats/openbci-no-labels.xdf", dejitter_timestamps=False
+    )
+    return max((stream["time_stamps"] for stream in streams), key=len)
+
+
+def test_the_openbci_guis_stamps_are_no_loss_wherever_one_joins(gui_stamps):
+    assert np.diff(gui_stamps).min() < 0 and np.diff(gui_stamps).max() > 0.07
+    assert not any(losses(gui_stamps[start:][:4000]) for start in range(0, 11_000, 487))
+
+
+@pytest.mark.parametrize(("missing", "least"), [(100, 75), (250, 250)])
+def test_a_hole_among_the_guis_stamps_is_found_where_it_is(gui_stamps, missing, least):
+    for start in range(0, 11_000, 487):
+        found = losses(np.delete(gui_stamps[start:][:3000], range(1500, 1500 + missing)))
+        assert least <= found[1500] <= sum(found.values()) <= missing + 30
+
+
+def test_small_losses_among_the_guis_stamps_add_up(gui_stamps):
+    kept = np.arange(len(gui_stamps)) // 10 % 8 > 0
+    assert sum(losses(gui_stamps[kept]).values()) > 0.5 * (~kept).sum()
+
+
+@pytest.mark.parametrize("epoch_s", [0, 1.7e9])
+@pytest.mark.parametrize("chunk", [5, 62])
+def test_stamps_in_milliseconds(epoch_s, chunk):
+    assert losses(np.delete(STEADY + epoch_s, range(1000, 1100)) * 1000, chunk=chunk) == {1000: 100}
+
+
+def test_a_sender_that_is_held_up_and_catches_up_has_lost_nothing():
+    assert not losses(np.where((STEADY > 8) & (STEADY < 8.3), 8.3, STEADY), chunk=250)
+
+
 def test_situation_11_time_shows_the_laps_that_a_counter_hides():
     def lost(missing):
         numbers = np.delete(np.arange(2000), missing)
         return PacketCounter(250, 256).lost(numbers % 256, numbers / 250).sum()
 
-    assert [lost([]), lost([700, 701]), lost(range(500, 756))] == [0, 2, 256]
+    assert [lost([]), lost([700, 701]), lost(range(500, 756)), lost(range(500, 800))] == [0, 2, 256, 300]
 
 
 def test_silence_is_a_stall_and_volts_are_refused():

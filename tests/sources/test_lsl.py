@@ -1,5 +1,9 @@
+import contextlib
+import os
+import re
 import socket
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,11 +11,14 @@ import pytest
 from eegauthd.config import SourceConfig
 from eegauthd.errors import Refusal
 from eegauthd.headsets.profiles import profile
+from eegauthd.recordings.opening import open_recording
 from eegauthd.senders.outlets import Outlet
 from eegauthd.senders.playing import play
+from eegauthd.sources.connection import Absent
 from eegauthd.sources.feed import connect, open_feed
 from tests.support.commands import process
-from tests.support.daemon import Sender
+from tests.support.daemon import Sender, eventually
+from tests.support.people import CAP_OWNER
 from tests.support.signals import EPOC, simulated
 
 pytestmark = pytest.mark.live
@@ -44,7 +51,18 @@ def test_situation_4_and_22_siblings_are_passed_over_and_no_sample_is_missed(rig
 
 
 @pytest.mark.parametrize(
-    "name", ["emotiv-epoc", "emotiv-insight", "cgx-quick20", "cgx-quick30", "muse", "openbci-cyton"]
+    "name",
+    [
+        "emotiv-epoc",
+        "emotiv-insight",
+        "cgx-quick20",
+        "cgx-quick30",
+        "cgx-quick32r",
+        "muse",
+        "openbci-cyton",
+        "neurosity-crown",
+        "gtec-unicorn",
+    ],
 )
 def test_vendors_streams(rig, name):
     device, stop = profile(name), threading.Event()
@@ -55,7 +73,9 @@ def test_vendors_streams(rig, name):
     player.start()
     rig.callback(player.join)
     rig.callback(stop.set)
-    feed, samples = read(SourceConfig(lsl=outlet.name, device=name if "openbci" in name else None), 200)
+    feed, samples = read(
+        SourceConfig(lsl=outlet.name, device=name if name.startswith(("openbci", "gtec")) else None), 200
+    )
     found = dict(zip(feed.montage.channels, samples.mean(axis=1), strict=True))
     assert [found[channel] for channel in device.channels] == pytest.approx(levels[:, 0], abs=3)
     assert (feed.connection.layout.device, feed.connection.live, feed.lost) == (name, False, 0)
@@ -81,13 +101,55 @@ def test_mne_lsl_player_sends_volts(rig):
     )
     code = "import sys, signal, mne_lsl; p = mne_lsl.player.PlayerLSL(sys.argv[1], name='mne').start(); signal.pause()"
     rig.start(sys.executable, "-c", code, rig.folder / "a_raw.fif")
-    with open_feed(SourceConfig(lsl="mne"), patience_s=90):
-        pass
-    _, samples = read(SourceConfig(lsl="mne"), 300)
+
+    def sent():  # The player opens its outlet well before it has imported all that it needs to send.
+        with contextlib.suppress(Absent):
+            return read(SourceConfig(lsl="mne"), 300)
+
+    _, samples = eventually(sent, 180)
     assert np.abs(x[:, :, None] - samples[:, None, :5]).max(axis=0).min(axis=0).max() < 0.01
 
 
 def test_a_missing_lsl_config_is_refused_instead_of_searching_the_network(rig):
-    import os
-
     assert process("devices", env=os.environ | {"LSLAPICFG": str(rig.folder / "none")}).refused("LSLAPICFG")
+
+
+def test_an_lsl_config_from_windows_is_understood(rig):
+    rig.sender(EPOC)
+    own = rig.folder / "lsl.cfg"
+    usual = Path(os.environ["LSLAPICFG"]).read_text()
+    own.write_text(usual.replace("[lab]", "[lab]\nSessionID = another"), "utf-16", newline="\r\n")
+    for env, seen in ((os.environ, True), (os.environ | {"LSLAPICFG": str(own)}, False)):
+        assert any(row["kind"] == "stream" for row in process("devices", "--json", env=env).rows) == seen
+
+
+def test_a_vague_type_is_found_and_any_type_is_taken_by_name(rig):
+    rig.sender(EPOC, name="odd", kind="Brainwaves")
+    with pytest.raises(Absent):
+        connect(SourceConfig())
+    assert rig.closing(connect(SourceConfig(lsl="odd"))).layout.montage == EPOC
+    rig.sender(EPOC, name="vague", kind="signal")
+    assert "vague" in rig.closing(connect(SourceConfig())).title
+    with pytest.raises(Absent, match="no dongle"):  # The stream is not that headset, so it goes on to look for one.
+        connect(SourceConfig(device="cgx-quick20"))
+
+
+def test_the_daemon_authenticates_a_real_recording_through_the_openbci_guis_timing(rig, data):
+    file, worn = data / "eeg" / CAP_OWNER, profile("openbci-cyton").channels
+    channels = ",".join(name if name in worn else "-" for name in open_recording(file).layout.columns)
+    assert rig.run("enroll", "owner", "--file", file, "--duration", 70, f"--channels={channels}").status == 0
+    events = rig.subscriber()
+    replay = rig.spawn("replay", file, "--start", 72, "--as", "openbci-cyton", "--over-lsl", "--loop")
+    advice = eventually(lambda: re.search(r"eegauthd run (.*)\n", rig.log(replay)))[1]
+    assert "obci_eeg1" in advice
+    rig.daemon(*advice.split())
+    events.until(identity="owner")
+    assert "samples_lost" not in {event["reason"] for event in events.seen}
+
+
+def test_without_liblsl_there_is_one_line_and_other_sources_work(rig):
+    (rig.folder / "liblsl.so").write_text("not a library")
+    env = os.environ | {"PYLSL_LIB": str(rig.folder / "liblsl.so")}
+    for command in ("devices", "doctor", "run"):
+        assert rig.run(command, env=env).refused("liblsl", "PYLSL_LIB")
+    assert rig.run("record", rig.folder / "a.edf", "--simulate", "a", "--duration", 1, env=env).status == 0
