@@ -95,4 +95,6 @@ def listed(labels: Sequence[str]) -> str:
     named = [label[:24] for label in labels if label]
     if not named:
         return f"{len(labels)} unlabelled columns"
-    return ", ".join(named[:10]) + (f" and {len(named) - 10} more" if len(named) > 10 else "")
+    more = f" and {len(named) - 10} more" if len(named) > 10 else ""
+    unlabelled = f", and {len(labels) - len(named)} unlabelled columns" if len(named) < len(labels) else ""
+    return ", ".join(named[:10]) + more + unlabelled

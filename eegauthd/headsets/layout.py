@@ -46,6 +46,8 @@ class Hints:
         unknown = [label for label in self.channels or () if label != "-" and not electrode(label)]
         if unknown:
             raise Refusal(f"--channels has the unknown electrode {unknown[0]!r}", "use 10-10 names such as Fz, or -")
+        if self.channels and (named := sum(label != "-" for label in self.channels)) < MIN_CHANNELS:
+            raise Refusal(f"--channels names {named} electrodes", f"name at least {MIN_CHANNELS}")
 
 
 @dataclass(frozen=True)

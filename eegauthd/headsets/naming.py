@@ -35,8 +35,9 @@ def _spread(count: int, columns: Sequence[int], channels: Sequence[str]) -> list
 
 def _inputs(labels: Sequence[str], device: Profile | None) -> list[int]:
     inputs = unnamed_inputs(labels)
-    if device and len(inputs) == len(device.channels) + device.trailing_columns:
-        return inputs[: len(device.channels)]
+    if device and device.trailing_columns and len(labels) == len(device.channels) + device.trailing_columns:
+        first = list(range(len(device.channels)))
+        return first if inputs[: len(first)] == first else inputs
     return inputs
 
 

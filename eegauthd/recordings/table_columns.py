@@ -58,7 +58,14 @@ def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
     for k, label in zip(known.eeg or (), known.labels or [""] * count, strict=False):
         labels[k] = header[k] if derivation(header[k]) else label
     signals = known.eeg or _likely_signals(shape, header, time)
-    if hints.channels:
+    if not (maker or any(header)):
+        # With no header the user can only count columns, so messages and `--channels` must count all of them.
+        inputs, signals = signals, list(range(shape.filled_width))
+        labels = ["" if k in inputs else "time" if k in time else "counter" for k in range(len(header))]
+        if hints.channels:
+            skips_none = "-" not in hints.channels
+            signals = _as_named(shape, header, inputs if skips_none else signals, [], hints.channels, origin)
+    elif hints.channels:
         signals = _as_named(shape, header, signals, time, hints.channels, origin)
     needed = _needed(signals, labels, hints)
     time = [k for k in time if k not in needed]
@@ -144,7 +151,7 @@ def _as_named(
     if len(channels) == len(likely):
         return likely
     others = _other_than_time(shape, header, time)
-    if len(channels) == len(others):
+    if len(channels) == len(others) and any(header):
         wanted = [k for k, name in zip(others, channels, strict=True) if name != "-"]
         on_labels = all(derivation(header[k]) for k in wanted)
         if on_labels or not any(map(derivation, header)):

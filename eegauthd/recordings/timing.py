@@ -66,7 +66,7 @@ def with_timing(contents: Contents, origin: str, hints: Hints) -> Contents:
     known_hz = hints.rate_hz or contents.rate_hz
     if known_hz is not None and not (known_hz == 0 or MIN_RATE_HZ <= known_hz <= MAX_RATE_HZ):
         return contents
-    seconds, certain = _in_seconds(contents.clock, known_hz) if contents.clock else (None, False)
+    seconds, certain = _in_seconds(contents.clock, known_hz, origin) if contents.clock else (None, False)
     if seconds is None:
         return contents
     counted = np.zeros(len(seconds), int)
@@ -93,7 +93,7 @@ def _near(found_hz: float, rate_hz: float, share: float) -> bool:
     return abs(found_hz / rate_hz - 1) <= share
 
 
-def _in_seconds(clock: Clock, known_hz: float | None) -> tuple[np.ndarray | None, bool]:
+def _in_seconds(clock: Clock, known_hz: float | None, origin: str) -> tuple[np.ndarray | None, bool]:
     """The stamps, or None if they tell nothing, and whether their unit is certain."""
     valid = np.flatnonzero(np.isfinite(clock.stamps) & (np.abs(clock.stamps) < 1e20))
     if len(valid) < max(_LEAST_STAMPS, 0.9 * len(clock.stamps)):
@@ -110,14 +110,28 @@ def _in_seconds(clock: Clock, known_hz: float | None) -> tuple[np.ndarray | None
         return stamps / (1e3 * units), False
     if step == 1 and known_hz != 1000:  # That may as well be a sample number.
         return None, False
-    # EEG's sampling periods in each unit do not overlap, so the step shows the unit. Only one below 1 is in doubt:
-    # 0.5 is 2 Hz in seconds, or 2000 Hz in milliseconds.
+    # EEG's sampling periods in each unit do not overlap, so the step shows the unit.
     least_step = 0.99 / MAX_RATE_HZ
     if step < least_step / 10:
         return stamps / _DAYS, False
-    if step < 1 and not (known_hz and _near(step * known_hz, 1e3, 0.5)):
-        return stamps, False
-    return stamps / next(units for units in (1e9, 1e6, 1e3) if step / units >= least_step or units == 1e3), False
+    units = next((units for units in (1e9, 1e6, 1e3) if step / units >= least_step), 1)
+    if units == 1e3 and step < 1 and not _are_milliseconds(step, known_hz, origin):
+        units = 1
+    return stamps / units, False
+
+
+def _are_milliseconds(step: float, known_hz: float | None, origin: str) -> bool:
+    """A step below 1 is in doubt: 0.5 is 2000 Hz in milliseconds, or a slow table of 2 Hz in seconds."""
+    if known_hz:
+        return _near(1e3 / step, known_hz, 0.5)
+    fast_hz = _steady_rate(1e3 / step)
+    if fast_hz in _USUAL_RATES_HZ and fast_hz % 1000:
+        return True
+    raise Refusal(
+        f"the time in {origin} steps by {step:.3g}, which is {1 / step:.3g} Hz in seconds and too slow for EEG, "
+        f"or {fast_hz:g} Hz in milliseconds",
+        f"if it is in milliseconds, give --rate {fast_hz:g}",
+    )
 
 
 def _rate(timeline: _Timeline, declared_hz: float | None, origin: str, hints: Hints) -> float:
@@ -162,7 +176,7 @@ def _uneven_rate(timeline: _Timeline, origin: str, hints: Hints) -> float:
         return round(measured_hz, 2)
     if device and _near(measured_hz, device.rate_hz, _MISMATCH):
         return device.rate_hz
-    choices = " or ".join(f"--rate {rate:g}" for rate in usual[:3])
+    choices = " or ".join(f"--rate {rate:g}" for rate in usual[:6])
     raise Refusal(
         f"{origin} does not say its rate, and its uneven timestamps show only that it is near {measured_hz:.4g} Hz",
         f"give the true rate, as in {choices}" if len(usual) > 1 else "give the true rate with --rate",

@@ -12,7 +12,7 @@ import pyxdf
 from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.labels import EEG_STREAM_TYPES, electrodes_of, invented_flag
 from eegauthd.headsets.layout import MAX_COLUMNS, MIN_RATE_HZ, Hints
-from eegauthd.headsets.naming import MIN_CHANNELS
+from eegauthd.headsets.naming import MIN_CHANNELS, NAME_EVERY_COLUMN
 from eegauthd.recordings.recording import Clock, Contents
 from eegauthd.recordings.scratch import Spool
 from eegauthd.recordings.xdf_chunks import Stream, outline
@@ -36,11 +36,17 @@ def read_xdf(path: Path, origin: str, hints: Hints) -> Contents:
     stream = _choose(found.streams, origin, hints)
     if stream.columns > MAX_COLUMNS:
         raise Refusal(f"{origin} has {stream.columns} columns, over the limit of {MAX_COLUMNS}", "keep only the EEG")
+    described = len(stream.labels) == stream.columns
+    if any(stream.labels) and not (described or hints.channels):
+        raise Refusal(
+            f"{origin} has {stream.columns} columns and {len(stream.labels)} labels",
+            NAME_EVERY_COLUMN.format(count=stream.columns),
+        )
     spool, stamps = _load(path, found.whole_bytes, stream, origin)
     if found.cut_short:
         log.warning("%s: is cut short, as by a crash; reading the %d samples that are whole", origin, spool.rows)
-    labels = stream.labels or [""] * stream.columns
-    units = stream.units if stream.labels else stream.units * stream.columns
+    labels = stream.labels if described else [""] * stream.columns
+    units = stream.units if described else stream.units * stream.columns
     clock, flag_row = Clock(stamps, units=1), invented_flag(labels)
     return Contents("XDF", labels, units, stream.rate_hz, spool.rows, spool.read, clock=clock, flag_row=flag_row)
 

@@ -28,8 +28,8 @@ class Stream:
     rate_hz: float
     columns: int
     value_bytes: int  # 0 for text
-    labels: list[str]  # one for each column, or none
-    units: list[str]
+    labels: list[str]  # as many as the sender wrote
+    units: list[str]  # one for each column, or one for all
     samples: int = 0
 
 
@@ -44,8 +44,8 @@ def _stream(number: int, header: bytes) -> Stream:
     info = ElementTree.fromstring(header.decode(errors="replace"))
     columns, form = int(info.findtext("channel_count", "")), info.findtext("channel_format", "")
     channels = info.findall("desc/channels/channel")
-    channels = channels if len(channels) == columns else []
     labels = [channel.findtext("label", "").strip() for channel in channels]
+    channels = channels if len(channels) == columns else []
     units = [
         stream_unit(
             channel.findtext("unit", ""),
@@ -101,4 +101,6 @@ def outline(path: Path, origin: str) -> Outline:
             goes_on = tag != _FOOTER and any(data.find(mark, at) >= 0 for mark in _LATER_MARKS)
             if goes_on or not streams:
                 raise Refusal(f"{origin} is truncated or damaged near byte {at}", "copy it again") from None
+        if not streams:
+            raise Refusal(f"{origin} holds no streams", "tick the EEG stream in the recorder before you start it")
         return Outline(list(streams.values()), at, at < len(data))

@@ -43,7 +43,8 @@ class Timestamps:
         self._rate_hz = rate_hz
         self._least_gap_s = max(least_gap_s, 1.5 / rate_hz)
         self._units: float | None = None  # of the timestamps, in a second
-        self._first = self._last = 0.0
+        self._first_steps: list[float] = []
+        self._last = 0.0
         self._seen = 0
         self._lag_s = 0.0
         self._history: deque[_Slice] = deque()
@@ -66,10 +67,9 @@ class Timestamps:
 
     def _lateness(self, stamps: np.ndarray, counted: np.ndarray | int) -> np.ndarray:
         """By how many seconds each step is longer than it should be."""
-        if not self._seen:
-            self._first = self._last = stamps[0]
-        self._units = self._units or unix_units(stamps[0]) or self._units_by_pace(stamps)
-        steps, self._last = np.diff(stamps, prepend=self._last), stamps[-1]
+        steps = np.diff(stamps, prepend=self._last if self._seen else stamps[0])
+        self._last = stamps[-1]
+        self._units = self._units or self._learn_units(steps)
         if not self._units:
             return np.zeros(len(stamps))
         late_s = steps / self._units - (1 + counted) / self._rate_hz
@@ -77,13 +77,15 @@ class Timestamps:
             late_s[0] = 0
         return late_s
 
-    def _units_by_pace(self, stamps: np.ndarray) -> float | None:
-        """None until enough samples have come to tell."""
-        needed = round(_SLICE_S * self._rate_hz) - self._seen
-        if len(stamps) < needed:
+    def _learn_units(self, steps: np.ndarray) -> float | None:
+        """From the pace of the first slice, or else from the epoch. None until that slice is complete."""
+        size = round(_SLICE_S * self._rate_hz)
+        self._first_steps += steps[:size].tolist()
+        if len(self._first_steps) < size:
             return None
-        pace = (stamps[needed - 1] - self._first) / _SLICE_S
-        return next((units for units in _UNITS_A_SECOND if 1 / 4 < pace / units < 4), 1.0)
+        pace = sum(sorted(self._first_steps[:size])[:-1]) / _SLICE_S  # The longest step may be a hole.
+        fitting = (units for units in _UNITS_A_SECOND[1:] if 1 / 4 < pace / units < 4)
+        return next(fitting, None) or unix_units(self._last) or 1.0
 
     def _judge(self, late_s: np.ndarray, lost: np.ndarray) -> None:
         """Fill in `lost` for one slice. `late_s` goes on beyond it, as far as samples are at hand."""

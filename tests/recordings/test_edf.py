@@ -66,9 +66,11 @@ def test_slow_signals_do_not_outvote_the_eeg(tmp_path, labels, hints):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["a_raw.fif", "a.set"])
-def test_a_boundary_is_a_break(tmp_path, name):
-    raw = mne.io.RawArray(SIGNAL * 1e-6, mne.create_info(list(EPOC.channels), 128, "eeg"), 999, verbose="error")
+@pytest.mark.parametrize(("name", "first_sample"), [("a_raw.fif", 999), ("a.set", 0)])
+def test_a_boundary_is_a_break(tmp_path, name, first_sample):
+    raw = mne.io.RawArray(
+        SIGNAL * 1e-6, mne.create_info(list(EPOC.channels), 128, "eeg"), first_sample, verbose="error"
+    )
     raw.set_annotations(mne.Annotations([1, 2.5], 0, ["blink", "boundary"]))
     (raw.save if "fif" in name else raw.export)(tmp_path / name, verbose="error")
     assert open_recording(tmp_path / name).gaps == {320: 128}

@@ -78,6 +78,19 @@ def test_unnamed_inputs_are_found_among_other_columns(write, header, columns):
     assert recording.layout.montage.rate_hz == 128 and np.array_equal(recording.signal(), EEG)
 
 
+def test_without_a_header_the_message_counts_every_column(write):
+    path = write("", NUMBERS % 256, *EEG, MARKER, 1.7e9 + NUMBERS / 128)
+    assert cli("inspect", path).refused("all 7 columns")
+    assert cli("inspect", path, "--channels=-,Fz,Cz,Pz,Oz").refused("all 7 columns")
+
+
+def test_a_step_below_one_is_milliseconds_only_where_it_can_be_nothing_else(write):
+    assert open_recording(write("time,Fz,Cz,Pz,Oz", NUMBERS / 2.048, *EEG)).layout.montage.rate_hz == 2048
+    path = write("time,Fz,Cz,Pz,Oz", NUMBERS / 2, *EEG)
+    assert cli("inspect", path).refused("2 Hz", "--rate 2000")
+    assert open_recording(path, Hints(rate_hz=2000)).gaps == {}
+
+
 def test_a_list_that_is_one_short_is_refused_and_shifts_nothing(write):
     path = write("time,Delta,Fz,Cz,Pz,Oz,AUX", NUMBERS / 128, MARKER, *EEG, EEG[0])
     assert cli("inspect", path, "--channels=-,-,Fz,Cz,Pz,Oz").refused("all 7 columns")

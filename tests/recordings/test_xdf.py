@@ -79,6 +79,11 @@ def test_samples_that_emotiv_interpolated_are_lost(path):
     assert [(samples.shape[1], lost) for samples, lost in recording.blocks()] == [(300, 0), (714, 10), (256, 0)]
 
 
+def test_too_few_labels_are_not_replaced_by_a_profile(path):
+    path.write_bytes(xdf.content(xdf.stream(1, SIGNAL[:8], EPOC.channels[:7])))
+    assert cli("inspect", path, "--device", "openbci-cyton").refused("8 columns and 7 labels", "--channels")
+
+
 def test_counts_need_their_size(path):
     counts = np.round(SIGNAL * 10)
     scaled = xdf.stream(1, counts, EPOC.channels, form="int16", unit="microvolts", scaling_factor=0.1)

@@ -100,10 +100,14 @@ def test_small_losses_among_the_guis_stamps_add_up(gui_stamps):
     assert sum(losses(gui_stamps[kept]).values()) > 0.5 * (~kept).sum()
 
 
-@pytest.mark.parametrize("epoch_s", [0, 1.7e9])
+@pytest.mark.parametrize("epoch_s", [0, 2e6, 1.7e9])
 @pytest.mark.parametrize("chunk", [5, 62])
 def test_stamps_in_milliseconds(epoch_s, chunk):
     assert losses(np.delete(STEADY + epoch_s, range(1000, 1100)) * 1000, chunk=chunk) == {1000: 100}
+
+
+def test_a_stale_first_stamp_is_not_taken_for_milliseconds():
+    assert losses(np.delete(STEADY + 250 * (STEADY > 0), range(1000, 1100))) == {1: 62_500, 1000: 100}
 
 
 def test_a_sender_that_is_held_up_and_catches_up_has_lost_nothing():
