@@ -35,6 +35,8 @@ _LATEST_S = Horizon.RECENT.value.probe_s
 # Verification scores the signal gathered so far, up to each of these lengths. The short probe soon forgets an earlier
 # wearer, and the long one decides when the evidence is weak.
 _SHORT_S, _LONG_S = 8.0, 30.0
+# Once there is a long probe, the short one must score this much higher, or a stranger's best moment would decide.
+_SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
 _MAX_BATCH = 32
@@ -140,6 +142,8 @@ class Engine:
         now, *gathered = self.gallery.verify([latest, *probes], self.gallery.candidates(probes[0]))
         if not now:
             return Reason.BAD_ELECTRODES
+        if len(gathered) > 1:
+            gathered[0] = {name: score - _SHORT_PENALTY for name, score in gathered[0].items()}
         # The probe that supports anyone best speaks for all, so that rivals are compared on the same signal.
         best = max(range(len(probes)), key=lambda k: max(gathered[k].values(), default=-math.inf))
         name = self.trust.verify(Match(gathered[best], now, probes[-1].seconds, len(self.gallery.templates))).identity

@@ -14,7 +14,7 @@ class Preset:
 
 
 PRESETS: dict[PresetName, Preset] = {
-    "convenient": Preset(accept=2.2, tolerance=1.5, patience_s=25),
-    "balanced": Preset(accept=3.0, tolerance=1.0, patience_s=15),
-    "strict": Preset(accept=4.2, tolerance=0.6, patience_s=5),
+    "convenient": Preset(accept=1.9, tolerance=1.5, patience_s=25),
+    "balanced": Preset(accept=2.6, tolerance=1.0, patience_s=15),
+    "strict": Preset(accept=4.0, tolerance=0.6, patience_s=5),
 }
