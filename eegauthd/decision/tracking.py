@@ -35,8 +35,8 @@ class Rule:
 class Horizon(Enum):
     """What a test compares with. A match with the enrolment serves each of them as well."""
 
-    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=2.7, most_doubt=4.5, most_relief=10, limit=8)
-    EARLIER = Rule(probe_s=8, every_s=2, hold=1.4, rise=0.8, most_doubt=5, most_relief=6, limit=17)
+    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=3.2, most_doubt=6, most_relief=7, limit=8)
+    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=2.5, most_doubt=5, most_relief=6, limit=18)
     FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1.5, most_doubt=4, most_relief=6, limit=80)
 
 
