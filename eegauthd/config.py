@@ -63,6 +63,7 @@ class Config(Settings):
     model: Path | None = None
     provider: Literal["auto", "cpu", "cuda"] = "auto"
     allow_replay: bool = False
+    self_service: Literal["polkit", "unproven"] = "polkit"
     lsl_peers: tuple[str, ...] = ()
     publish: str | None = None
     socket_mode: str = Field(default="0660", pattern=r"^0?[0-7]{3}$")
@@ -70,7 +71,7 @@ class Config(Settings):
     client_keys: tuple[str, ...] = ()
     metrics_port: int | None = Field(default=None, ge=1, le=65535)
 
-    @field_validator("preset", "provider", mode="before")
+    @field_validator("preset", "provider", "self_service", mode="before")
     @classmethod
     def _in_any_case(cls, choice: object) -> object:
         return choice.lower() if isinstance(choice, str) else choice

@@ -36,7 +36,7 @@ COMMANDS = {
 _HELP = """Usage: eegauthd COMMAND [OPTIONS]
 
   Check continuously, from live EEG, who is wearing a headset.
-  `eegauthd COMMAND --help` explains a command, and --version prints the version.
+  `eegauthd help COMMAND` explains a command, and --version prints the version.
 
 Commands:"""
 _EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
@@ -61,7 +61,11 @@ class _OneLine(logging.Formatter):
 def _dispatch(name: str, arguments: list[str]) -> None:
     if name == "--version":
         print(f"eegauthd {__version__}")
-    elif name in ("--help", "-h"):
+    elif name == "help" and arguments[:1] == ["check"]:
+        importlib.import_module(f"{__name__}.check").parser().print_help()
+    elif name == "help" and arguments:
+        _dispatch(arguments[0], [*arguments[1:], "--help"] if arguments[0] != "help" else [])
+    elif name in ("help", "--help", "-h"):
         print(_HELP, *(f"  {command:11}{summary}" for command, summary in COMMANDS.items()), sep="\n")
     elif name not in COMMANDS:
         cause = f"there is no command {name!r}" if name else "no command was given"

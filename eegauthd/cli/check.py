@@ -2,16 +2,45 @@
 
 import argparse
 import os
+import socket
+import sys
 from pathlib import Path
+from typing import NoReturn
 
 from eegauthd.cli.subscribing import explained
 from eegauthd.client import Client
+from eegauthd.client.one_source import OneSource
 from eegauthd.errors import Refusal
 
 
-def _parse(arguments: list[str]) -> argparse.Namespace:
-    about = "Exit 0 only if NAME is authenticated, live, within the timeout."
-    parser = argparse.ArgumentParser("eegauthd check", description=about, allow_abbrev=False)
+class _Parser(argparse.ArgumentParser):
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        """Status 0 means yes, and a caller may have passed on `-h` as a user's name."""
+        sys.stderr.write(message or "")
+        sys.exit(status or 2)
+
+
+class _Checker(Client):
+    """A client that believes nothing unless it knows which daemon it hears."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        super().__init__(
+            options.connect,
+            source=options.source,
+            state_dir=options.state_dir,
+            key_file=options.key,
+            accept_handover=options.accept_handover,
+        )
+        self._one_source = OneSource(options.source, host=options.host or socket.gethostname())
+
+    @property
+    def doubt(self) -> tuple[str, str] | None:
+        return self._subscription.doubt or self._one_source.doubt
+
+
+def parser() -> argparse.ArgumentParser:
+    about = "Exit 0 only if NAME is authenticated, live, within the timeout. Even --help exits 2."
+    parser = _Parser("eegauthd check", description=about, allow_abbrev=False)
     parser.add_argument(
         "name", metavar="NAME", nargs="?", default=os.environ.get("PAM_USER"), help="default: $PAM_USER"
     )
@@ -19,30 +48,24 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--source", metavar="NAME", help="which of the daemon's sources")
     parser.add_argument("--accept-handover", action="store_true", help="count a hand-over as authenticated")
     parser.add_argument("--connect", "--endpoint", metavar="ENDPOINT", help="where the daemon publishes")
+    parser.add_argument("--host", metavar="H", help="behind a proxy, the daemon's host name; default: this one")
     parser.add_argument("--key", metavar="FILE", type=Path, help="a key file from `keys add`")
     parser.add_argument("--state-dir", metavar="DIR", type=Path, help="the daemon's state folder")
-    return parser.parse_args(arguments)
+    return parser
 
 
 def check(arguments: list[str]) -> None:
-    options = _parse(arguments)
+    options = parser().parse_args(arguments)
     name = options.name
     if not name:
         raise Refusal("nobody was named", "give NAME, or run it from pam_exec")
-    with (
-        explained(options.connect),
-        Client(
-            options.connect,
-            source=options.source,
-            state_dir=options.state_dir,
-            key_file=options.key,
-            accept_handover=options.accept_handover,
-        ) as client,
-    ):
+    with explained(options.connect), _Checker(options) as client:
         if client.wait_for(name, options.timeout):
             return
         event = client.latest()
     cause = f"{name} is not authenticated"
+    if event is None and client.doubt:
+        raise Refusal(f"{cause}: {client.doubt[0]}", client.doubt[1])
     if event is None:
         raise Refusal(f"{cause}: no fresh event came", "check that the daemon runs, and that you may read its socket")
     if event.identity == name and not event.live:

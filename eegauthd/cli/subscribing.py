@@ -13,8 +13,8 @@ from eegauthd.errors import Refusal, brief
 def explained(endpoint: str | None) -> Iterator[None]:
     try:
         yield
-    except AmbiguousSource:
-        raise Refusal("the daemon has several sources", "name the one at this desk with --source") from None
+    except AmbiguousSource as ambiguity:
+        raise Refusal(ambiguity.cause, ambiguity.remedy.replace("`source`", "--source")) from None
     except zmq.ZMQError as error:
         raise Refusal(f"cannot connect to {endpoint}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT") from error
     except ValueError as error:

@@ -5,6 +5,7 @@ import typer
 
 from eegauthd.cli.options import Json, Name, State, emit, grouped, new_app
 from eegauthd.errors import printable
+from eegauthd.service.consent import terminal_agent
 from eegauthd.service.remote import ask, daemon_runs
 
 users = new_app()
@@ -40,7 +41,8 @@ def remove(context: typer.Context, name: Name, state: State) -> None:
     """Erase all that is kept of a person."""
     folder = replace(state, state_dir=state.state_dir or context.obj.state_dir).folder
     if daemon_runs(folder):
-        ask(folder, "remove", name=name)
+        with terminal_agent(folder):
+            ask(folder, "remove", name=name)
     else:
         from eegauthd.storage import people
         from eegauthd.storage.store import Store

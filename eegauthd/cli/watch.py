@@ -5,8 +5,9 @@ from typer import Option
 
 from eegauthd.cli.options import Json, SourceName, State, grouped
 from eegauthd.cli.subscribing import explained
-from eegauthd.client import Subscription
-from eegauthd.service.watching import Hooks, follow
+from eegauthd.client.subscription import Subscription
+from eegauthd.service.hooks import Hooks
+from eegauthd.service.watching import follow
 
 
 @grouped

@@ -1,12 +1,11 @@
 """Fingerprints by which a copy of a signal is known again, even when shifted, rescaled, inverted or a little noisy.
 
 The channels are mixed into four traces: the scalp's mean and three gradients. Each peak of the mean that is the
-largest nearby is a landmark, so a copy has the same landmarks wherever it is cut. A print is the quadrant of the phase
-of 32 frequencies in each trace, over the second after a landmark: 256 bits. Phases are independent from second to
-second whatever a person's spectrum, so two real seconds agree in about half their bits.
+largest nearby is a landmark, so a copy has the same landmarks wherever it is cut. A fingerprint is the quadrant of the
+phase of 32 frequencies in each trace, over the second after a landmark: 256 bits. Phases are independent from second
+to second whatever a person's spectrum, so two real seconds agree in about half their bits.
 """
 
-from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -21,7 +20,8 @@ from eegauthd.dsp.ring import Ring
 from eegauthd.dsp.splines import scalp_mean
 from eegauthd.headsets.electrodes import positions
 
-PRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])  # `at` is in seconds; only its differences mean anything
+# `at` is in seconds; only its differences mean anything.
+FINGERPRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])
 
 _REACH = 18
 _HZ = np.arange(3, 35)
@@ -37,14 +37,21 @@ def _mixing(channels: tuple[str, ...]) -> np.ndarray:
     return np.vstack([scalp_mean(channels), gradients.T]).astype(np.float32)
 
 
-class Printer:
-    """Gathers consecutive windows, and prints the landmarks that it has not printed yet."""
+def is_broken(window: Window) -> bool:
+    """A signal too loud to be judged counts too: it may be interference, which repeats as a loop does."""
+    hop = window.signal[:, -HOP:]
+    too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
+    return bool(too_loud) or window.problem in ("bad_electrodes", "samples_lost")
+
+
+class Fingerprinter:
+    """Gathers consecutive windows, and fingerprints the landmarks that have become complete."""
 
     def __init__(self, channels: tuple[str, ...], start_s: float = 0) -> None:
         self._mixing = _mixing(channels)
         self._traces = Ring(4, _CAPACITY, np.float32)
         self._start_s = start_s
-        self._printed_to = _REACH
+        self._done_to = _REACH
 
     @property
     def now_s(self) -> float:
@@ -52,24 +59,21 @@ class Printer:
 
     @property
     def waiting_s(self) -> float:
-        return (self._traces.written - RATE_HZ - self._printed_to) / RATE_HZ
+        return (self._traces.written - RATE_HZ - self._done_to) / RATE_HZ
 
     def add(self, window: Window) -> None:
-        # A broken signal becomes silence, which has no landmarks. So does one too loud to be judged: it may be
-        # interference, which repeats as a loop does. A lesser artefact is as good a print as any.
-        hop = window.signal[:, -HOP:]
-        too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
-        broken = too_loud or window.problem in ("bad_electrodes", "samples_lost")
-        self._traces.write(np.zeros((4, HOP), np.float32) if broken else self._mixing @ hop)
+        # A broken signal becomes silence, which has no landmarks.
+        silence = np.zeros((4, HOP), np.float32)
+        self._traces.write(silence if is_broken(window) else self._mixing @ window.signal[:, -HOP:])
 
-    def prints(self) -> np.ndarray:
+    def take(self) -> np.ndarray:
         """Must be called before `waiting_s` reaches 2.5."""
         end = self._traces.written - RATE_HZ
-        if end <= self._printed_to:
-            return np.zeros(0, PRINT)
-        first = self._printed_to - _REACH
+        if end <= self._done_to:
+            return np.zeros(0, FINGERPRINT)
+        first = self._done_to - _REACH
         traces = self._traces.latest(self._traces.written - first)
-        self._printed_to = end
+        self._done_to = end
         mean = traces[0, :-4] + traces[0, 1:-3] + traces[0, 2:-2] - 1.5 * traces[0, 4:]
         size = np.abs(mean)
         marks = np.flatnonzero(((size == maximum_filter1d(size, 2 * _REACH + 1)) & (size > 0))[_REACH : end - first])
@@ -81,16 +85,7 @@ class Printer:
         before, peak, after = size[marks - 1], size[marks], size[marks + 1]
         between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
         spectra *= (np.sign(mean[marks])[:, None] * np.exp(2j * np.pi / RATE_HZ * between[:, None] * _HZ))[:, None]
-        prints = np.empty(len(marks), PRINT)
-        prints["bits"] = np.packbits(np.ascontiguousarray(spectra).view(np.float32) > 0, axis=2).view("<u8")[..., 0]
-        prints["at"] = self._start_s + (first + marks + between) / RATE_HZ
-        return prints[limit.min(axis=(1, 2), initial=1) > 0]
-
-
-def prints_of(channels: tuple[str, ...], windows: Iterable[Window]) -> np.ndarray:
-    printer, found = Printer(channels), []
-    for window in windows:
-        printer.add(window)
-        if printer.waiting_s >= 2:
-            found.append(printer.prints())
-    return np.concatenate([*found, printer.prints()])
+        found = np.empty(len(marks), FINGERPRINT)
+        found["bits"] = np.packbits(np.ascontiguousarray(spectra).view(np.float32) > 0, axis=2).view("<u8")[..., 0]
+        found["at"] = self._start_s + (first + marks + between) / RATE_HZ
+        return found[limit.min(axis=(1, 2), initial=1) > 0]

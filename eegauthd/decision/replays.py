@@ -1,112 +1,228 @@
-"""Knowing a replay: a signal that repeats itself, or that repeats what is remembered of the person it matches."""
+"""Knowing a replay: a signal that repeats itself, or that repeats what is remembered of the person it matches.
 
+Mixed fingerprints bear the most noise, but only under the labels and rate that they were taken with. Channel
+fingerprints hold under any labels, and under a rate that is wrong by a tenth. For a rate that is further out, the
+samples are also read as if they had the rate of the person's sittings.
+"""
+
+import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
-from eegauthd.decision.fingerprints import PRINT, Printer
-from eegauthd.dsp.frontend import Window
+from eegauthd.decision.channel_fingerprints import ChannelFingerprinter
+from eegauthd.decision.fingerprints import Fingerprinter
+from eegauthd.decision.replay_memory import (
+    CHANNEL_FINGERPRINTS_A_SECOND,
+    Fingerprints,
+    Likeness,
+    MixedMemory,
+    ReplayMemory,
+)
+from eegauthd.dsp.frontend import Frontend, Window
+from eegauthd.dsp.resample import HOP_S
+from eegauthd.headsets.layout import Montage
 
-# Landmarks lie more than 18 samples apart and are in practice about 3 a second, so this is more than 24 hours.
-DAY_OF_PRINTS = 24 * 3600 * 4
-_LOOP_PRINTS = 10 * 60 * 4
-# Of 256 bits. One print this close is a copy. A looser match counts when others are shifted by the same time.
-_CERTAIN_BITS, _ALIKE_BITS = 28, 76
-_ALIKE_NEEDED = 3
-_FIRST_WORD_BITS = 20
+_LOOP_FINGERPRINTS = 10 * 60 * 4
+_RECENT_S = 10.0  # how far back the signal is checked when someone is first claimed
+_LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0
+# A channel fingerprint needs two seconds of signal, so what earned a claim can be checked only this much later.
+_SETTLE_S = 1.75
+_SAME_CLAIM_S = 5.0  # a claim that returns within this time need not settle again
+_NEIGHBOURS_S = 0.25  # adjacent electrodes give like fingerprints, which start within this time of each other
+_SAME_RATE = 0.03
+_OTHER_RATE_S = 4.0  # how much signal is checked at each other rate before anyone is let in
+
+
+class Memories(Protocol):
+    def recall(self, name: str) -> ReplayMemory | None:
+        """None while it is being loaded."""
+
+    def remember(self, name: str, accepted: Fingerprints) -> None: ...
+
+
+@dataclass(frozen=True)
+class _Proof:
+    """One very close likeness shows a copy. Looser ones do when several are shifted by the same time."""
+
+    certain_bits: int
+    in_step: int  # how many looser ones are needed
+    apart_s: float  # and how far apart, to be independent
+    stretch: float  # by what share of the time between them their shifts may differ
+
+
+_MIXED_PROOF = _Proof(certain_bits=28, in_step=3, apart_s=0, stretch=0)
+_CHANNEL_PROOF = _Proof(certain_bits=18, in_step=2, apart_s=1.5, stretch=0.15)
 _SAME_SHIFT_S = 0.02
-_RECENT_PRINTS = 32
-_LEAST_PRINTS, _LATELY_S = 8, 6.0
 
 
-class Memory:
-    """The newest prints, up to a limit, and some that are never dropped."""
+class _Evidence:
+    def __init__(self, proof: _Proof) -> None:
+        self._proof = proof
+        self._earlier: deque[Likeness] = deque(maxlen=128)
 
-    def __init__(self, limit: int, pinned: Sequence[np.ndarray] = ()) -> None:
-        self._limit = limit
-        self._pinned = Memory(sum(map(len, pinned))) if pinned else None
-        if self._pinned:
-            self._pinned.add(np.concatenate(pinned))
-        self._words = np.zeros((4, 64), np.uint64)
-        self._at = np.zeros(64)
-        self._size = 0
+    def shows_a_copy(self, likenesses: list[Likeness]) -> bool:
+        self._earlier.extend(likenesses)
+        return any(self._proves(likeness) for likeness in likenesses)
 
-    def add(self, prints: np.ndarray) -> None:
-        prints = prints[-self._limit :]
-        if self._size + len(prints) > len(self._at):
-            kept = min(self._size, self._limit - len(prints))
-            spare = len(prints) + kept // 8 + 64
-            self._words = np.hstack([self._words[:, self._size - kept : self._size], np.zeros((4, spare), np.uint64)])
-            self._at = np.r_[self._at[self._size - kept : self._size], np.zeros(spare)]
-            self._size = kept
-        span = slice(self._size, self._size + len(prints))
-        self._words[:, span], self._at[span] = prints["bits"].T, prints["at"]
-        self._size = span.stop
+    def _proves(self, likeness: Likeness) -> bool:
+        proof, times = self._proof, {likeness.at_s}
+        if likeness.differing_bits <= proof.certain_bits:
+            return True
+        for other in self._earlier:
+            apart_s = abs(likeness.at_s - other.at_s)
+            same_shift = abs(likeness.shift_s - other.shift_s) < _SAME_SHIFT_S + proof.stretch * apart_s
+            if same_shift and proof.apart_s <= apart_s < _RECENT_S:
+                times.add(other.at_s)
+        return len(times) >= proof.in_step
 
-    def matches(self, prints: np.ndarray) -> list[tuple[float, float, int]]:
-        """For each likeness: the time of the new print, its shift from the remembered one, and the differing bits."""
-        bits = prints["bits"]
-        asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _FIRST_WORD_BITS)
-        differing = np.bitwise_count(bits[asked].T ^ self._words[:, held]).sum(axis=0)
-        return (self._pinned.matches(prints) if self._pinned else []) + [
-            (prints["at"][asked[k]], prints["at"][asked[k]] - self._at[held[k]], differing[k])
-            for k in np.flatnonzero(differing <= _ALIKE_BITS)[:64]
-        ]
+
+class _AtOtherRate:
+    """The channel fingerprints of a stream, had it declared another rate."""
+
+    def __init__(self, montage: Montage) -> None:
+        self._frontend = Frontend(montage)
+        self._fingerprinter = ChannelFingerprinter(len(montage.channels))
+        self._found: list[Fingerprints] = []
+        self._evidence = _Evidence(_CHANNEL_PROOF)
+        self.checked_s = 0.0
+
+    def hear(self, samples: np.ndarray, lost: int) -> None:
+        for window in self._frontend.push(samples, lost):
+            self._fingerprinter.add(window)
+            self._found.append(Fingerprints(channel=self._fingerprinter.take()))
+
+    def is_copy(self, memory: ReplayMemory) -> bool:
+        found, self._found = Fingerprints.joined(self._found), []
+        self.checked_s = self._frontend.t
+        return self._evidence.shows_a_copy(memory.sittings_channel.search(found.channel))
+
+
+def _between(fingerprints: np.ndarray, after_s: float, until_s: float = math.inf) -> np.ndarray:
+    return fingerprints[(fingerprints["at"] > after_s) & (fingerprints["at"] <= until_s)]
+
+
+@dataclass
+class _Progress:
+    """Up to what time the signal has been checked against one person's memory, and added to it."""
+
+    mixed_s: float = -math.inf
+    channel_s: float = -math.inf
+    stored_s: float = -math.inf
+    changed_s: float = -math.inf  # when their enrolment last changed
 
 
 class ReplayGuard:
-    """One for each connection. `recall` gives a person's memory, and `remember` adds to it."""
+    """One for each connection. `ready` says whether enough has been checked to authenticate the claimed person."""
 
-    def __init__(
-        self,
-        channels: tuple[str, ...],
-        start_s: float,
-        recall: Callable[[str], Memory],
-        remember: Callable[[str, np.ndarray], None],
-    ) -> None:
-        self._printer = Printer(channels, start_s)
-        self._recall, self._remember = recall, remember
-        self._own = Memory(_LOOP_PRINTS)
-        self._recent = np.zeros(0, PRINT)
-        self._likenesses: deque[tuple[float, float, int]] = deque(maxlen=128)
-        self._checked_to: dict[str, float] = {}
+    def __init__(self, montage: Montage, start_s: float, memories: Memories) -> None:
+        self._montage, self._memories = montage, memories
+        self._mixed = Fingerprinter(montage.channels, start_s)
+        self._channel = ChannelFingerprinter(len(montage.channels), start_s)
+        self._mixed_evidence, self._channel_evidence = _Evidence(_MIXED_PROOF), _Evidence(_CHANNEL_PROOF)
+        self._other_rates: dict[float, _AtOtherRate] = {}
+        self._own = MixedMemory(_LOOP_FINGERPRINTS)
+        self._recent = Fingerprints()
+        self._progress: dict[str, _Progress] = {}
+        # Seeded by the fractions of a microsecond too, so that a sender cannot tell which channels are remembered.
+        self._chance = np.random.default_rng(int(start_s * 1e9))
         self._claimed: str | None = None
-        self.ready = False  # whether enough has been checked for the claimed person to be authenticated
+        self._first_claimed_s = self._last_claimed_s = -math.inf
+        self.ready = False
 
     def forget(self, names: set[str]) -> None:
         """They may just have enrolled from this very stream, whose last seconds would then look like a copy."""
-        self._checked_to |= dict.fromkeys(names, self._printer.now_s)
+        now_s = self._mixed.now_s
+        self._progress |= {name: _Progress(now_s, now_s, now_s, now_s) for name in names}
+        if self._claimed in names:
+            self._claim(None)
+
+    def hear(self, samples: np.ndarray, lost: int) -> None:
+        """The raw samples, channels x samples, before their windows come to `is_replay`."""
+        for reading in self._other_rates.values():
+            reading.hear(samples, lost)
 
     def is_replay(self, window: Window, claimed: str | None) -> bool:
         """`claimed` is who the signal is about to be accepted as. If it is no replay, it joins their memory."""
-        self._printer.add(window)
-        self.ready &= claimed == self._claimed
-        self._claimed = claimed
+        self._mixed.add(window)
+        self._channel.add(window)
+        self._follow(claimed)
         urgent = claimed is not None and not self.ready
-        if not urgent and self._printer.waiting_s < 1:
+        if not urgent and self._mixed.waiting_s < 1:
             return False
-        prints = self._printer.prints()
-        copied = self._copied(self._own.matches(prints))
-        self._own.add(prints)
-        self._recent = np.concatenate([self._recent, prints])[-_RECENT_PRINTS:]
-        if claimed is None:
-            return copied
-        self.ready |= bool((self._recent["at"] > self._printer.now_s - _LATELY_S).sum() >= _LEAST_PRINTS)
-        if not self.ready:
-            return copied
-        unchecked = self._recent[self._recent["at"] > self._checked_to.get(claimed, -np.inf)]
-        if copied or self._copied(self._recall(claimed).matches(unchecked)):
+        looped = self._take_fingerprints()
+        memory = self._memories.recall(claimed) if claimed else None
+        if claimed is None or memory is None:
+            self.ready = False
+            return looped
+        progress = self._progress.setdefault(claimed, _Progress())
+        if looped or self._is_remembered(memory, progress):
             return True
-        if len(unchecked):
-            self._checked_to[claimed] = unchecked["at"][-1]
-            self._remember(claimed, unchecked)
+        self._store(claimed, progress)
+        self.ready = self.ready or self._has_checked_enough(progress)
         return False
 
-    def _copied(self, matches: list[tuple[float, float, int]]) -> bool:
-        self._likenesses.extend(matches)
-        for at, shift, differing in matches:
-            in_step = {t for t, other, _ in self._likenesses if abs(other - shift) < _SAME_SHIFT_S and at - t < 10}
-            if differing <= _CERTAIN_BITS or len(in_step) >= _ALIKE_NEEDED:
-                return True
-        return False
+    def _claim(self, name: str | None) -> None:
+        self._claimed, self._first_claimed_s = name, self._mixed.now_s
+        self._other_rates = {}
+        self.ready = False
+
+    def _follow(self, claimed: str | None) -> None:
+        now_s = self._mixed.now_s
+        if claimed is None:
+            self.ready = False
+            if self._claimed and now_s - self._last_claimed_s > _SAME_CLAIM_S:
+                self._claim(None)
+            return
+        if claimed != self._claimed:
+            self._claim(claimed)
+        self._last_claimed_s = now_s
+
+    def _take_fingerprints(self) -> bool:
+        """Returns whether the new ones repeat this connection's own signal."""
+        new = Fingerprints(self._mixed.take(), self._channel.take())
+        oldest_s = self._mixed.now_s - _RECENT_S
+        self._recent = Fingerprints(*(_between(kind, oldest_s) for kind in Fingerprints.joined([self._recent, new])))
+        looped = self._mixed_evidence.shows_a_copy(self._own.search(new.mixed))
+        self._own.add(new.mixed)
+        return looped
+
+    def _is_remembered(self, memory: ReplayMemory, progress: _Progress) -> bool:
+        mixed = _between(self._recent.mixed, progress.mixed_s)
+        channel = _between(self._recent.channel, progress.channel_s)
+        for rate_hz in memory.sitting_rates_hz - self._other_rates.keys():
+            if abs(rate_hz / self._montage.rate_hz - 1) > _SAME_RATE:
+                self._other_rates[rate_hz] = _AtOtherRate(replace(self._montage, rate_hz=rate_hz))
+        findings = [
+            self._mixed_evidence.shows_a_copy(memory.sittings_mixed.search(mixed)),
+            self._mixed_evidence.shows_a_copy(memory.accepted_mixed.search(mixed)),
+            self._channel_evidence.shows_a_copy(memory.sittings_channel.search(channel)),
+            self._channel_evidence.shows_a_copy(memory.accepted_channel.search(channel)),
+            *(reading.is_copy(memory) for reading in self._other_rates.values()),
+        ]
+        return any(findings)
+
+    def _store(self, name: str, progress: _Progress) -> None:
+        mixed = _between(self._recent.mixed, progress.mixed_s)
+        progress.mixed_s = mixed["at"].max(initial=progress.mixed_s)
+        progress.channel_s = self._recent.channel["at"].max(initial=progress.channel_s)
+        # The newest wait a turn, or their neighbours in the next turn would look like copies of them.
+        channel = _between(self._recent.channel, progress.stored_s, progress.channel_s - _NEIGHBOURS_S)
+        if len(channel):
+            since_s = max(progress.stored_s, channel["at"].min() - HOP_S)
+            progress.stored_s = channel["at"].max()
+            wanted = round(CHANNEL_FINGERPRINTS_A_SECOND * (progress.stored_s - since_s))
+            channel = self._chance.permutation(channel)[:wanted]
+        if len(mixed) or len(channel):
+            self._memories.remember(name, Fingerprints(mixed, channel))
+
+    def _has_checked_enough(self, progress: _Progress) -> bool:
+        now_s = self._mixed.now_s
+        lately = _between(self._recent.mixed, max(now_s - _LATELY_S, progress.changed_s))
+        return (
+            len(lately) >= _LEAST_FINGERPRINTS
+            and now_s - self._first_claimed_s >= _SETTLE_S
+            and all(reading.checked_s >= _OTHER_RATE_S for reading in self._other_rates.values())
+        )

@@ -1,5 +1,10 @@
-"""Slowing a source down after repeated rejections. Times are seconds on any steady clock."""
+"""Slowing a source down after repeated rejections. Times are seconds on any steady clock.
 
+A rejection does not show whom the wearer hoped to pass for, so it counts against everyone. Forgiving is personal:
+otherwise anyone who is enrolled could clear the count, and go on trying to pass for a colleague.
+"""
+
+import math
 from collections import deque
 
 FREE_REJECTIONS = 3
@@ -10,22 +15,24 @@ _FIRST_WAIT_S, _LONGEST_WAIT_S = 5.0, 120.0
 
 class Throttle:
     def __init__(self) -> None:
-        self._rejections: deque[float] = deque(maxlen=16)
+        self._attempts: deque[float] = deque(maxlen=16)  # when each began
         self._rejecting = False
-        self._until = 0.0
+        self._rejected_at = -math.inf
+        self._forgiven_at: dict[str, float] = {}
 
     def note(self, now: float, rejected: bool) -> None:
         if rejected:
-            if not self._rejecting or now - self._rejections[-1] > _ONE_ATTEMPT_S:
-                self._rejections.append(now)
-            excess = sum(now - then < _WINDOW_S for then in self._rejections) - FREE_REJECTIONS
-            if excess > 0:
-                self._until = now + min(_LONGEST_WAIT_S, _FIRST_WAIT_S * 2 ** (excess - 1))
+            if not self._rejecting or now - self._attempts[-1] > _ONE_ATTEMPT_S:
+                self._attempts.append(now)
+            self._rejected_at = now
         self._rejecting = rejected
 
-    def clear(self) -> None:
-        self._rejections.clear()
-        self._rejecting = False
+    def forgive(self, name: str, now: float) -> None:
+        """The attempts so far no longer count against this person."""
+        if self._attempts:
+            self._forgiven_at[name] = now
 
-    def holds(self, now: float) -> bool:
-        return now < self._until
+    def holds(self, name: str, now: float) -> bool:
+        since = max(self._rejected_at - _WINDOW_S, self._forgiven_at.get(name, -math.inf))
+        excess = sum(began > since for began in self._attempts) - FREE_REJECTIONS
+        return excess > 0 and now < self._rejected_at + min(_LONGEST_WAIT_S, _FIRST_WAIT_S * 2 ** (excess - 1))

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from eegauthd.errors import Refusal
+from eegauthd.service.consent import Caller
 from eegauthd.statedir import CONTROL_SOCKET, socket_path
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ Replies = Generator[dict[str, Any], None, None]
 
 
 class ControlServer:
-    def __init__(self, state_dir: Path, answer: Callable[[dict[str, Any], int], Replies]) -> None:
+    def __init__(self, state_dir: Path, answer: Callable[[dict[str, Any], Caller], Replies]) -> None:
         self._answer = answer
         self._path = state_dir / CONTROL_SOCKET
         self._lock = threading.Lock()
@@ -52,9 +53,10 @@ class ControlServer:
             except OSError:
                 time.sleep(0.1)
                 continue
-            _, uid, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+            pid, uid, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
             if self._admit(uid):
-                threading.Thread(target=self._serve, args=(connection, uid), name="request", daemon=True).start()
+                caller = Caller(pid, uid)
+                threading.Thread(target=self._serve, args=(connection, caller), name="request", daemon=True).start()
                 continue
             with connection, contextlib.suppress(OSError):
                 connection.send(_line(_error(Refusal("too many requests", "wait a second"))), socket.MSG_DONTWAIT)
@@ -71,21 +73,21 @@ class ControlServer:
             self._open[uid] += 1
             return True
 
-    def _serve(self, connection: socket.socket, uid: int) -> None:
+    def _serve(self, connection: socket.socket, caller: Caller) -> None:
         try:
             with connection, contextlib.suppress(OSError):
                 try:
-                    with contextlib.closing(self._answer(_request(connection), uid)) as replies:
+                    with contextlib.closing(self._answer(read_request(connection), caller)) as replies:
                         for reply in replies:
                             connection.sendall(_line(reply))
                 except Refusal as refusal:
                     connection.sendall(_line(_error(refusal)))
         finally:
             with self._lock:
-                self._open[uid] -= 1
+                self._open[caller.uid] -= 1
 
 
-def _request(connection: socket.socket) -> dict[str, Any]:
+def read_request(connection: socket.socket) -> dict[str, Any]:
     deadline = time.monotonic() + REQUEST_TIMEOUT_S
     received = b""
     try:

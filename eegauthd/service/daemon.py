@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,19 +12,21 @@ from eegauthd.config import Config
 from eegauthd.errors import Refusal
 from eegauthd.recognition.loading import load_model
 from eegauthd.service.control import ControlServer
+from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.loop import Loop
+from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
-from eegauthd.service.publisher import Publisher
+from eegauthd.service.publisher import Access, Publisher
 from eegauthd.service.requests import Requests
-from eegauthd.service.roster import Roster
-from eegauthd.service.scribe import Scribe
+from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.storage import files
 from eegauthd.storage.store import Store
 
 log = logging.getLogger(__name__)
 
-_NEEDS_RESTART = ("publish", "socket_mode", "socket_group", "client_keys", "metrics_port", "lsl_peers")
+_NEEDS_RESTART = ("publish", "socket_mode", "socket_group", "metrics_port", "lsl_peers")
 _STOP_S = 0.7
+_KEYS_EVERY_S = 1.0
 
 
 def _confine_lsl(config: Config) -> None:
@@ -36,8 +39,10 @@ def _confine_lsl(config: Config) -> None:
 class Daemon:
     def __init__(self, read_config: Callable[[], Config], state_dir: Path) -> None:
         self._read_config, self._state_dir = read_config, state_dir
-        self._config = config = read_config()
+        self._config = self._started_with = config = read_config()
         self._changing = threading.Lock()
+        self._changing_keys = threading.Lock()
+        self._key_problem = ""
         self._notifier = Notifier()
         _confine_lsl(config)
         model = load_model(config.model, config.provider)
@@ -50,20 +55,26 @@ class Daemon:
             from eegauthd.service.metrics import Metrics
 
             metrics = Metrics(config.metrics_port)
-        self._scribe = Scribe(state_dir, vault, lambda name: self._loop.roster.prints.get(name, []))
+        self._writer = StorageWriter(state_dir)
         self._publisher = Publisher(config, state_dir)
-        self._loop: Loop = Loop(Roster(self._store, model), self._scribe, self._publisher, metrics)
+        self._access = self._publisher.access
+        memories = MemoryCache(self._store, vault, self._writer)
+        self._loop = Loop(EnrolmentCache(self._store, model), self._writer, memories, self._publisher, metrics)
 
     def run(self) -> None:
-        loop, model = self._loop, self._loop.roster.model
+        loop, model = self._loop, self._loop.enrolments.model
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: loop.stop())
         signal.signal(signal.SIGHUP, lambda *_: loop.post(self._reload_in_background))
-        requests = Requests(loop, self._store, self._scribe, self._publisher.endpoint, self.reload, self.refresh)
+        requests = Requests(
+            loop, self._store, self._writer, self._publisher.endpoint, lambda: self._config, self.reload, self.refresh
+        )
         with files.explained(f"make the control socket in {self._state_dir}"):
             control = ControlServer(self._state_dir, requests.answer)
-        loop.configure(self._config, loop.roster)
+        loop.configure(self._config, loop.enrolments)
         threading.Thread(target=self.refresh, name="refresh", daemon=True).start()
+        if self._publisher.over_tcp:
+            threading.Thread(target=self._follow_keys, name="keys", daemon=True).start()
         log.info("publishing on %s; model %s on %s", self._publisher.endpoint, model.card.name, model.session.provider)
         if self._config.allow_replay:
             log.warning("the replay check is off, so every event says live: false")
@@ -78,25 +89,45 @@ class Daemon:
             self._publisher.close()
 
     def refresh(self) -> None:
-        """Take up changes to the enrolments."""
+        """Take up changes to the keys and the enrolments."""
+        self._read_keys()
         with self._changing:
-            changed = self._loop.roster.refresh()
-            self._loop.call(self._scribe.flush)
-            self._scribe.wait(5)
+            changed = self._loop.enrolments.refresh()
             self._loop.call(lambda: self._loop.adopt(changed))
+
+    def _read_keys(self) -> None:
+        if not self._publisher.over_tcp:
+            return
+        with self._changing_keys:
+            try:
+                access, self._key_problem = Access.read(self._config, self._state_dir), ""
+            except Refusal as refusal:
+                if str(refusal) != self._key_problem:
+                    log.error("no subscriber is admitted: %s", refusal)
+                access, self._key_problem = Access(keyed=True), str(refusal)
+            if access != self._access:
+                self._access = access
+                self._loop.call(lambda: self._publisher.restrict(access))
+
+    def _follow_keys(self) -> None:
+        """`keys` says when it has changed them, but the files may also be copied in or deleted."""
+        while True:
+            time.sleep(_KEYS_EVERY_S)
+            self._read_keys()
 
     def reload(self) -> None:
         """Take up changes to the config, the model and the enrolments. If one is bad, the old ones stay."""
         with self._changing:
-            config, roster = self._read_config(), self._loop.roster
+            config, enrolments = self._read_config(), self._loop.enrolments
             _confine_lsl(config)
             model = load_model(config.model, config.provider)
-            if (model.card, model.session.provider) != (roster.model.card, roster.model.session.provider):
-                roster = Roster(self._store, model)
+            if (model.card, model.session.provider) != (enrolments.model.card, enrolments.model.session.provider):
+                enrolments = enrolments.for_model(model)
             for key in _NEEDS_RESTART:
-                if getattr(config, key) != getattr(self._config, key):
+                if getattr(config, key) != getattr(self._started_with, key):
                     log.warning("%s has changed; restart the daemon to apply it", key)
-            self._loop.call(lambda: self._loop.configure(config, roster))
+            self._loop.call(lambda: self._loop.configure(config, enrolments))
+            self._config = config
         self.refresh()
         log.info("reloaded")
 

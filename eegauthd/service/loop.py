@@ -1,6 +1,6 @@
 """The decision loop: it sleeps until samples arrive, judges all that are due together, and publishes.
 
-Stations belong to this one thread. Other threads reach them through `post` and `call`.
+Source monitors belong to this one thread. Other threads reach them through `post` and `call`.
 """
 
 import logging
@@ -13,15 +13,14 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event
 from eegauthd.decision.states import Reason
-from eegauthd.dsp.frontend import Window
-from eegauthd.engine import decide
-from eegauthd.errors import Refusal
+from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
 from eegauthd.service.publisher import Publisher
 from eegauthd.service.reader import Connected, Lost, Message, Reader, Samples
-from eegauthd.service.roster import Roster
-from eegauthd.service.scribe import Scribe
-from eegauthd.service.station import Station
+from eegauthd.service.source_monitor import Due, SourceMonitor, judge
+from eegauthd.service.storage_writer import StorageWriter
+from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.feed import STALL_S, awake_clock
 
 if TYPE_CHECKING:
@@ -34,18 +33,26 @@ STALE_S = 0.75  # samples that have waited this long are dropped, not judged
 _HEARTBEAT_S = 0.7
 _ROUND = 32  # windows judged before any is published
 
-_Due = tuple[Station, Window, float]
-_Delivery = tuple[Station, Reader, Message]
+_Delivery = tuple[SourceMonitor, Reader, Message]
 
 
 class Loop:
-    def __init__(self, roster: Roster, scribe: Scribe, publisher: Publisher, metrics: "Metrics | None") -> None:
-        self.roster = roster
-        self.stations: dict[str, Station] = {}
-        self._scribe, self._publisher, self._metrics = scribe, publisher, metrics
-        self._readers: dict[Station, Reader] = {}
+    def __init__(
+        self,
+        enrolments: EnrolmentCache,
+        writer: StorageWriter,
+        memories: MemoryCache,
+        publisher: Publisher,
+        metrics: "Metrics | None",
+    ) -> None:
+        self.enrolments = enrolments
+        self.monitors: dict[str, SourceMonitor] = {}
+        self._writer, self._publisher, self._metrics = writer, publisher, metrics
+        self._readers: dict[SourceMonitor, Reader] = {}
         self._inbox: queue.SimpleQueue[_Delivery | Callable[[], object]] = queue.SimpleQueue()
-        self._due: list[_Due] = []
+        self._due: list[Due] = []
+        self._memories = memories
+        self._suspends = SuspendDetector()
         self._running = True
 
     def post(self, job: Callable[[], object]) -> None:
@@ -69,30 +76,32 @@ class Loop:
         self._running = False
         self.post(lambda: None)
 
-    def configure(self, config: Config, roster: Roster) -> None:
+    def configure(self, config: Config, enrolments: EnrolmentCache) -> None:
         """A source whose settings have not changed stays connected. Lockouts and counts outlive any change."""
-        same_engine = roster is self.roster
-        self.roster = roster
+        same_engine = enrolments is self.enrolments
+        self.enrolments = enrolments
         wanted = {source.name: source for source in config.sources}
-        for name, station in list(self.stations.items()):
-            unchanged = (station.config.preset, station.config.allow_replay) == (config.preset, config.allow_replay)
-            if not (same_engine and unchanged and wanted.get(name) == station.source):
-                self._readers.pop(station).stop()
-                self._publish(station, station.disconnect(Lost(Reason.NO_SOURCE, "its settings changed")))
-        self.stations = {
-            name: self.stations.get(name) or Station(s, config, self._scribe) for name, s in wanted.items()
+        for name, monitor in list(self.monitors.items()):
+            unchanged = (monitor.config.preset, monitor.config.allow_replay) == (config.preset, config.allow_replay)
+            if not (same_engine and unchanged and wanted.get(name) == monitor.source):
+                self._readers.pop(monitor).stop()
+                self._publish(monitor, monitor.disconnect(Lost(Reason.NO_SOURCE, "its settings changed")))
+        self.monitors = {
+            name: self.monitors.get(name) or SourceMonitor(source, config, self._writer, self._memories)
+            for name, source in wanted.items()
         }
-        for name, station in self.stations.items():
-            station.source, station.config = wanted[name], config
-            if station not in self._readers:
-                self._start(station)
+        for name, monitor in self.monitors.items():
+            monitor.source, monitor.config = wanted[name], config
+            if monitor not in self._readers:
+                self._start(monitor)
 
     def adopt(self, changed: set[str]) -> None:
-        for name in changed:
-            self._scribe.unload(name)
-        for station in self.stations.values():
-            if station.engine:
-                station.adopt(self.roster.galleries[station.engine.gallery.channels], changed)
+        self._memories.unload(changed)
+        for monitor in self.monitors.values():
+            gallery = self.enrolments.galleries.get(monitor.engine.gallery.channels) if monitor.engine else None
+            if monitor.engine and not gallery:  # Its reader has let go, and will say so in a moment.
+                self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the signal stopped")))
+            monitor.adopt(gallery, changed, awake_clock())
 
     def run(self, notifier: Notifier) -> None:
         next_chores = 0.0
@@ -106,25 +115,27 @@ class Loop:
             self._decide()
             if (now := awake_clock()) >= next_chores:
                 next_chores = min(self._heartbeats(now), now + notifier.feed_every_s)
-                self._scribe.flush(now)
+                self._memories.flush(now)
                 notifier.feed(now)
 
     def finish(self, timeout_s: float) -> None:
         """Withdraw all trust, then give the drivers a moment to let go of their devices."""
         deadline = time.monotonic() + timeout_s
-        for station, reader in self._readers.items():
+        for monitor, reader in self._readers.items():
             reader.stop()
-            self._publish(station, station.disconnect(Lost(Reason.STOPPING, "")))
-        self._scribe.flush()
-        self._scribe.wait(timeout_s)
+            self._publish(monitor, monitor.disconnect(Lost(Reason.STOPPING, "")))
+        self._memories.flush()
+        self._writer.wait(timeout_s)
         for reader in self._readers.values():
             reader.thread.join(max(0, deadline - time.monotonic()))
 
-    def _start(self, station: Station) -> None:
+    def _start(self, monitor: SourceMonitor) -> None:
         def post(message: Message) -> None:
-            self._inbox.put((station, reader, message))
+            self._inbox.put((monitor, reader, message))
 
-        reader = self._readers[station] = Reader(station.source, station.config.allow_replay, self.roster.gallery, post)
+        reader = self._readers[monitor] = Reader(
+            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post
+        )
         reader.thread.start()
 
     def _handle(self, item: _Delivery | Callable[[], object]) -> None:
@@ -132,86 +143,95 @@ class Loop:
             self._decide()
             item()
             return
-        station, reader, message = item
-        if self._readers.get(station) is not reader:
+        monitor, reader, message = item
+        if self._readers.get(monitor) is not reader:
             return
         if isinstance(message, Samples):
             reader.room.release()
-            self._samples(station, message)
+            self._samples(monitor, message)
             return
         self._decide()
         if isinstance(message, Connected):
-            self._connect(station, message)
+            self._connect(monitor, message)
         else:
-            station.link = None
-            self._publish(station, station.disconnect(message))
+            monitor.link = None
+            self._publish(monitor, monitor.disconnect(message))
 
-    def _connect(self, station: Station, link: Connected) -> None:
-        station.connect(link, self.roster.galleries[link.montage.channels], time.time())
-        self._publish(station, Decision(station.t, Reason.WARMING_UP, total=len(link.montage.channels)))
+    def _connect(self, monitor: SourceMonitor, link: Connected) -> None:
+        if gallery := self.enrolments.galleries.get(link.montage.channels):  # Gone only if the reader has let go.
+            monitor.connect(link, gallery, time.time())
+            self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
-    def _samples(self, station: Station, message: Samples) -> None:
+    def _samples(self, monitor: SourceMonitor, message: Samples) -> None:
         if awake_clock() - message.arrived > STALE_S:
-            self._overloaded(station)
+            self._overloaded(monitor)
             return
-        if not station.engine and station.link:
-            self._connect(station, station.link)
+        if not monitor.engine and monitor.link:
+            self._connect(monitor, monitor.link)
         for chunk in message.chunks:
-            if chunk.lost or station.handover:
-                self._decide()  # Taking these may reset the engine, which must not overtake earlier windows.
-            self._due += [(station, window, message.arrived) for window in station.take(chunk)]
+            if monitor.may_reset(chunk):
+                self._decide()
+            self._due += [Due(monitor, window, message.arrived) for window in monitor.take(chunk)]
         if len(self._due) >= _ROUND:
             self._decide()
 
-    def _overloaded(self, station: Station) -> None:
-        if station.engine:
-            log.warning("%s: overloaded, so stale samples were dropped; run fewer sources here", station.name)
-            self._publish(station, station.disconnect(Lost(Reason.OVERLOAD, "the daemon is overloaded")))
+    def _overloaded(self, monitor: SourceMonitor) -> None:
+        if monitor.engine:
+            log.warning("%s: overloaded, so stale samples were dropped; run fewer sources here", monitor.name)
+            self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, "the daemon is overloaded")))
+
+    def _noticed_a_suspend(self) -> bool:
+        """If so, all trust and every hand-over end."""
+        if not self._suspends.has_woken():
+            return False
+        log.info("the machine was suspended, so every wearer must be verified again")
+        self._due = []
+        for monitor in self.monitors.values():
+            if monitor.engine:
+                self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the machine was suspended")))
+        return True
 
     def _decide(self) -> None:
-        due, self._due = [entry for entry in self._due if entry[0].engine], []
-        decisions = decide([(station.engine, window) for station, window, _ in due if station.engine])
-        for (station, window, arrived), decision in zip(due, decisions, strict=True):
-            if not station.engine:
-                continue
-            try:
-                reviewed = station.review(window, decision, arrived)
-            except (OSError, Refusal) as error:  # The replay memory cannot be read, so nothing can be ruled out.
-                log.error("%s: %s", station.name, error)
-                reviewed = decision.withheld(Reason.REPLAY)
+        self._noticed_a_suspend()
+        due, self._due = self._due, []
+        for (monitor, _, arrived), decision in judge(due):
+            # The event is stamped before the last checks, so that a pause after them leaves it expired.
+            unix_s = time.time()
             delay_s = awake_clock() - arrived
+            if self._noticed_a_suspend():
+                return
             if delay_s > STALE_S:
-                self._overloaded(station)
+                self._overloaded(monitor)
                 continue
-            self._publish(station, reviewed)
+            self._publish(monitor, decision, unix_s)
             if self._metrics:
                 self._metrics.delay.observe(delay_s)
 
     def _heartbeats(self, now: float) -> float:
-        """Speak for the silent stations. Returns when the next one is due."""
+        """Speak for the silent monitors. Returns when the next one is due."""
         soonest = now + _HEARTBEAT_S
-        for station in self.stations.values():
+        for monitor in self.monitors.values():
             # The reader reports a stall itself, unless it is stuck inside a driver.
-            limit_s = STALL_S + 0.15 if station.engine else _HEARTBEAT_S
-            if now - station.published_at >= limit_s - 0.05:
-                if station.engine:
-                    self._publish(station, station.disconnect(Lost(Reason.STALLED, "the signal stopped")))
+            limit_s = STALL_S + 0.15 if monitor.engine else _HEARTBEAT_S
+            if now - monitor.published_at >= limit_s - 0.05:
+                if monitor.engine:
+                    self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the signal stopped")))
                 else:
-                    self._publish(station, station.last)
+                    self._publish(monitor, monitor.last)
             else:
-                soonest = min(soonest, station.published_at + limit_s)
+                soonest = min(soonest, monitor.published_at + limit_s)
         return soonest
 
-    def _publish(self, station: Station, decision: Decision) -> None:
-        before, station.last = station.last, decision
-        message = event(decision, station.name, station.seq, time.time(), station.live)
-        self._publisher.send(message | {"sources": len(self.stations)})
-        station.seq += 1
-        station.published_at = awake_clock()
+    def _publish(self, monitor: SourceMonitor, decision: Decision, unix_s: float | None = None) -> None:
+        before, monitor.last = monitor.last, decision
+        message = event(decision, monitor.name, monitor.seq, unix_s or time.time(), monitor.live)
+        self._publisher.send(message | {"sources": len(self.monitors)})
+        monitor.seq += 1
+        monitor.published_at = awake_clock()
         if (before.state, before.identity) != (decision.state, decision.identity):
             fields = {key: message[key] for key in ("source", "state", "identity", "basis", "reason", "live")}
-            self._scribe.audit("state", **fields)
+            self._writer.audit("state", **fields)
             # Names stay out of the journal, which `users remove` cannot erase.
-            log.info("%s: %s%s", station.name, decision.state, f" ({decision.reason})" if decision.reason else "")
+            log.info("%s: %s%s", monitor.name, decision.state, f" ({decision.reason})" if decision.reason else "")
         if self._metrics:
-            self._metrics.count(station.name, decision)
+            self._metrics.count(monitor.name, decision)

@@ -1,10 +1,13 @@
 """The ZeroMQ socket that events leave by, and who may connect to it."""
 
+import contextlib
 import grp
 import ipaddress
 import json
+import logging
 import os
 import socket
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +18,9 @@ from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
 from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, reachable
 from eegauthd.storage import files
-from eegauthd.storage.keys import allowed_clients, server_keys
+from eegauthd.storage.keys import listed_clients, server_keys
+
+log = logging.getLogger(__name__)
 
 # Events expire, so a long queue for a slow subscriber would only hold stale ones.
 _QUEUED_A_SOURCE = 64
@@ -31,35 +36,40 @@ def is_local(endpoint: str) -> bool:
         return host in ("lo", "localhost")
 
 
-class _Clients:
-    """Asked at each connection, so that a key which is revoked needs no restart."""
+@dataclass(frozen=True)
+class Access:
+    """Who may subscribe over TCP."""
 
-    def __init__(self, state_dir: Path, listed: tuple[str, ...]) -> None:
-        self.state_dir, self.listed = state_dir, listed
+    keyed: bool  # false only if no key is listed, whole or damaged
+    clients: frozenset[str] = frozenset()
+    server: tuple[str, str] | None = None  # its public and secret key
 
-    def keys(self) -> set[str]:
-        return {*self.listed, *allowed_clients(self.state_dir).values()}
-
-    def callback(self, _domain: str, key: bytes) -> bool:
-        return key.decode() in self.keys()
+    @classmethod
+    def read(cls, config: Config, state_dir: Path) -> "Access":
+        listed = [*config.client_keys, *listed_clients(state_dir).values()]
+        return cls(True, frozenset(filter(None, listed)), server_keys(state_dir)) if listed else cls(keyed=False)
 
 
 class Publisher:
+    """Belongs to the decision loop, once that runs."""
+
     def __init__(self, config: Config, state_dir: Path) -> None:
         self.endpoint = config.publish or f"ipc://{state_dir.absolute() / EVENT_SOCKET}"
         if not self.endpoint.startswith(("ipc://", "tcp://")) or self.endpoint.startswith("ipc://@"):
             raise Refusal(f"cannot publish on {self.endpoint!r}", "use ipc://PATH or tcp://ADDRESS:PORT")
+        self.over_tcp = self.endpoint.startswith("tcp://")
+        self.access = Access.read(config, state_dir) if self.over_tcp else Access(keyed=False)
+        self._queued = _QUEUED_A_SOURCE * len(config.sources)
+        self._host = socket.gethostname()
         self._context = zmq.Context()
         self._authenticator: ThreadAuthenticator | None = None
-        self._socket = self._context.socket(zmq.PUB)
-        self._socket.linger = 200
-        self._socket.sndhwm = _QUEUED_A_SOURCE * len(config.sources)
-        self._socket.maxmsgsize = 1024  # Subscribers send nothing but topics.
+        self._socket = self._new_socket()
+        self._bound = True
         try:
-            if self.endpoint.startswith("ipc://"):
-                self._bind_ipc(Path(self.endpoint[6:]).absolute(), config)
+            if self.over_tcp:
+                self._bind_tcp()
             else:
-                self._bind_tcp(_Clients(state_dir, config.client_keys))
+                self._bind_ipc(Path(self.endpoint[6:]).absolute(), config)
             files.write_atomically(state_dir / ENDPOINT_FILE, self.endpoint.encode(), 0o644)
         except (OSError, zmq.ZMQError) as error:
             self.close()
@@ -67,6 +77,13 @@ class Publisher:
         except Refusal:
             self.close()
             raise
+
+    def _new_socket(self) -> zmq.Socket:
+        made = self._context.socket(zmq.PUB)
+        made.linger = 200
+        made.sndhwm = self._queued
+        made.maxmsgsize = 1024  # Subscribers send nothing but topics.
+        return made
 
     def _bind_ipc(self, path: Path, config: Config) -> None:
         self.endpoint = f"ipc://{path}"
@@ -90,14 +107,17 @@ class Publisher:
             os.chown(path, -1, group)
         path.chmod(int(config.socket_mode, 8))
 
-    def _bind_tcp(self, clients: _Clients) -> None:
-        if clients.keys():
+    def _bind_tcp(self) -> None:
+        if self.access.server:
             # CURVE by itself admits any key. The authenticator must run before the bind.
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.start()
-            self._authenticator.configure_curve_callback("*", clients)
-            self._socket.curve_publickey, self._socket.curve_secretkey = map(str.encode, server_keys(clients.state_dir))
+            if not self._authenticator:
+                self._authenticator = ThreadAuthenticator(self._context)
+                self._authenticator.start()
+                self._authenticator.configure_curve_callback("*", self)
+            self._socket.curve_publickey, self._socket.curve_secretkey = map(str.encode, self.access.server)
             self._socket.curve_server = True
+        elif self.access.keyed:
+            return  # Keys are wanted and cannot be read, so nobody is let in.
         elif not is_local(self.endpoint):
             raise Refusal(
                 f"{self.endpoint} is reachable from the network, and no client key is listed",
@@ -107,9 +127,29 @@ class Publisher:
         self._socket.bind(self.endpoint.replace("//localhost:", "//127.0.0.1:"))
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
+    def callback(self, _domain: str, key: bytes) -> bool:
+        """The authenticator's question, on its own thread. It must not fail, so it reads no file."""
+        return key.decode("ascii", "replace") in self.access.clients
+
+    def restrict(self, access: Access) -> None:
+        """Apply new keys at once. Removing the last one admits nobody: a removal must never open the socket."""
+        before = self.access
+        if before.keyed:
+            access = Access(True, access.clients, access.server or before.server)
+        self.access = access
+        if (before.keyed, before.server) != (access.keyed, access.server) or before.clients - access.clients:
+            # ZeroMQ cannot end one connection, so all are ended. Those who still may, come back by themselves.
+            log.info("the keys have changed, so subscribers must connect again")
+            self._socket.close(linger=0)
+            self._socket, self._bound = self._new_socket(), False
+
     def send(self, event: dict[str, Any]) -> None:
+        if not self._bound:
+            with contextlib.suppress(zmq.ZMQError):  # The old socket lets go of its port a moment after it is closed.
+                self._bind_tcp()
+                self._bound = True
         self._socket.send(f"identity/{event['source']}/".encode(), zmq.SNDMORE)
-        self._socket.send(json.dumps(event).encode())
+        self._socket.send(json.dumps(event | {"daemon": {"host": self._host, "endpoint": self.endpoint}}).encode())
 
     def close(self) -> None:
         self._socket.close()

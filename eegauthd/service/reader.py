@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 
 from eegauthd.config import SourceConfig
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 2.0
 _REFUSED_RETRY_S = 4.0
+_SLOW_START_S = 1.0
 _IN_FLIGHT = 4
 
 
@@ -46,10 +48,10 @@ class Reader:
         self,
         config: SourceConfig,
         allow_replay: bool,
-        prepare: Callable[[tuple[str, ...]], object],
+        prepare: Callable[[tuple[str, ...]], AbstractContextManager[object]],
         post: Callable[[Message], None],
     ) -> None:
-        """`prepare` does the slow work that a montage needs before its samples can be judged."""
+        """`prepare` does the slow work that a montage needs before its samples can be judged, and holds the result."""
         self._config, self._allow_replay, self._prepare, self._post = config, allow_replay, prepare, post
         self._stopping = threading.Event()
         # A flooding source waits here, and its own buffer overflows instead of our queue.
@@ -74,14 +76,14 @@ class Reader:
             except Exception as error:  # A driver's fault must not end the other sources.
                 self._lost(Reason.NO_SOURCE, printable(f"the driver failed with {error!r}; reconnecting"))
             self._stopping.wait(self._retry_s)
-            self._retry_s = min(_LAST_RETRY_S, 2 * self._retry_s)
+            self._retry_s = min(_LAST_RETRY_S, max(_FIRST_RETRY_S, 2 * self._retry_s))
 
     def _stream(self) -> None:
-        with Feed(connect(self._config), self._allow_replay) as feed:
+        with Feed(connect(self._config), self._allow_replay) as feed, ExitStack() as held:
             connection = feed.connection
             started = awake_clock()
-            self._prepare(feed.montage.channels)
-            if awake_clock() - started > 1:
+            held.enter_context(self._prepare(feed.montage.channels))
+            if awake_clock() - started > _SLOW_START_S:
                 self._retry_s = 0
                 return  # What has queued meanwhile is stale. The next connection finds everything ready.
             announced = False

@@ -1,5 +1,6 @@
 """The client side of the control socket. This module imports nothing heavy."""
 
+import contextlib
 import json
 import socket
 from collections.abc import Callable
@@ -36,7 +37,8 @@ def ask(
     try:
         with link, link.makefile("rb") as replies:
             link.settimeout(600)
-            link.sendall(json.dumps({"command": command, **fields}).encode() + b"\n")
+            with contextlib.suppress(BrokenPipeError):  # A daemon that is crowded answers without reading.
+                link.sendall(json.dumps({"command": command, **fields}).encode() + b"\n")
             for line in replies:
                 reply = json.loads(line)
                 if reply.get("ok"):

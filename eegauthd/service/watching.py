@@ -1,16 +1,22 @@
-"""Following events from outside the daemon: printing them, and running commands when trust begins and ends."""
+"""Following events from outside the daemon: printing them, and passing them to the hooks."""
 
 import json
 import os
-import subprocess
+import queue
+import signal
 import sys
+import threading
 from collections.abc import Mapping
 from typing import Any
 
-from eegauthd.client import AmbiguousSource, Event, Subscription
+from eegauthd.client.subscription import Subscription, steady_clock
 from eegauthd.errors import printable
+from eegauthd.service.hooks import Hooks
 
-_SILENCE_MS = 2000
+_SILENCE_S = 2.0
+_EXPIRY_CHECK_S = 0.25
+_MOST_UNREAD_LINES = 4096
+_STDOUT, _STDERR = 1, 2
 
 
 def line_for(event: Mapping[str, Any]) -> str:
@@ -23,61 +29,49 @@ def line_for(event: Mapping[str, Any]) -> str:
     return printable(f"{event.get('source')}  {event.get('t')!s:>8} s  {what:38} {', '.join(notes)}".rstrip())
 
 
-class Hooks:
-    """A command is the user's own shell text. Names reach it through the environment only."""
+class _Output:
+    """Prints on a thread of its own, so that a reader who stops reading cannot hold up the hooks."""
 
-    def __init__(
-        self, on_authenticated: str | None, on_lost: str | None, accept_handover: bool, source: str | None
-    ) -> None:
-        self._on_authenticated, self._on_lost = on_authenticated, on_lost
-        self._accept_handover, self._named, self._source = accept_handover, source is not None, source
-        self._trusted: Event | None = None
-        self._children: list[subprocess.Popen[bytes]] = []
+    def __init__(self) -> None:
+        self.closed = False
+        self._lines: queue.Queue[tuple[int, str]] = queue.Queue(_MOST_UNREAD_LINES)
+        threading.Thread(target=self._write, name="output", daemon=True).start()
 
-    def update(self, event: Event | None) -> None:
-        """With the newest event, or None if none has come since the last call."""
-        if not (self._on_authenticated or self._on_lost):
-            return
-        if event and not self._named:
-            self._source = self._source or event.source
-            if event.raw.get("sources", 1) != 1 or event.source != self._source:
-                self._lose("ambiguous_source")
-                raise AmbiguousSource
-        newest = event or self._trusted
-        vouching = newest if newest and newest.authenticates(accept_handover=self._accept_handover) else None
-        if self._trusted and (not vouching or vouching.identity != self._trusted.identity):
-            self._lose((event.reason or "not_authenticated") if event else "daemon_silent")
-        if vouching and not self._trusted:
-            self._run(self._on_authenticated, vouching, "")
-        self._trusted = vouching
+    def print(self, line: str, descriptor: int = _STDOUT) -> None:
+        if not self._lines.full():
+            self._lines.put((descriptor, line))
 
-    @property
-    def armed(self) -> bool:
-        return self._trusted is not None
-
-    def _lose(self, reason: str) -> None:
-        if self._trusted:
-            self._run(self._on_lost, self._trusted, reason)
-        self._trusted = None
-
-    def _run(self, command: str | None, event: Event, reason: str) -> None:
-        if command:
-            facts = {"IDENTITY": event.identity, "SOURCE": event.source, "BASIS": event.basis, "REASON": reason}
-            environment = os.environ | {f"EEGAUTHD_{key}": printable(str(value)) for key, value in facts.items()}
-            # Not waited for: a command that hangs must not hold up the one that locks the screen.
-            child = subprocess.Popen(command, shell=True, env=environment, stdin=subprocess.DEVNULL, stdout=sys.stderr)
-            self._children = [child, *(other for other in self._children if other.poll() is None)]
+    def _write(self) -> None:
+        try:
+            while True:
+                descriptor, line = self._lines.get()
+                # Not through sys.stdout, whose lock a blocked write would hold when the program ends.
+                unwritten = f"{line}\n".encode()
+                while unwritten:
+                    unwritten = unwritten[os.write(descriptor, unwritten) :]
+        except OSError:
+            self.closed = True
 
 
 def follow(subscription: Subscription, hooks: Hooks, as_json: bool) -> None:
-    silent = False
-    while True:
-        armed = hooks.armed
-        subscription.socket.poll(250 if armed else _SILENCE_MS)
-        events = list(subscription.drain())
-        hooks.update(events[-1] if events else None)
-        for event in events:
-            print(json.dumps(event.raw) if as_json else line_for(event.raw), flush=True)
-        if not events and not armed and not silent:
-            print("waiting for a daemon; check --state-dir or --connect if one runs", file=sys.stderr)
-        silent = not events and not armed
+    """Until a signal ends it, or its output is closed."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
+    if hooks.any:
+        signal.signal(signal.SIGTSTP, lambda *_: None)  # Ctrl-Z would leave trust standing with nobody watching.
+    output, heard_at, said_silent = _Output(), steady_clock(), False
+    try:
+        while not output.closed:
+            subscription.wait(_EXPIRY_CHECK_S)
+            for delivery in subscription.drain():
+                hooks.update(delivery)
+                output.print(json.dumps(delivery.event.raw) if as_json else line_for(delivery.event.raw))
+                heard_at, said_silent = steady_clock(), False
+            hooks.expire()
+            if not said_silent and steady_clock() - heard_at > _SILENCE_S:
+                doubt = subscription.doubt or ("waiting for a daemon", "check --state-dir or --connect if one runs")
+                output.print(printable("; ".join(doubt)), _STDERR)
+                said_silent = True
+    finally:
+        hooks.close()

@@ -1,15 +1,36 @@
 """CURVE keys for publishing over TCP, in ZeroMQ's own certificate files: `curve/server.key*`, `curve/clients/`."""
 
 import os
+import re
+import struct
 from pathlib import Path
 
 import zmq
-import zmq.auth
 from zmq.utils import z85
 
 from eegauthd.errors import Refusal
 from eegauthd.recognition.enrolment import valid_name
 from eegauthd.storage import files
+
+_MAX_BYTES = 1 << 16
+
+
+def _is_key(text: str) -> bool:
+    """Whether it is 32 bytes in Z85."""
+    try:
+        return len(text) == 40 and len(z85.decode(text)) == 32
+    except (KeyError, ValueError, struct.error):
+        return False
+
+
+def _keys_in(path: Path) -> dict[str, str]:
+    """The well-formed keys of a certificate, as `public` and `secret`. Reading a FIFO would never end."""
+    if not path.is_file():
+        return {}
+    with path.open("rb") as file:
+        text = file.read(_MAX_BYTES).decode("ascii", "replace")
+    found = re.findall(r"""^\s*(public|secret)-key\s*=\s*["']?([^"'\s]+)""", text, re.M)
+    return {kind: key for kind, key in found if _is_key(key)}
 
 
 def _certificate(public: str, secret: str | None = None) -> bytes:
@@ -30,27 +51,29 @@ def server_keys(state_dir: Path) -> tuple[str, str]:
         path = state_dir / "curve" / "server.key_secret"
         if not path.exists():
             files.write_atomically(path, _certificate(*(key.decode() for key in zmq.curve_keypair())))
-        try:
-            public, secret = zmq.auth.load_certificate(path)
-        except ValueError:
-            public = secret = b""
-    if not public or not secret:
+        keys = _keys_in(path)
+    if "secret" not in keys or keys.get("public") != zmq.curve_public(keys["secret"].encode()).decode():
         raise Refusal(f"{path} is damaged", "restore it, or delete it and give subscribers the new server key")
-    return public.decode(), secret.decode()
+    return keys["public"], keys["secret"]
 
 
-def allowed_clients(state_dir: Path) -> dict[str, str]:
-    clients = {}
-    for path in sorted((state_dir / "curve" / "clients").glob("*.key")):
-        try:
-            clients[path.stem] = zmq.auth.load_certificate(path)[0].decode()
-        except (ValueError, OSError):
-            continue  # An unreadable key admits nobody.
+def listed_clients(state_dir: Path) -> dict[str, str | None]:
+    """Each subscriber's public key. None is a damaged one, which admits nobody but shows that keys are in use."""
+    folder = state_dir / "curve" / "clients"
+    with files.explained(f"list {folder}"):
+        paths = sorted(folder.iterdir()) if folder.exists() else []
+    clients: dict[str, str | None] = {}
+    for path in paths:
+        if path.suffix == ".key":
+            try:
+                clients[path.stem] = _keys_in(path).get("public")
+            except OSError:
+                clients[path.stem] = None
     return clients
 
 
 def allow_client(state_dir: Path, name: str, public: str) -> None:
-    if len(public) != 40 or not set(public.encode()) <= set(z85.Z85CHARS):
+    if not _is_key(public):
         raise Refusal(f"{public[:50]!r} is not a CURVE public key", "give its 40 characters of Z85")
     with files.explained(f"write to {state_dir}"):
         files.write_atomically(_folder(state_dir) / "clients" / f"{valid_name(name)}.key", _certificate(public))
@@ -73,7 +96,7 @@ def new_client(state_dir: Path, name: str, path: Path) -> str:
 
 
 def revoke_client(state_dir: Path, name: str) -> None:
-    if name not in allowed_clients(state_dir):
+    if name not in listed_clients(state_dir):
         raise Refusal(f"no client key is named {name!r}", "`eegauthd keys` lists them")
     with files.explained(f"write to {state_dir}"):
         (state_dir / "curve" / "clients" / f"{name}.key").unlink()

@@ -1,43 +1,91 @@
-"""Each person's replay memory on disk: `replays/NAME.prints`, a series of sealed records that is only appended to."""
+"""Each person's replay memory on disk: files in `replays/`, each a series of sealed records that is appended to."""
 
 import logging
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from eegauthd.decision.fingerprints import PRINT
-from eegauthd.decision.replays import DAY_OF_PRINTS
+from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
+from eegauthd.decision.fingerprints import FINGERPRINT
+from eegauthd.decision.replay_memory import DAY_OF_CHANNELS, DAY_OF_MIXED, Fingerprints
 from eegauthd.storage import files
 from eegauthd.storage.vault import Vault
 
 log = logging.getLogger(__name__)
 
 _RECORD_START = b"\n--prints--\n"  # lets reading go on after a record that a crash cut short
-_COMPACT_AT_BYTES = 2 * DAY_OF_PRINTS * PRINT.itemsize
+# Release 0.1.0 put dropped sittings among the accepted signal. Their times count from 0, and the others' from 1970.
+_SITTINGS_END_S = 1e6
 
 
-def memory_path(state_dir: Path, name: str) -> Path:
-    return state_dir / "replays" / f"{name}.prints"
+@dataclass(frozen=True)
+class _Kind:
+    suffix: str
+    dtype: np.dtype
+    limit: int | None  # how many of the newest are kept
 
 
-def read_prints(state_dir: Path, vault: Vault, name: str) -> np.ndarray:
-    path = memory_path(state_dir, name)
-    records = path.read_bytes().split(_RECORD_START)[1:] if path.exists() else []
-    contents = [vault.unseal(record, f"prints/{name}") for record in records]
-    if None in contents:
-        log.warning("%s: %d of %d records are damaged and were left out", path, contents.count(None), len(contents))
-    return np.frombuffer(b"".join(filter(None, contents)), PRINT)[-DAY_OF_PRINTS:]
+_ACCEPTED = _Kind("prints", FINGERPRINT, DAY_OF_MIXED), _Kind("channels", CHANNEL_FINGERPRINT, DAY_OF_CHANNELS)
+_DROPPED = _Kind("dropped-prints", FINGERPRINT, None), _Kind("dropped-channels", CHANNEL_FINGERPRINT, None)
 
 
-def append_prints(state_dir: Path, vault: Vault, name: str, prints: np.ndarray) -> None:
-    path = memory_path(state_dir, name)
-    files.make_private_dir(path.parent)
-    with files.locked(path.parent / ".lock"):
-        with os.fdopen(files.open_private(path, os.O_WRONLY | os.O_APPEND), "ab") as file:
-            file.write(_RECORD_START + vault.seal(prints.tobytes(), f"prints/{name}"))
-            file.flush()
-            os.fdatasync(file.fileno())
-        if path.stat().st_size > _COMPACT_AT_BYTES:
-            newest = read_prints(state_dir, vault, name).tobytes()
-            files.write_atomically(path, _RECORD_START + vault.seal(newest, f"prints/{name}"))
+def memory_paths(state_dir: Path, name: str) -> list[Path]:
+    return [state_dir / "replays" / f"{name}.{kind.suffix}" for kind in (*_ACCEPTED, *_DROPPED)]
+
+
+class MemoryFiles:
+    """One person's fingerprints: of accepted signal, which age out, and of dropped sittings, which do not."""
+
+    def __init__(self, state_dir: Path, vault: Vault, name: str) -> None:
+        self._folder, self._vault, self._name = state_dir / "replays", vault, name
+
+    def read(self) -> tuple[Fingerprints, Fingerprints]:
+        """The accepted and the dropped."""
+        mixed, channel = map(self._read, _ACCEPTED)
+        of_a_sitting = mixed["at"] < _SITTINGS_END_S
+        dropped = Fingerprints.joined([Fingerprints(mixed[of_a_sitting]), Fingerprints(*map(self._read, _DROPPED))])
+        return Fingerprints(mixed[~of_a_sitting], channel), dropped
+
+    def add_accepted(self, fingerprints: Fingerprints) -> None:
+        for kind, part in zip(_ACCEPTED, fingerprints, strict=True):
+            self._append(kind, part)
+
+    def add_dropped(self, fingerprints: Fingerprints) -> None:
+        for kind, part in zip(_DROPPED, fingerprints, strict=True):
+            self._append(kind, part)
+
+    def _path(self, kind: _Kind) -> Path:
+        return self._folder / f"{self._name}.{kind.suffix}"
+
+    def _record(self, kind: _Kind, fingerprints: np.ndarray) -> bytes:
+        return _RECORD_START + self._vault.seal(fingerprints.tobytes(), f"{kind.suffix}/{self._name}")
+
+    def _read(self, kind: _Kind) -> np.ndarray:
+        path = self._path(kind)
+        records = path.read_bytes().split(_RECORD_START)[1:] if path.exists() else []
+        contents = [self._vault.unseal(record, f"{kind.suffix}/{self._name}") for record in records]
+        whole = [content for content in contents if content is not None]
+        if len(whole) < len(records):
+            log.warning(
+                "%s: %d of %d records are damaged and were left out", path, len(records) - len(whole), len(records)
+            )
+        found = np.frombuffer(b"".join(whole), kind.dtype)
+        if kind.limit is None:
+            return found
+        of_a_sitting = found["at"] < _SITTINGS_END_S
+        return np.concatenate([found[of_a_sitting], found[~of_a_sitting][-kind.limit :]])
+
+    def _append(self, kind: _Kind, fingerprints: np.ndarray) -> None:
+        if not len(fingerprints):
+            return
+        path = self._path(kind)
+        files.make_private_dir(self._folder)
+        with files.locked(self._folder / ".lock"):
+            with os.fdopen(files.open_private(path, os.O_WRONLY | os.O_APPEND), "ab") as file:
+                file.write(self._record(kind, fingerprints))
+                file.flush()
+                os.fdatasync(file.fileno())
+            if kind.limit and path.stat().st_size > 2 * kind.limit * kind.dtype.itemsize:
+                files.write_atomically(path, self._record(kind, self._read(kind)))

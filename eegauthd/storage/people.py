@@ -1,23 +1,33 @@
 """Enrolling, listing and removing people, with everything else that is kept of them."""
 
 import contextlib
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from eegauthd.decision.fingerprints import prints_of
-from eegauthd.dsp.frontend import Frontend
+from eegauthd.decision.replay_memory import Fingerprints, ReplayMemory
 from eegauthd.errors import Refusal
 from eegauthd.headsets.profiles import recognise
 from eegauthd.recognition.enrolment import Enrolment, Sitting, valid_name
 from eegauthd.storage import files
 from eegauthd.storage.audit import ERASED, AuditLog
-from eegauthd.storage.memories import append_prints, memory_path
+from eegauthd.storage.memories import MemoryFiles, memory_paths
 from eegauthd.storage.store import PLAIN, Store
+from eegauthd.storage.vault import Vault
 
 
-def sitting_prints(sitting: Sitting) -> np.ndarray:
-    return prints_of(sitting.montage.channels, Frontend(sitting.montage).push(sitting.signal))
+def fingerprints_of(sitting: Sitting) -> Fingerprints:
+    return Fingerprints.of(sitting.montage, sitting.signal)
+
+
+def replay_memory(store: Store, vault: Vault, name: str) -> ReplayMemory:
+    """Slow. Someone who is known only from hand-overs has no sittings."""
+    # The enrolment first: a sitting that is being dropped reaches the files before it leaves the enrolment.
+    sittings = store.load(name).sittings if store.path(name).exists() else ()
+    accepted, dropped = MemoryFiles(store.state_dir, vault, name).read()
+    lasting = Fingerprints.joined([dropped, *map(fingerprints_of, sittings)])
+    memory = ReplayMemory(lasting, [sitting.montage.rate_hz for sitting in sittings])
+    memory.add(accepted)
+    return memory
 
 
 def check_enrollable(store: Store, name: str, add: bool) -> None:
@@ -36,7 +46,7 @@ def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int)
         enrolment = Enrolment(name, earlier if add else ()).with_sittings(sittings)
         # A sitting that is dropped must still be known when it is played back.
         for dropped in set(earlier) - set(enrolment.sittings):
-            append_prints(store.state_dir, vault, name, sitting_prints(dropped))
+            MemoryFiles(store.state_dir, vault, name).add_dropped(fingerprints_of(dropped))
         store.save(enrolment, vault)
         with contextlib.suppress(OSError):  # It is stored; a full disk must not report otherwise.
             AuditLog(store.state_dir).record("add" if add else "enrol", identity=name, uid=uid)
@@ -46,7 +56,7 @@ def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int)
 def remove(store: Store, name: str, uid: int) -> None:
     """Also for someone known only from a hand-over."""
     name = valid_name(name)
-    if name not in store.names() and not memory_path(store.state_dir, name).exists():
+    if name not in store.names() and not any(map(Path.exists, memory_paths(store.state_dir, name))):
         raise Refusal(f"nobody named {name} is enrolled", "`eegauthd users` lists who is")
     with files.explained(f"remove {name}"), files.locked(store.state_dir / "store.lock"):
         store.erase(name)
@@ -56,7 +66,8 @@ def remove(store: Store, name: str, uid: int) -> None:
 
 def erase_traces(store: Store, name: str) -> None:
     with files.explained(f"remove {name}"):
-        files.erase(memory_path(store.state_dir, name))
+        for path in memory_paths(store.state_dir, name):
+            files.erase(path)
         AuditLog(store.state_dir).forget(name)
 
 

@@ -19,6 +19,7 @@ from eegauthd.offline import Offline
 from eegauthd.recognition import guide
 from eegauthd.recognition.enrolment import MAX_SITTINGS, Sitting, valid_name
 from eegauthd.recordings.recording import Recording
+from eegauthd.service.consent import terminal_agent
 from eegauthd.service.remote import ask, daemon_runs
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
@@ -28,13 +29,19 @@ _ADVICE = {"artefact": "sit still and relax your jaw", "samples_lost": "the link
 
 @contextlib.contextmanager
 def _display() -> Iterator[Callable[[dict[str, Any]], None]]:
-    """A bar on a terminal; elsewhere a line every five clean seconds."""
+    """A bar on a terminal; elsewhere a line every five clean seconds.
+
+    Nothing is drawn before the first progress, since polkit may be asking for a password until then.
+    """
     columns = BarColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), disable=not sys.stderr.isatty()) as bar:
-        task, shown = bar.add_task("Waiting for the signal", total=None), 0
+    bar = Progress(*columns, console=Console(stderr=True), disable=not sys.stderr.isatty())
+    task, shown = bar.add_task("", total=None), 0
+    with contextlib.ExitStack() as drawing:
 
         def show(progress: dict[str, Any]) -> None:
             nonlocal shown
+            if not bar.disable and not bar.live.is_started:
+                drawing.enter_context(bar)
             faults = ", ".join(f"{name} {fault}" for name, fault in progress["attention"].items())
             advice = f"check {faults}" if faults else _ADVICE.get(progress["problem"], "")
             text = f"{progress['clean_s']:.0f} of {progress['wanted_s']:.0f} s clean  {advice}"
@@ -61,7 +68,7 @@ class Enroller:
             "source": source,
             "seconds": self._seconds or duration_s,
         }
-        with _display() as show:
+        with terminal_agent(self._state_dir), _display() as show:
             return ask(self._state_dir, "add" if self._add else "enroll", show, **fields)
 
     def from_recordings(self, config: Config, recordings: list[Recording]) -> dict[str, Any]:

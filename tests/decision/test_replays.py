@@ -1,23 +1,42 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from eegauthd.decision.fingerprints import PRINT
-from eegauthd.decision.replays import DAY_OF_PRINTS, Memory, ReplayGuard
+from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
+from eegauthd.decision.fingerprints import FINGERPRINT
+from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, MixedMemory, ReplayMemory
+from eegauthd.decision.replays import ReplayGuard
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.lab.datasets import find
-from eegauthd.storage.people import sitting_prints
-from tests.support.signals import EPOC, real, simulated, sitting_of
+from tests.support.desk import described
+from tests.support.signals import EPOC, joined, real, simulated
 
 
-def watch(signal, memory, montage=EPOC):
+class OnePerson:
+    def __init__(self, enrolled=None):
+        self.memory = (
+            ReplayMemory(Fingerprints()) if enrolled is None else ReplayMemory(Fingerprints.of(EPOC, enrolled), [128])
+        )
+
+    def recall(self, name):
+        return self.memory
+
+    def remember(self, name, accepted):
+        self.memory.add(accepted)
+
+
+def watch(signal, person, montage=EPOC, claimed_from_s=1.25):
     """When a replay is first noticed, and when the guard would first have let someone in."""
-    guard = ReplayGuard(montage.channels, 0, lambda _: memory, lambda _, prints: memory.add(prints))
-    admitted = None
-    for window in Frontend(montage).push(signal):
-        if guard.is_replay(window, "a" if window.t >= 2 else None):
-            return window.t, admitted
-        admitted = admitted or (window.t if guard.ready else None)
+    guard, frontend, admitted = ReplayGuard(montage, 0, person), Frontend(montage), None
+    step = round(montage.rate_hz / 2)
+    for start in range(0, signal.shape[1], step):
+        guard.hear(signal[:, start : start + step], 0)
+        for window in frontend.push(signal[:, start : start + step]):
+            if guard.is_replay(window, "a" if window.t >= claimed_from_s else None):
+                return window.t, admitted
+            admitted = admitted or (window.t if guard.ready else None)
     return None, admitted
 
 
@@ -42,12 +61,55 @@ COPIES = {
 @pytest.mark.parametrize("file", ["epoc/e01.edf", "epoc/e02.edf", "epoc/e05.edf"])
 def test_a_copy_of_the_enrolment_is_known_before_anyone_is_let_in(data, file, copy):
     enrolled = real(data, file, 60, 40)
-    noticed, admitted = watch(COPIES[copy](enrolled), Memory(100, [sitting_prints(sitting_of(enrolled))]))
+    noticed, admitted = watch(COPIES[copy](enrolled), OnePerson(enrolled))
     assert noticed is not None and admitted is None
 
 
+DESCRIPTIONS = {
+    "one label changed": {"labels": [*EPOC.channels[:1], "Cz", *EPOC.channels[2:]]},
+    "left for right": {"labels": EPOC.channels[::-1]},
+    "three electrodes left out": {"labels": [None if k in (0, 5, 9) else name for k, name in enumerate(EPOC.channels)]},
+    "a slightly wrong rate": {"rate_hz": 129},
+    "another headset's rate": {"rate_hz": 125},
+    "all at once": {"labels": [None, None, "Cz", *EPOC.channels[:2:-1]], "rate_hz": 132},
+}
+
+
+@pytest.mark.parametrize(
+    "description", [*DESCRIPTIONS.values(), *({"rate_hz": hz} for hz in (100, 115, 140, 160, 256))]
+)
+@pytest.mark.parametrize("file", ["epoc/e01.edf", "epoc/e05.edf"])
+def test_no_description_gets_the_enrolment_past(data, file, description):
+    enrolled = real(data, file, 60, 40)
+    montage, copy = described(noisy(enrolled[:, 777:], 0.05), **description)
+    noticed, admitted = watch(copy, OnePerson(enrolled), montage)
+    assert noticed is not None and admitted is None
+
+
+@pytest.mark.parametrize("description", DESCRIPTIONS)
+def test_no_description_gets_accepted_signal_past(description):
+    person, x = OnePerson(), simulated("a", 20)
+    assert watch(x, person)[0] is None
+    montage, copy = described(x[:, 333:], **DESCRIPTIONS[description])
+    noticed, admitted = watch(copy, person, montage)
+    assert noticed is not None and admitted is None
+
+
+def test_a_strangers_own_signal_does_not_vouch_for_the_copy_that_follows_it():
+    enrolled = simulated("a", 20, 0)
+    montage, signal = described(joined(simulated("c", 10), enrolled), EPOC.channels[::-1])
+    noticed, admitted = watch(signal, OnePerson(enrolled), montage, claimed_from_s=11)
+    assert noticed is not None and admitted is None
+
+
+def test_fresh_signal_is_admitted_at_another_rate_than_the_enrolments():
+    montage = replace(EPOC, rate_hz=256)
+    noticed, admitted = watch(simulated("a", 12, 1, montage), OnePerson(simulated("a", 20, 0)), montage)
+    assert noticed is None and admitted < 6
+
+
 def test_accepted_signal_is_remembered():
-    memory, x = Memory(DAY_OF_PRINTS), simulated("a", 20)
+    memory, x = OnePerson(), simulated("a", 20)
     assert watch(x, memory)[0] is None
     assert watch(simulated("a", 20, 2), memory)[0] is None
     assert watch(x[:, 333:], memory)[1] is None
@@ -55,23 +117,26 @@ def test_accepted_signal_is_remembered():
 
 @pytest.mark.parametrize("period", [70, 128, 300, 777])
 def test_a_loop_is_dropped_within_ten_seconds(period):
-    assert watch(np.tile(simulated("a", 7)[:, :period], 30), Memory(100))[0] < 10
+    assert watch(np.tile(simulated("a", 7)[:, :period], 30), OnePerson())[0] < 10
 
 
 @pytest.mark.parametrize("value", [0, 8400, np.nan])
 def test_a_dead_signal_is_no_replay(value):
     x = simulated("a", 40)
     x[:, 640:2000] = x[:, 3000:4000] = value
-    assert watch(x, Memory(1000))[0] is None
+    assert watch(x, OnePerson())[0] is None
 
 
-def test_memory_keeps_the_newest():
-    prints = np.frombuffer(np.random.default_rng(0).bytes(1000 * PRINT.itemsize), PRINT).copy()
-    prints["at"] = np.arange(1000)
-    memory = Memory(100)
-    for part in np.split(prints, 200):
+@pytest.mark.parametrize(("kind", "dtype"), [(MixedMemory, FINGERPRINT), (ChannelMemory, CHANNEL_FINGERPRINT)])
+def test_memory_keeps_the_newest(kind, dtype):
+    fingerprints = np.frombuffer(np.random.default_rng(0).bytes(10_000 * dtype.itemsize), dtype).copy()
+    fingerprints["at"] = np.arange(10_000)
+    memory = kind(3000)
+    for part in np.split(fingerprints, 200):
         memory.add(part)
-    assert len(memory.matches(prints[-100:][:50])) == 50 and not memory.matches(prints[:500])
+    for kept in (fingerprints[-3000:][:10], fingerprints[-10:]):
+        assert {(found.at_s, found.shift_s) for found in memory.search(kept)} == {(at, 0) for at in kept["at"]}
+    assert not memory.search(fingerprints[:500])
 
 
 @pytest.mark.parametrize("dataset", ["epoc", "mmi", "eegmat", "muse", "days7", "days4"])
@@ -79,6 +144,6 @@ def test_no_real_recording_raises_a_false_alarm(data, dataset):
     memories, alarms = {}, []
     for entry in find(data / "eeg" / dataset):
         montage, signal = entry.load()
-        if watch(signal, memories.setdefault(entry.person, Memory(DAY_OF_PRINTS)), montage)[0]:
+        if watch(signal, memories.setdefault(entry.person, OnePerson()), montage)[0]:
             alarms.append(entry.path.name)
     assert memories and not alarms

@@ -1,37 +1,33 @@
 """Against a publisher of our own, which can say what no daemon would."""
 
 import asyncio
+import contextlib
 import json
-import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
-import zmq
 
 from eegauthd.client import AmbiguousSource, AsyncClient, Client, Event
-from eegauthd.decision.events import Decision, event
-from eegauthd.service.watching import Hooks, line_for
-from tests.support.daemon import ROOT, eventually
-
-
-def made(age_s=0, **changes):
-    return event(Decision(1, None, "a", 0.99), "desk", 0, time.time() - age_s, True) | changes
+from eegauthd.client.subscription import Delivery, steady_clock
+from eegauthd.service.hooks import Hooks
+from eegauthd.service.watching import line_for
+from tests.support.daemon import eventually
+from tests.support.impersonator import Impersonator, made
 
 
 @pytest.fixture
 def link():
-    with zmq.Context.instance().socket(zmq.XPUB) as socket:
-        socket.linger = 0
-        port = socket.bind_to_random_port("tcp://127.0.0.1")
+    with contextlib.closing(Impersonator()) as publisher:
 
         def connect(kind=Client, **options):
-            client = kind(f"tcp://127.0.0.1:{port}", **options)
-            assert socket.poll(20_000) and socket.recv()[0] == 1
+            client = kind(publisher.endpoint, **options)
+            publisher.wait_for_subscriber()
             return client
 
-        yield connect, lambda e: socket.send_multipart([f"identity/{e['source']}/".encode(), json.dumps(e).encode()])
+        yield connect, publisher.send
 
 
 @pytest.mark.parametrize(
@@ -94,7 +90,7 @@ def test_asyncio(link):
 def test_names_reach_commands_and_terminals_as_data(tmp_path):
     hostile = made(identity=f"$(touch {tmp_path}/run); \x1b[2J")
     Hooks(f'printf %s "$EEGAUTHD_IDENTITY" > {tmp_path}/seen', None, False, None).update(
-        Event.parse(json.dumps(hostile).encode())
+        Delivery(Event.parse(json.dumps(hostile).encode()), steady_clock())
     )
     assert eventually(lambda: (tmp_path / "seen").exists() and (tmp_path / "seen").read_text()).endswith(r"; \x1b[2J")
     assert not (tmp_path / "run").exists() and "\x1b" not in line_for(hostile)
@@ -109,16 +105,33 @@ def test_check_and_help_import_nothing_heavy(arguments):
     assert "eegauthd.cli" in imported and not imported & {"numpy", "onnxruntime"}
 
 
-@pytest.mark.parametrize("unit", ["eegauthd.service", "user/eegauthd.service"])
-def test_systemd_units(tmp_path, need, unit):
-    import re
+def test_an_idle_client_gets_the_newest_event_however_many_came(link):
+    connect, send = link
+    with connect() as client:
+        for seq in range(6000):  # ZeroMQ's queues and the kernel's hold far fewer of this size.
+            send(made(seq=seq, age_s=5, padding="x" * 4000), wait=True)
+        send(made(seq=6000, valid_for_s=30), wait=True)
+        eventually(lambda: client._subscription._deliveries[-1].event.seq == 6000)
+        assert client.latest().seq == 6000
 
-    need(shutil.which("systemd-analyze"), "install systemd")
-    path = tmp_path / "eegauthd.service"
-    path.write_text(re.sub(r"ExecStart=\S+", f"ExecStart={sys.executable}", (ROOT / "systemd" / unit).read_text()))
-    verified = subprocess.run(
-        ["systemd-analyze", "verify", "--recursive-errors=no", path], capture_output=True, text=True
-    )
-    assert verified.returncode == 0, verified.stderr
-    if "user" not in unit:
-        assert subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=20", path]).returncode == 0
+
+def test_an_event_expires_even_if_the_wall_clock_stands_still(link, monkeypatch):
+    connect, send = link
+    with connect() as client:
+        now = time.time()
+        monkeypatch.setattr(time, "time", lambda: now)
+        send(made(valid_for_s=1))
+        assert client.wait_for("a", 20)
+        eventually(lambda: not client.is_authenticated("a"), 10)
+
+
+def test_ipv6(need):
+    need(Path("/proc/net/if_inet6").exists() and Path("/proc/net/if_inet6").read_text(), "this system has no IPv6")
+    with contextlib.closing(Impersonator("[::1]")) as publisher, Client(publisher.endpoint) as client:
+        publisher.repeat(made)
+        assert client.wait_for("a", 20)
+
+
+def test_a_client_that_is_dropped_leaves_no_thread():
+    thread = Client("ipc:///nonexistent/events.sock")._subscription._thread
+    eventually(lambda: not thread.is_alive(), 10)

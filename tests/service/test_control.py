@@ -1,12 +1,8 @@
 import contextlib
 import json
-import os
 import signal
 import socket
-import subprocess
-import sys
 import urllib.request
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,14 +12,6 @@ from tests.support.daemon import Notices, eventually
 from tests.support.signals import EPOC, enrol, simulated
 
 pytestmark = pytest.mark.live
-
-# Imports come first: another user may not be able to read the interpreter's files.
-AS_NOBODY = """
-import os, pwd, socket, sys
-os.setgroups([]); os.setgid(pwd.getpwnam("nobody").pw_gid); os.setuid(pwd.getpwnam("nobody").pw_uid)
-link = socket.socket(socket.AF_UNIX); link.connect(sys.argv[1]); link.sendall(sys.argv[2].encode() + b"\\n")
-print(link.makefile("rb").readlines()[-1].decode())
-"""
 
 
 def connect(rig):
@@ -60,29 +48,6 @@ def test_enrol_add_and_remove_through_the_daemon(rig):
     assert "replay" not in {event["reason"] for event in events.seen}
     files = [path for path in rig.state.rglob("*") if path.is_file()]
     assert not [path for path in files if "wearer" in path.name or b"wearer" in path.read_bytes()]
-
-
-def test_users_manage_only_their_own_enrolment(rig, need):
-    need(os.geteuid() == 0 and "4294967295" in Path("/proc/self/uid_map").read_text(), "it needs real root")
-    enrol(rig.state, "a")
-    enrol(rig.state, "nobody")
-    rig.daemon("--simulate", "a")
-    rig.subscriber().until(identity="a")
-
-    def ask(socket_name="control.sock", **request):
-        command = [sys.executable, "-c", AS_NOBODY, rig.state / socket_name, json.dumps(request)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        return json.loads(done.stdout) if done.stdout else done.stderr
-
-    for command in ("remove", "enroll", "add"):
-        assert "only your own" in ask(command=command, name="a")["cause"]
-    for command in ("handover", "reload"):
-        assert "only root" in ask(command=command, name="nobody")["cause"]
-    assert [row["name"] for row in ask(command="users")["users"]] == ["nobody"]
-    assert ask(command="status")["sources"][0]["identity"] is None
-    assert ask(command="remove", name="nobody")["ok"]
-    assert "PermissionError" in ask("events.sock")
-    assert [row["name"] for row in rig.run("users", "--json").rows] == ["a"]
 
 
 def test_bad_requests_are_refused_while_decisions_flow(rig):

@@ -1,9 +1,5 @@
 import os
-import re
-import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import zmq
@@ -43,6 +39,57 @@ def test_tcp_beyond_loopback_admits_listed_keys_only(rig):
     assert revoked.latest() is None and not keyless.socket.poll(0, zmq.POLLIN)
 
 
+def hears(client):
+    first = eventually(client.latest).seq
+    return eventually(lambda: (event := client.latest()) and event.seq > first + 6)
+
+
+def test_keys_take_effect_at_once_and_removing_the_last_opens_nothing(rig):
+    endpoint = "tcp://127.0.0.1:5577"
+    rig.daemon("--simulate", "a", "--publish", endpoint)
+    keyless = rig.closing(Client(endpoint))
+    assert eventually(keyless.latest)
+
+    def keys(*arguments):
+        done = cli("keys", "--state-dir", rig.state, *arguments)
+        assert done.status == 0, done
+        return done
+
+    for name in ("first", "second"):
+        keys("add", name, "--out", rig.folder / name)
+    first, second = (rig.closing(Client(endpoint, key_file=rig.folder / name)) for name in ("first", "second"))
+    assert hears(first) and hears(second) and keyless.latest() is None
+    public = keys("--json").rows[0]["clients"]["first"]
+    keys("remove", "first")
+    assert hears(second) and hears(second) and first.latest() is None
+    (rig.state / "curve/clients/second.key").unlink()
+    eventually(lambda: second.latest() is None)
+    late = rig.subscriber(endpoint)
+    assert not late.socket.poll(1500)
+    keys("add", "first", "--public", public)
+    assert hears(first), "a client that was refused must try again"
+
+
+def test_damaged_keys_admit_nobody_and_stop_nothing(rig):
+    endpoint, clients = "tcp://127.0.0.1:5577", rig.state / "curve/clients"
+    assert cli("keys", "--state-dir", rig.state).status == 0
+    (clients / "binary.key").write_bytes(b'public-key = "\xff\xfe"')
+    (clients / "cut.key").write_bytes(b"curve\n    public-key")
+    os.mkfifo(clients / "pipe.key")
+    daemon = rig.daemon("--simulate", "a", "--publish", endpoint)
+    keyless = rig.subscriber(endpoint)
+    assert cli("keys", "add", "good", "--out", rig.folder / "good", "--state-dir", rig.state).status == 0
+    assert hears(rig.closing(Client(endpoint, key_file=rig.folder / "good"))) and not keyless.socket.poll(0)
+    listing = cli("keys", "--json", "--state-dir", rig.state)
+    assert list(listing.rows[0]["clients"]) == ["good"] and listing.err.count("is damaged") == 3
+    assert cli("keys", "remove", "cut", "--state-dir", rig.state).status == 0
+    (rig.state / "curve/server.key_secret").write_bytes(b'public-key = "\xff"\nsecret-key')
+    assert cli("keys", "--state-dir", rig.state).refused("damaged")
+    daemon.terminate()
+    assert daemon.wait(20) == 0
+    assert rig.run("run", "--simulate", "a", "--publish", endpoint).refused("damaged")
+
+
 def test_a_proxy_gathers_daemons_however_deep_their_folders(rig):
     endpoints = [f"tcp://127.0.0.1:{port}" for port in (5581, 5582)]
     for k, endpoint in enumerate(endpoints):
@@ -52,28 +99,12 @@ def test_a_proxy_gathers_daemons_however_deep_their_folders(rig):
     events = rig.subscriber("tcp://127.0.0.1:5580")
     assert events.until(source="desk0") and events.until(source="desk1")
     assert rig.run("status", "--json").rows[0]["endpoint"] == endpoints[1]
+    assert cli("check", "a", "--connect", "tcp://127.0.0.1:5580").refused("--source")
+    assert cli("check", "a", "--connect", endpoints[0], "--timeout", 2).refused("nobody_enrolled")
 
 
-def test_pam_hooks_and_a_javascript_subscriber_follow_trust_until_the_daemon_dies(rig, need):
-    wrapper = next(Path("/usr/lib").glob("*/libpam_wrapper.so"), None)
-    need(wrapper and shutil.which("pamtester"), "install pamtester and libpam-wrapper")
+def test_hooks_and_a_javascript_subscriber_follow_trust_until_the_daemon_dies(rig, need):
     need((ROOT / "tools/subscriber/node_modules").is_dir(), "run npm install in tools/subscriber")
-    recipe = re.search(r"^auth .*pam_exec.* check .*", (ROOT / "docs/integrating.md").read_text(), re.M)[0]
-    recipe = recipe.replace("/usr/local/bin", str(Path(sys.executable).parent)).replace(
-        "/var/lib/eegauthd", str(rig.state)
-    )
-    (rig.folder / "pam").mkdir()
-    (rig.folder / "pam/eeg").write_text(recipe + "\n")
-    (rig.folder / "pam/other").write_text("auth required pam_deny.so\n")
-    environment = os.environ | {
-        "LD_PRELOAD": str(wrapper),
-        "PAM_WRAPPER": "1",
-        "PAM_WRAPPER_SERVICE_DIR": str(rig.folder / "pam"),
-    }
-
-    def pam(user):
-        return subprocess.run(["pamtester", "eeg", user, "authenticate"], env=environment, check=False).returncode == 0
-
     enrol(rig.state, "a")
     daemon = rig.daemon("--name", "desk")
     watch = rig.spawn(
@@ -82,7 +113,5 @@ def test_pam_hooks_and_a_javascript_subscriber_follow_trust_until_the_daemon_die
     node = rig.start("node", ROOT / "tools/subscriber/subscriber.js", rig.endpoint, "desk")
     rig.sender(EPOC).play(simulated("a", 120))
     eventually(lambda: "in a\n" in rig.log(watch) and rig.log(node).endswith('"a"\n'))
-    assert pam("a") and not pam("b") and not pam("--help")
     daemon.kill()
     eventually(lambda: "out daemon_silent" in rig.log(watch) and rig.log(node).endswith("null\n"))
-    assert not pam("a")

@@ -4,14 +4,16 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from eegauthd.decision.replay_memory import Fingerprints
 from eegauthd.errors import Refusal
 from eegauthd.recognition.enrolment import MAX_SITTINGS, Enrolment
-from eegauthd.storage import people
-from eegauthd.storage.memories import append_prints, memory_path, read_prints
+from eegauthd.storage import memories, people
+from eegauthd.storage.memories import MemoryFiles, memory_paths
 from eegauthd.storage.store import Store
 from tests.support.commands import cli, process
 from tests.support.daemon import ROOT
@@ -41,10 +43,19 @@ def test_released_formats_open_whole_and_still_recognise(tmp_path, fixture):
     assert snapshot(state) == before
 
 
-def test_the_released_replay_memory_opens():
+def test_the_released_replay_memory_opens_and_its_dropped_sittings_last():
     store = Store(FIXTURES / "sealed-1")
-    prints = read_prints(store.state_dir, store.vault, "simulated")
-    assert np.array_equal(prints["bits"], people.sitting_prints(store.load("simulated").sittings[0])["bits"])
+    _, dropped = MemoryFiles(store.state_dir, store.vault, "simulated").read()
+    assert np.array_equal(
+        dropped.mixed["bits"], people.fingerprints_of(store.load("simulated").sittings[0]).mixed["bits"]
+    )
+
+
+def test_every_kind_of_replay_memory_opens():
+    store = Store(FIXTURES / "replays-2")
+    made_from = people.fingerprints_of(Store(FIXTURES / "sealed-1").load("simulated").sittings[0])
+    for read in MemoryFiles(store.state_dir, store.vault, "simulated").read():
+        assert all(np.array_equal(a["bits"], b["bits"]) for a, b in zip(read, made_from, strict=True))
 
 
 def test_plain_enrolments_migrate_once_and_later_only_on_command(tmp_path):
@@ -110,14 +121,38 @@ def test_sittings_are_bounded_and_a_dropped_one_is_still_known_as_a_replay(tmp_p
         people.enrol(store, "a", [sitting], add=k > 0, uid=0)
     kept = [sitting.signal[0, 0] for sitting in store.load("a").sittings]
     assert kept == [sitting.signal[0, 0] for sitting in [sittings[0], *sittings[2:]]]
-    assert np.array_equal(read_prints(tmp_path, store.vault, "a"), people.sitting_prints(sittings[1]))
+    _, dropped = MemoryFiles(tmp_path, store.vault, "a").read()
+    assert all(map(np.array_equal, dropped, people.fingerprints_of(sittings[1])))
+
+
+def accepted(seed):
+    found = people.fingerprints_of(sitting_of(simulated("a", 10, seed)))
+    for kind in found:
+        kind["at"] += 1.8e9 + 10 * seed
+    return found
+
+
+def test_a_replaced_sitting_outlasts_the_accepted_signal_until_the_person_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr(memories, "_ACCEPTED", [replace(kind, limit=20) for kind in memories._ACCEPTED])
+    replaced = simulated("a", 10, 9)
+    enrol(tmp_path, "a", replaced)
+    enrol(tmp_path, "a")
+    store = Store(tmp_path)
+    for seed in range(4):
+        MemoryFiles(tmp_path, store.vault, "a").add_accepted(accepted(seed))
+    memory, copy = people.replay_memory(store, store.vault, "a"), people.fingerprints_of(sitting_of(replaced))
+    assert not memory.accepted_mixed.search(accepted(0).mixed) and memory.accepted_mixed.search(accepted(3).mixed)
+    assert memory.sittings_mixed.search(copy.mixed) and memory.sittings_channel.search(copy.channel)
+    people.remove(store, "a", 0)
+    assert not list((tmp_path / "replays").glob("a*"))
 
 
 def test_replay_memory_goes_on_after_a_torn_record(tmp_path):
     enrol(tmp_path, "a")
-    store, prints = Store(tmp_path), people.sitting_prints(sitting_of(simulated("a", 10)))
-    for part in (prints[:5], prints[5:10]):
-        append_prints(tmp_path, store.vault, "a", part)
-    os.truncate(memory_path(tmp_path, "a"), memory_path(tmp_path, "a").stat().st_size - 9)
-    append_prints(tmp_path, store.vault, "a", prints[10:])
-    assert np.array_equal(read_prints(tmp_path, store.vault, "a"), np.r_[prints[:5], prints[10:]])
+    files, mixed = MemoryFiles(tmp_path, Store(tmp_path).vault, "a"), accepted(0).mixed
+    for part in (mixed[:5], mixed[5:10]):
+        files.add_accepted(Fingerprints(part))
+    path = memory_paths(tmp_path, "a")[0]
+    os.truncate(path, path.stat().st_size - 9)
+    files.add_accepted(Fingerprints(mixed[10:]))
+    assert np.array_equal(files.read()[0].mixed, np.r_[mixed[:5], mixed[10:]])

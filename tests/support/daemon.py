@@ -136,6 +136,11 @@ class Rig(contextlib.ExitStack):
         self.endpoint = f"ipc://{self.state}/events.sock"
         self._logs = {}
 
+    @property
+    def environment(self):
+        """Nothing that a test starts may reach the machine's own system bus."""
+        return os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.folder}/bus"}
+
     def closing(self, thing):
         self.callback(thing.close)
         return thing
@@ -144,7 +149,7 @@ class Rig(contextlib.ExitStack):
         log = self.folder / f"log-{len(self._logs)}"
         with log.open("w") as file:
             child = subprocess.Popen(
-                [*map(str, command)], stdout=file, stderr=file, env=os.environ | (env or {}), **options
+                [*map(str, command)], env=self.environment | (env or {}), **{"stdout": file, "stderr": file} | options
             )
         self._logs[child] = log
         self.callback(child.wait)

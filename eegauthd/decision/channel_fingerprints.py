@@ -1,0 +1,82 @@
+"""Fingerprints of single channels, by which a recording is known again however a stream describes it.
+
+Those of `fingerprints.py` mix the channels by their labels and measure time by the declared rate, and the sender
+chooses both. These use neither. Each comes from one channel alone, so labels, order and the other channels do not
+matter. Each spans the signal from one landmark to another, so a wrong rate stretches the span along with the signal.
+
+A span is resampled to a fixed length, and its fingerprint is the quadrant of the phase of 64 harmonics: 128 bits.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import get_window
+
+from eegauthd.decision.fingerprints import is_broken
+from eegauthd.dsp.frontend import Window
+from eegauthd.dsp.resample import HOP, RATE_HZ
+from eegauthd.dsp.ring import Ring
+
+# The first word holds the lower harmonics. `at` is the start of the span in seconds; only differences mean anything.
+CHANNEL_FINGERPRINT = np.dtype([("bits", "<u8", 2), ("at", "<f8")])
+
+# In samples. A span starts at a peak that is the largest within _REACH, and ends at the largest at these distances.
+_REACH = 18
+_SHORTEST, _LONGEST = 176, 240
+_HARMONICS = slice(4, 68)  # 2.5 to 41 Hz in a span of the middle length
+_POINTS = 256
+_TAPER = get_window(("tukey", 0.25), _POINTS).astype(np.float32)
+_ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
+_LOOKAHEAD = _LONGEST + 6
+_CAPACITY = 5 * RATE_HZ
+
+
+def _between_samples(size: np.ndarray, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """The places of peaks in channels x samples, refined by a parabola."""
+    before, peak, after = size[rows, peaks - 1], size[rows, peaks], size[rows, peaks + 1]
+    return peaks + np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)
+
+
+class ChannelFingerprinter:
+    """Gathers consecutive windows, and fingerprints the spans that have become complete."""
+
+    def __init__(self, channels: int, start_s: float = 0) -> None:
+        self._signal = Ring(channels, _CAPACITY, np.float32)
+        self._start_s = start_s
+        self._done_to = _REACH
+
+    def add(self, window: Window) -> None:
+        # An interpolated channel depends on the labels, so it becomes silence, as a broken signal does.
+        usable = window.live & (not is_broken(window))
+        self._signal.write(window.signal[:, -HOP:] * usable[:, None])
+
+    def take(self) -> np.ndarray:
+        """The new fingerprints, oldest first. Must be called at least every 2.5 s of signal."""
+        end = self._signal.written - _LOOKAHEAD
+        if end <= self._done_to:
+            return np.zeros(0, CHANNEL_FINGERPRINT)
+        first, self._done_to = self._done_to - _REACH, end
+        signal = self._signal.latest(self._signal.written - first)
+        # This filter favours 8 to 20 Hz, whose peaks are sharp and yet stand clear of the noise.
+        size = np.abs(signal[:, :-4] + signal[:, 1:-3] + signal[:, 2:-2] - 1.5 * (signal[:, 3:-1] + signal[:, 4:]))
+        is_landmark = (size == maximum_filter1d(size, 2 * _REACH + 1)) & (size > 0)
+        starts, rows = np.nonzero(is_landmark[:, _REACH : end - first].T)
+        starts += _REACH
+        reach = starts[:, None] + np.arange(_SHORTEST, _LONGEST)
+        ends = starts + _SHORTEST + size[rows[:, None], reach].argmax(axis=1)
+        exact_starts, exact_ends = _between_samples(size, rows, starts), _between_samples(size, rows, ends)
+        places = exact_starts[:, None] + (exact_ends - exact_starts)[:, None] * _ALONG
+        whole = places.astype(int)
+        left, right = signal[rows[:, None], whole], signal[rows[:, None], whole + 1]
+        spans = left + (right - left) * (places - whole).astype(np.float32)
+        unbroken = np.count_nonzero(spans == 0, axis=1) < HOP // 2
+        # Clipped, or every spike and heartbeat would leave the same phases.
+        limit = np.sort(np.abs(spans))[:, 3 * _POINTS // 4, None]
+        spectra = np.ascontiguousarray(fft.rfft(np.clip(spans, -limit, limit) * _TAPER)[:, _HARMONICS])
+        signs = spectra.view(np.float32) > 0
+        found = np.empty(len(starts), CHANNEL_FINGERPRINT)
+        # Relative to the sign at the landmark, so that an inverted copy has the same bits.
+        polarity = signal[rows, starts + 1] > signal[rows, starts + 4]
+        found["bits"] = np.packbits(signs ^ polarity[:, None], axis=1).view("<u8")
+        found["at"] = self._start_s + (first + exact_starts) / RATE_HZ
+        return found[unbroken]

@@ -1,0 +1,194 @@
+"""One source inside the daemon: its engine, its hand-over, and the state that the guards consult.
+
+Only the decision loop touches a monitor. It has no clock of its own; the loop passes the time in.
+"""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from eegauthd.config import Config, SourceConfig
+from eegauthd.decision.events import Basis, Decision
+from eegauthd.decision.replays import Memories, ReplayGuard
+from eegauthd.decision.states import Reason
+from eegauthd.decision.throttle import Throttle
+from eegauthd.decision.trust import PRESETS
+from eegauthd.dsp.frontend import Window
+from eegauthd.engine import Engine, decide
+from eegauthd.errors import Refusal
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.service.guards import Facts, guarded
+from eegauthd.service.handover import Handover
+from eegauthd.service.reader import Connected, Lost
+from eegauthd.service.storage_writer import StorageWriter
+from eegauthd.sources.connection import Chunk
+
+log = logging.getLogger(__name__)
+
+LOCKOUT_S = 30.0
+
+Tap = Callable[[Chunk | None], None]  # None: the signal broke off
+
+
+class Grounds(NamedTuple):
+    """What a decision rests on, noted before it is made. A decision counts only while its grounds still hold."""
+
+    basis: Basis
+    handover: Handover | None
+
+
+class SourceMonitor:
+    def __init__(self, source: SourceConfig, config: Config, writer: StorageWriter, memories: Memories) -> None:
+        self.source, self.config = source, config
+        self._writer, self._memories = writer, memories
+        self.name = source.name
+        self.engine: Engine | None = None
+        self.link: Connected | None = None
+        self.explanation = "looking for the source"
+        self.last = Decision(0, Reason.NO_SOURCE)
+        self.seq = 0
+        self.published_at = 0.0
+        self.taps: list[Tap] = []
+        self.handover: Handover | None = None
+        self._enrolled: Gallery | None = None
+        self._replays: ReplayGuard | None = None
+        self._throttle = Throttle()
+        self._earlier_s = self._locked_until = 0.0
+
+    @property
+    def live(self) -> bool:
+        return not self.config.allow_replay and (self.link.live if self.link else not self.source.simulate)
+
+    @property
+    def t(self) -> float:
+        return self._earlier_s + (self.engine.frontend.t if self.engine else 0)
+
+    @property
+    def grounds(self) -> Grounds:
+        by_enrolment = self.engine is not None and self.engine.gallery is self._enrolled
+        return Grounds("enrolment" if by_enrolment else "handover", self.handover)
+
+    def connect(self, link: Connected, gallery: Gallery, unix_s: float) -> None:
+        """Every connection starts from no trust."""
+        self._drop()
+        self.link, self._enrolled, self.explanation = link, gallery, ""
+        self.engine = Engine(link.montage, gallery, PRESETS[self.config.preset])
+        if not self.config.allow_replay:
+            self._replays = ReplayGuard(link.montage, unix_s, self._memories)
+
+    def disconnect(self, lost: Lost) -> Decision:
+        self._drop()
+        self.explanation = lost.explanation
+        return Decision(self.t, lost.reason)
+
+    def _drop(self) -> None:
+        self._earlier_s = self.t
+        self.end_handover("the signal broke off")
+        self.engine = self._replays = None
+        for tap in self.taps:
+            tap(None)
+
+    def adopt(self, gallery: Gallery | None, changed: set[str], now: float) -> None:
+        """Enrolments have changed. Trust in someone else's stays. Without an engine, there is no gallery to give."""
+        for name in changed:  # An owner who was rejected until they added today's sitting should not have to wait.
+            self._throttle.forgive(name, now)
+        if not self.engine or not gallery:
+            return
+        self._enrolled = gallery
+        if self.handover and self.handover.name in changed:
+            self.end_handover("their enrolment changed")
+        if not self.handover:
+            self.engine.gallery = gallery
+            if self.engine.trust.identity in (None, *changed):
+                self.engine.forget()
+        if self._replays:
+            self._replays.forget(changed)
+
+    def begin_handover(self, name: str) -> None:
+        if not self.engine or not self._enrolled or self.last.reason in (Reason.REPLAY, Reason.BAD_ELECTRODES):
+            raise Refusal(f"{self.name} has no usable signal ({self.last.reason})", "put the headset on first")
+        self.end_handover("a new one began")
+        self.handover = Handover(name, self.engine.frontend.montage, self._enrolled.model)
+        self.engine.forget()
+
+    def end_handover(self, why: str) -> None:
+        if self.handover:
+            log.info("%s: the hand-over lapsed: %s", self.name, why)
+            self._writer.audit("handover_lapsed", source=self.name, identity=self.handover.name, why=why)
+            self.handover = None
+            if self.engine and self._enrolled:
+                self.engine.use(self._enrolled)
+
+    def take(self, chunk: Chunk) -> list[Window]:
+        """The windows that are now due for `judge`. Earlier ones must be judged first, if `may_reset` says so."""
+        if not self.engine:
+            return []
+        for tap in self.taps:
+            tap(chunk)
+        if self._replays:
+            self._replays.hear(chunk.samples, chunk.lost)
+        if self.engine.breaks_trust(chunk.lost):
+            self.end_handover("too many samples were lost")
+        if self.handover and not self.handover.gallery:
+            try:
+                self.handover.learn(chunk)
+                if self.handover.gallery:
+                    self.engine.use(self.handover.gallery)
+            except Refusal as refusal:
+                self.end_handover(refusal.cause)
+        return self.engine.take(chunk.samples, chunk.lost)
+
+    def may_reset(self, chunk: Chunk) -> bool:
+        """Whether taking it can reset the engine, which must not overtake earlier windows."""
+        return bool(chunk.lost or self.handover)
+
+    def review(self, window: Window, decision: Decision, grounds: Grounds, now: float) -> Decision:
+        """What may be published of the engine's decision."""
+        decision = replace(decision, t=self._earlier_s + decision.t, basis=grounds.basis)
+        learning = self.handover.name if self.handover and not self.handover.gallery else None
+        if self.handover and self.handover.has_lapsed(window, decision):
+            self.end_handover("the headset came off or the wearer changed")
+        self._check_for_replay(window, learning or decision.identity, now)
+        self._throttle.note(now, decision.reason == Reason.NO_MATCH and not learning)
+        facts = Facts(
+            decision,
+            locked_out=now < self._locked_until,
+            learning=learning is not None,
+            superseded=grounds != self.grounds,
+            unchecked=self._replays is not None and not self._replays.ready,
+            throttled=decision.identity is not None and self._throttle.holds(decision.identity, now),
+        )
+        published = guarded(facts)
+        if published.reason == Reason.REPLAY:
+            self.end_handover("the signal is a replay")
+        if published.identity and published.basis == "enrolment":
+            self._throttle.forgive(published.identity, now)
+        return published
+
+    def _check_for_replay(self, window: Window, claimed: str | None, now: float) -> None:
+        if not self._replays or not self.link:
+            return
+        if self.link.declared_replay or self._replays.is_replay(window, claimed):
+            if now >= self._locked_until:
+                log.warning("%s: the signal is a replay; nobody is authenticated for %g s", self.name, LOCKOUT_S)
+                self._writer.audit("replay", source=self.name)
+            self._locked_until = now + LOCKOUT_S
+
+
+class Due(NamedTuple):
+    monitor: SourceMonitor
+    window: Window
+    arrived: float
+
+
+def judge(due: Sequence[Due]) -> Iterator[tuple[Due, Decision]]:
+    """Decide on the windows of many sources together, then review them in turn.
+
+    The caller may disconnect a monitor between two results; its remaining windows are then dropped.
+    """
+    connected = [(entry, entry.monitor.engine, entry.monitor.grounds) for entry in due if entry.monitor.engine]
+    decisions = decide([(engine, entry.window) for entry, engine, _ in connected])
+    for (entry, engine, grounds), decision in zip(connected, decisions, strict=True):
+        if entry.monitor.engine is engine:
+            yield entry, entry.monitor.review(entry.window, decision, grounds, entry.arrived)

@@ -1,0 +1,109 @@
+"""The decision loop and the reader, with their real threads, under clocks and sources that misbehave."""
+
+import contextlib
+import queue
+import threading
+import time
+
+import pytest
+
+from eegauthd.config import Config, SourceConfig
+from eegauthd.service import loop as loop_module
+from eegauthd.service import reader as reader_module
+from eegauthd.service.loop import Loop
+from eegauthd.service.notify import Notifier
+from eegauthd.service.reader import Reader
+from eegauthd.service.suspend import SuspendDetector
+from eegauthd.sources.connection import Absent
+from tests.support.daemon import eventually
+from tests.support.desk import Desk
+from tests.support.signals import simulated
+
+pytestmark = pytest.mark.live
+
+
+class Running:
+    """A loop that hears a simulated wearer, and publishes into a queue."""
+
+    def __init__(self, desk):
+        self.events, self.after_sending = queue.SimpleQueue(), lambda event: None
+        self.loop = Loop(desk.enrolments, desk.writer, desk.memories, self, None)
+        self.loop.configure(Config(sources=(SourceConfig(simulate="a"),), allow_replay=True), desk.enrolments)
+        self._thread = threading.Thread(target=self.loop.run, args=(Notifier(),), daemon=True)
+        self._thread.start()
+
+    def send(self, event):
+        self.events.put(event)
+        self.after_sending(event)
+
+    def until(self, **wanted):
+        eventually(lambda: wanted.items() <= self.events.get(timeout=40).items())
+
+    def next_after(self, upset):
+        """The first event after `upset` has run in the loop, at a moment when someone is authenticated."""
+        done = threading.Event()
+
+        def once(event):
+            if event["identity"]:
+                self.events, self.after_sending = queue.SimpleQueue(), lambda event: None
+                upset()
+                done.set()
+
+        self.after_sending = once
+        assert done.wait(40)
+        return self.events.get(timeout=40)
+
+    def close(self):
+        self.loop.stop()
+        self._thread.join()
+        self.loop.finish(1)
+
+
+@pytest.fixture
+def desk(tmp_path, model):
+    desk = Desk(tmp_path, model)
+    desk.enrol("a", simulated("a", 30, 0))
+    return desk
+
+
+def test_after_the_shortest_suspend_the_wearer_is_verified_again(desk, monkeypatch):
+    asleep = []
+    monkeypatch.setattr(loop_module, "SuspendDetector", lambda: SuspendDetector(lambda: sum(asleep)))
+    with contextlib.closing(Running(desk)) as running:
+        assert running.next_after(lambda: asleep.append(0.2))["state"] == "no_signal"
+        running.until(reason="warming_up")
+        running.until(identity="a")
+
+
+def test_a_decision_that_took_too_long_is_not_published(desk, monkeypatch):
+    judge = loop_module.judge
+
+    def slow_judge(due):
+        for result in judge(due):
+            time.sleep(loop_module.STALE_S)
+            yield result
+
+    with contextlib.closing(Running(desk)) as running:
+        assert running.next_after(lambda: monkeypatch.setattr(loop_module, "judge", slow_judge))["reason"] == "overload"
+
+
+def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(monkeypatch):
+    connections, pauses = [reader_module.connect(SourceConfig(simulate="a"))], []
+
+    def connect(_):
+        if not connections:
+            raise Absent("it is gone", "bring it back")
+        return connections.pop()
+
+    def pause(seconds):
+        pauses.append(seconds)
+        if len(pauses) == 6:
+            reader.stop()
+
+    monkeypatch.setattr(reader_module, "connect", connect)
+    monkeypatch.setattr(reader_module, "_SLOW_START_S", -1)
+    reader = Reader(SourceConfig(), False, contextlib.nullcontext, lambda message: None)
+    monkeypatch.setattr(reader._stopping, "wait", pause)
+    reader.thread.start()
+    reader.thread.join(20)
+    assert pauses == [0, 0.25, 0.5, 1, 2, 2]
