@@ -29,12 +29,25 @@ _TAPER = get_window(("tukey", 0.25), _POINTS).astype(np.float32)
 _ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
 _LOOKAHEAD = _LONGEST + 6
 _CAPACITY = 5 * RATE_HZ
+# In EPOC recordings, one span in fifteen is more regular than this, and so was each that matched another by chance.
+_MOST_REGULAR = 0.4
 
 
 def _between_samples(size: np.ndarray, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The places of peaks in channels x samples, refined by a parabola."""
     before, peak, after = size[rows, peaks - 1], size[rows, peaks], size[rows, peaks + 1]
     return peaks + np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)
+
+
+def _regularity(signs: np.ndarray) -> np.ndarray:
+    """For spans x bits: from 0 to 1, how well each harmonic's phase follows from those just below it.
+
+    One spike gives phases that turn evenly with frequency, and a spike at the same place in another span the same ones.
+    """
+    phases = (signs - np.float32(0.5)).view(np.complex64) * np.sqrt(2)
+    return np.max(
+        [np.abs(np.vecdot(phases[:, lag:], phases[:, :-lag])) / (phases.shape[1] - lag) for lag in (1, 2, 3)], axis=0
+    )
 
 
 class ChannelFingerprinter:
@@ -79,4 +92,4 @@ class ChannelFingerprinter:
         polarity = signal[rows, starts + 1] > signal[rows, starts + 4]
         found["bits"] = np.packbits(signs ^ polarity[:, None], axis=1).view("<u8")
         found["at"] = self._start_s + (first + exact_starts) / RATE_HZ
-        return found[unbroken]
+        return found[unbroken & (_regularity(signs) < _MOST_REGULAR)]

@@ -18,7 +18,8 @@ DAY_OF_CHANNELS = CHANNEL_FINGERPRINTS_A_SECOND * _DAY_S
 
 # The most bits in which two fingerprints may differ and be alike. Unrelated ones differ in half, give or take 6 to 9.
 _ALIKE_OF_256, _ALIKE_OF_128 = 76, 28
-_ALIKE_OF_FIRST_WORD = 20
+# A search first compares one word of 64 bits, and goes on only with the pairs that differ in no more than this.
+_MIXED_FIRST_WORD, _CHANNEL_FIRST_WORD = 20, 14
 _MOST_LIKENESSES = 64
 _MOST_UNINDEXED = 2048
 
@@ -80,7 +81,7 @@ class MixedMemory:
 
     def search(self, new: np.ndarray) -> list[Likeness]:
         bits = new["bits"]
-        asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _ALIKE_OF_FIRST_WORD)
+        asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _MIXED_FIRST_WORD)
         differing = np.bitwise_count(bits[asked].T ^ self._words[:, held]).sum(axis=0)
         return _likenesses(new[asked], self._at[held], differing, _ALIKE_OF_256)
 
@@ -114,7 +115,8 @@ class ChannelMemory:
 
     def search(self, new: np.ndarray) -> list[Likeness]:
         first_words = new["bits"][:, :1] ^ self._unindexed["bits"][:, 0]
-        rows_asked, rows_held = np.nonzero(np.bitwise_count(first_words) <= _ALIKE_OF_FIRST_WORD)
+        close = np.flatnonzero(np.bitwise_count(first_words) <= _CHANNEL_FIRST_WORD)
+        rows_asked, rows_held = np.unravel_index(close, first_words.shape)
         pairs = [(new[rows_asked], self._unindexed[rows_held])]
         for wanted, (values, rows) in zip(_keys(new), self._index, strict=False):
             first = values.searchsorted(wanted, "left")

@@ -54,7 +54,7 @@ class _Proof:
 
 
 _MIXED_PROOF = _Proof(certain_bits=28, in_step=3, apart_s=0, stretch=0)
-_CHANNEL_PROOF = _Proof(certain_bits=18, in_step=2, apart_s=1.5, stretch=0.15)
+_CHANNEL_PROOF = _Proof(certain_bits=16, in_step=2, apart_s=1.5, stretch=0.15)
 _SAME_SHIFT_S = 0.02
 
 

@@ -61,13 +61,14 @@ def require_consent(caller: Caller) -> None:
 
 @contextlib.contextmanager
 def terminal_agent(state_dir: Path) -> Iterator[None]:
-    """For the caller's side: lets polkit ask on this terminal, where no desktop would."""
+    """For the caller's side: lets polkit ask on this terminal. Without one, a desktop's agent asks."""
     program = shutil.which("pkttyagent")
     if not program or not os.isatty(0) or os.geteuid() in (0, state_dir.stat().st_uid):
         yield
         return
     registered, notice = os.pipe()
-    command = [program, "--process", str(os.getpid()), "--notify-fd", str(notice), "--fallback"]
+    # Not with --fallback: polkit ignores such an agent for a process that belongs to no login session.
+    command = [program, "--process", str(os.getpid()), "--notify-fd", str(notice)]
     with subprocess.Popen(command, pass_fds=[notice], stderr=subprocess.DEVNULL) as agent:
         os.close(notice)
         select.select([registered], [], [], _AGENT_START_S)  # The agent closes its end once polkit knows it.

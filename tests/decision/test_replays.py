@@ -30,7 +30,8 @@ class OnePerson:
 def watch(signal, person, montage=EPOC, claimed_from_s=1.25):
     """When a replay is first noticed, and when the guard would first have let someone in."""
     guard, frontend, admitted = ReplayGuard(montage, 0, person), Frontend(montage), None
-    step = round(montage.rate_hz / 2)
+    other_rates = person.memory.sitting_rates_hz - {montage.rate_hz}
+    step = round(montage.rate_hz * (0.5 if other_rates else 30))  # Longer is quicker, but lets `hear` run ahead.
     for start in range(0, signal.shape[1], step):
         guard.hear(signal[:, start : start + step], 0)
         for window in frontend.push(signal[:, start : start + step]):

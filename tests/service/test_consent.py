@@ -1,8 +1,11 @@
 """Who may change an enrolment. polkitd and its bus are real, and private to each test."""
 
 import json
+import os
+import select
 import shutil
 import subprocess
+import termios
 from pathlib import Path
 
 import pytest
@@ -24,6 +27,16 @@ mount -t tmpfs none /usr/share/polkit-1/rules.d
 mount -t tmpfs none /dev
 mknod -m 666 /dev/null c 1 3
 exec {POLKITD}"""
+# polkit's helper is setuid, so it finds the bus and PAM's files only in their usual places.
+PRIVATE_PAM = """mount --bind "$1/pam" /etc/pam.d
+mount -t tmpfs none /run
+mkdir /run/dbus
+ln -s "$1/bus" /run/dbus/system_bus_socket
+shift
+exec "$@"
+"""
+# A command that is refused, so that all which the next one needs is imported.
+COMMAND_LINE = "import eegauthd.cli, tests.support.commands as c; c.cli('users', 'remove', '..', '--state-dir', '.')"
 ASK = """
 link = socket.socket(socket.AF_UNIX); link.connect(sys.argv[1]); link.sendall(sys.argv[2].encode() + b"\\n")
 print(link.makefile("rb").readlines()[-1].decode())
@@ -107,3 +120,36 @@ def test_polkit_decides_about_a_users_own_enrolment(rig, ask, need):
     start_polkitd(rig, rule.format("yes"))
     assert not ask(command="remove", name="a")["ok"] and ask(command="remove", name="nobody")["ok"]
     assert enrolled(rig) == ["a"]
+
+
+def test_a_user_on_a_terminal_is_asked_for_their_password(rig, ask, need):
+    matrix = next(Path("/usr/lib").glob("*/pam_wrapper/pam_matrix.so"), None)
+    need(POLKITD.exists() and shutil.which("dbus-daemon") and matrix, "install polkitd, dbus-daemon and libpam-wrapper")
+    rig.daemon("--simulate", "a")
+    start_polkitd(rig)
+    (rig.folder / "passwords").write_text("nobody:right:polkit-1\n")
+    (rig.folder / "pam").mkdir()
+    stack = [f"{kind} required {matrix} passdb={rig.folder}/passwords\n" for kind in ("auth", "account")]
+    (rig.folder / "pam/polkit-1").write_text("".join(stack))
+    (rig.folder / "eegauthd").symlink_to(rig.state)
+    home = {"XDG_STATE_HOME": str(rig.folder)}
+    removal = as_nobody(COMMAND_LINE, "eegauthd.cli.main()", "users", "remove", "nobody")
+    for password, status, left in (("wrong", 1, ["a", "nobody"]), ("right", 0, ["a"])):
+        keyboard, terminal = os.openpty()
+        command = "unshare", "--mount", "sh", "-ec", PRIVATE_PAM, "sh", rig.folder, *removal
+        child = rig.start("setsid", "--ctty", "--wait", *command, stdin=terminal, cwd=ROOT, env=home)
+        shown = b""
+        while b"Password:" not in shown or termios.tcgetattr(terminal)[3] & termios.ECHO:
+            assert child.poll() is None, (shown, rig.log(child))
+            shown += os.read(keyboard, 999) if select.select([keyboard], [], [], 0.1)[0] else b""
+        os.write(keyboard, f"{password}\n".encode())
+        assert child.wait(40) == status and enrolled(rig) == left
+        os.close(keyboard)
+        os.close(terminal)
+
+
+@pytest.mark.xfail(strict=True, reason="the option --state-dir in cli/options.py needs readable=False")
+def test_a_user_may_name_a_state_folder_that_they_cannot_list(rig, ask):
+    rig.daemon("--simulate", "a")
+    status = as_nobody(COMMAND_LINE, "eegauthd.cli.main()", "status", "--state-dir", rig.state)
+    assert "headset: " in subprocess.run(status, cwd=ROOT, capture_output=True, text=True, check=False).stdout

@@ -28,8 +28,6 @@ TTYPath=/dev/ttyS0
 [Install]
 WantedBy=multi-user.target
 """
-# Emulation is some twenty times slower than the machine.
-_PATIENCE = "[Service]\nTimeoutStartSec=900\nTimeoutStopSec=30\nWatchdogSec=40\n"
 
 
 def _run(*command: object) -> None:
@@ -73,10 +71,6 @@ def build(folder: Path) -> None:
     _inside(root, f"/opt/eegauthd/bin/python {again}")
     _inside(root, f"~/.local/pipx/venvs/eegauthd/bin/python {again}", "bob")
     (root / "etc/systemd/system/trial.service").write_text(_TRIAL_UNIT)
-    for manager in ("system", "user"):
-        drop_ins = root / "etc/systemd" / manager / "eegauthd.service.d"
-        drop_ins.mkdir(exist_ok=True)
-        (drop_ins / "emulation.conf").write_text(_PATIENCE)
     (root / "etc/hostname").write_text("guest\n")
     (root / "etc/hosts").write_text("127.0.0.1 localhost guest\n")
     _inside(root, "systemctl enable trial; systemctl mask serial-getty@ttyS0")

@@ -12,7 +12,7 @@ from tools.guest.recipes import recipe
 
 CONFIG = Path("/etc/eegauthd/eegauthd.toml")
 AUDIT_LOG = Path("/var/lib/eegauthd/audit.log")
-PATIENCE_S = 240
+PATIENCE_S = 60
 
 STEPS: list[Callable[[], None]] = []
 
@@ -22,9 +22,13 @@ def step(run: Callable[[], None]) -> Callable[[], None]:
     return run
 
 
+def _as(user: str, script: str) -> list[str]:
+    return ["runuser", "-u", user, "--", "bash", "-c", script]
+
+
 def sh(script: str, user: str = "root") -> str:
-    login = ["runuser", "-l", user, "-c", f"set -e; cd /src; export XDG_RUNTIME_DIR=/run/user/$(id -u)\n{script}"]
-    done = subprocess.run(login, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+    command = _as(user, f"set -e; export XDG_RUNTIME_DIR=/run/user/$(id -u)\n{script}")
+    done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
     if done.returncode:
         raise AssertionError(f"`{script}` as {user} gave {done.returncode}: {done.stdout[-400:]}{done.stderr[-900:]}")
     return done.stdout + done.stderr
@@ -44,13 +48,13 @@ def eventually(script: str, user: str = "root") -> None:
 
 def typing(password: str, script: str, user: str) -> int:
     """The exit status of a command on a terminal, which must ask for a password."""
-    terminal = pexpect.spawn("runuser", ["-l", user, "-c", script], timeout=2 * PATIENCE_S, encoding="utf-8")
-    terminal.expect("Password:")
+    terminal = pexpect.spawn("env", _as(user, script), timeout=2 * PATIENCE_S, encoding="utf-8")
+    assert terminal.expect(["Password:", pexpect.EOF]) == 0, terminal.before
     time.sleep(2)  # What is typed before the echo is off is thrown away.
     terminal.sendline(password)
     terminal.expect(pexpect.EOF)
     terminal.close()
-    print("    ", ascii(terminal.before[-130:]))
+    print("    ", ascii(terminal.before[-110:]))
     return terminal.exitstatus
 
 
@@ -73,8 +77,8 @@ def a_member_sees_the_status_and_the_stream() -> None:
 
 @step
 def enrolling_needs_the_password() -> None:
-    assert "polkit" in sh("! eegauthd enroll alice", "alice")
-    assert typing("wrong", "eegauthd enroll alice", "alice") == 1
+    assert "polkit" in sh("! eegauthd users remove alice", "alice")
+    assert typing("wrong", "eegauthd users remove alice", "alice") == 1
     assert typing("alice-password", "eegauthd enroll alice --seconds 20", "alice") == 0
 
 
@@ -113,14 +117,13 @@ def a_dongle_that_is_plugged_in_later_is_read() -> None:
     before = CONFIG.read_text()
     CONFIG.write_text('[[sources]]\nname = "bench"\ndevice = "cgx-quick20"\nport = "/dev/ttyUSB0"\n')
     try:
-        sh("systemctl stop sender; eegauthd reload")
+        sh("eegauthd reload")
         print("HOST: plug in the dongle")
         eventually("journalctl -u eegauthd | grep 'bench: .* 19 electrodes at 500 Hz'")
         assert sh("cat /sys/bus/usb-serial/devices/ttyUSB0/latency_timer").strip() == "1"
     finally:
         print("HOST: switch the headset off")
         CONFIG.write_text(before)
-        sh("systemd-run --unit sender -d /opt/eegauthd/bin/python -P /src/tools/guest/sender.py")
 
 
 @step
@@ -137,7 +140,8 @@ def the_user_unit() -> None:
     eventually("systemctl --user is-active default.target", "bob")
     sh("\n".join(recipe("service.md", "For one user")[1:]), "bob")
     try:
-        eventually("~/.local/bin/eegauthd enroll bob --seconds 20", "bob")
+        eventually("~/.local/bin/eegauthd status | grep nobody_enrolled", "bob")
+        sh("~/.local/bin/eegauthd enroll bob --seconds 20", "bob")
         sh(f"systemctl --user reload eegauthd; ~/.local/bin/eegauthd check bob --timeout {PATIENCE_S}", "bob")
     finally:
         sh("systemctl --user stop eegauthd", "bob")
@@ -165,7 +169,7 @@ def main() -> None:
             print(f"ok      {run.__name__} ({time.monotonic() - started:.0f} s)")
         except Exception as error:
             failures += 1
-            print(f"FAILED  {run.__name__}: {error!r:.1500}", sh("journalctl -n 30 --no-pager"), sep="\n")
+            print(f"FAILED  {run.__name__}: {error!r:.1500}", sh("journalctl -n 15 --no-pager"), sep="\n")
     print(f"{failures} STEPS FAILED" if failures else "ALL STEPS PASSED")
 
 
