@@ -8,6 +8,7 @@ else. An input that makes one crash, hang or swell is left in FOLDER; make it a 
 
 import argparse
 import contextlib
+import io
 import json
 import logging
 import resource
@@ -19,15 +20,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 import atheris
+import numpy as np
 
-with atheris.instrument_imports(include=["eegauthd"]):
-    import numpy as np
-
+with contextlib.redirect_stderr(io.StringIO()), atheris.instrument_imports(include=["eegauthd"]):
     from eegauthd.client.event import Event
     from eegauthd.decision.replay_memory import Fingerprints
     from eegauthd.errors import Refusal
     from eegauthd.headsets.layout import Montage
     from eegauthd.recognition.enrolment import Enrolment, Sitting, valid_name
+    from eegauthd.recordings import tables as _imported_to_be_instrumented  # noqa: F401
     from eegauthd.recordings.opening import open_recording
     from eegauthd.service.control import read_request
     from eegauthd.service.requests import Request

@@ -30,10 +30,12 @@ class Event:
             raw = json.loads(payload)
             if raw["schema"] != 1 or not math.isfinite(float(raw["valid_for_s"])):
                 return None
+            made = datetime.fromisoformat(raw["time"])
+            made.timestamp()  # `fresh` needs it, and it fails at the ends of the calendar.
             return cls(
                 source=str(raw["source"]),
                 seq=int(raw["seq"]),
-                time=datetime.fromisoformat(raw["time"]),
+                time=made,
                 state=str(raw["state"]),
                 identity=raw["identity"] and str(raw["identity"]),
                 basis=raw.get("basis", "enrolment"),
@@ -43,7 +45,7 @@ class Event:
                 live=raw["live"] is True,
                 raw=raw,
             )
-        except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+        except (ValueError, LookupError, TypeError, OverflowError, OSError, RecursionError):
             return None
 
     @property

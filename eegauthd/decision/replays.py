@@ -85,7 +85,7 @@ class _AtOtherRate:
     def __init__(self, montage: Montage) -> None:
         self._frontend = Frontend(montage)
         self._fingerprinter = ChannelFingerprinter(len(montage.channels))
-        self._found: list[Fingerprints] = []
+        self._found: deque[Fingerprints] = deque(maxlen=round(_RECENT_S / HOP_S))
         self._evidence = _Evidence(_CHANNEL_PROOF)
         self.checked_s = 0.0
 
@@ -95,7 +95,8 @@ class _AtOtherRate:
             self._found.append(Fingerprints(channel=self._fingerprinter.take()))
 
     def is_copy(self, memory: ReplayMemory) -> bool:
-        found, self._found = Fingerprints.joined(self._found), []
+        found = Fingerprints.joined(self._found)
+        self._found.clear()
         self.checked_s = self._frontend.t
         return self._evidence.shows_a_copy(memory.sittings_channel.search(found.channel))
 

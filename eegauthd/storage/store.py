@@ -101,7 +101,12 @@ class Store:
             raise Refusal(f"{path} is not sealed, so it is not trusted", "if you put it there, run `eegauthd migrate`")
         if content is None:
             raise Refusal(f"{path} is damaged or was tampered with", f"restore it from a backup, or enrol {name} again")
-        enrolment = Enrolment.from_bytes(content, path)
+        try:
+            enrolment = Enrolment.from_bytes(content, path)
+        except Refusal:
+            raise
+        except Exception as error:  # zipfile and NumPy meet damage with nearly every kind of exception.
+            raise Refusal(f"{path} is damaged", "restore it from a backup, or enrol again") from error
         if enrolment.name != name:
             raise Refusal(f"{path} holds someone else's enrolment", "give the file its own name back")
         return enrolment

@@ -52,6 +52,11 @@ def test_other_messages_are_no_events(payload):
     assert Event.parse(payload) is None
 
 
+@pytest.mark.parametrize("changes", [{"time": "0001-01-01T00:00:00"}, {"valid_for_s": float("inf")}])
+def test_an_event_whose_expiry_cannot_be_told_is_no_event(changes):
+    assert Event.parse(json.dumps(made(**changes)).encode()) is None
+
+
 def test_a_slow_client_sees_the_newest_event_and_silence_ends_trust(link):
     connect, send = link
     with connect() as client:

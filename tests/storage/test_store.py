@@ -91,6 +91,15 @@ def test_a_tampered_enrolment_is_reported_and_the_others_work(tmp_path, harm):
     assert "tampered" in cli("users", "--state-dir", tmp_path, "--json").rows[1]["problem"]
 
 
+@pytest.mark.parametrize(("offset", "value"), [(6, 211), (8, 1), (10, 99)], ids=["version", "encrypted", "method"])
+def test_a_plain_enrolment_with_a_damaged_zip_directory_is_reported(tmp_path, offset, value):
+    state = shutil.copytree(FIXTURES / "plain-1", tmp_path / "state")
+    content = bytearray((state / "enrolments/simulated.npz").read_bytes())
+    content[content.rindex(b"PK\x01\x02") + offset] = value
+    (state / "enrolments/simulated.npz").write_bytes(content)
+    assert "damaged" in cli("users", "--state-dir", state, "--json").rows[0]["problem"]
+
+
 def test_a_systemd_credential_is_the_key(tmp_path, monkeypatch):
     (tmp_path / "eegauthd.key").write_bytes(os.urandom(32))
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
