@@ -117,8 +117,9 @@ def test_accepted_signal_is_remembered():
 
 
 @pytest.mark.parametrize("period", [70, 128, 300, 777])
-def test_a_loop_is_dropped_within_ten_seconds(period):
-    assert watch(np.tile(simulated("a", 7)[:, :period], 30), OnePerson())[0] < 10
+@pytest.mark.parametrize("claimed_from_s", [2, np.inf])
+def test_a_loop_is_dropped_within_ten_seconds(period, claimed_from_s):
+    assert watch(np.tile(simulated("a", 7)[:, :period], 30), OnePerson(), EPOC, claimed_from_s)[0] < 10
 
 
 @pytest.mark.parametrize("value", [0, 8400, np.nan])

@@ -67,5 +67,5 @@ def test_the_daemon_runs_under_the_units_system_call_filter(rig):
     daemon = rig.start(sys.executable, "-c", FILTERED, " ".join(allowed), "run", *config, "--state-dir", rig.state)
     eventually(lambda: "publishing on" in rig.log(daemon) or daemon.poll() is not None)
     assert daemon.poll() is None
-    rig.sender(EPOC).play(simulated("a", 30))
-    rig.subscriber().until(reason="nobody_enrolled")
+    rig.sender(EPOC).play(simulated("a", 90))
+    assert rig.run("enroll", "a", "--seconds", 8).status == 0

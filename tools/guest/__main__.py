@@ -44,12 +44,12 @@ def _be_a_dongle(port: int, done: threading.Event) -> None:
 def _qemu(folder: Path, dongle: str) -> list[str]:
     kernel, initrd = (next((folder / "root/boot").glob(f"{name}-*")) for name in ("vmlinuz", "initrd.img"))
     return [
-        *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "max", "-m", "3072", "-nic", "none", "-no-reboot"),
+        *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "3072", "-nic", "none", "-no-reboot"),
         # The guest's clock counts its instructions, so the units keep their own timeouts however slow the emulation is.
         *("-icount", "shift=0,sleep=off"),
         *("-display", "none", "-serial", "stdio", "-monitor", f"unix:{folder}/monitor,server,nowait"),
         *("-kernel", str(kernel), "-initrd", str(initrd), "-drive", f"file={folder}/disk,format=raw,cache=unsafe"),
-        *("-append", "root=/dev/sda rw console=ttyS0 quiet mitigations=off"),
+        *("-append", "root=/dev/sda rw console=ttyS0 quiet mitigations=off systemd.setenv=PYTHONFAULTHANDLER=1"),
         *("-device", "qemu-xhci", "-chardev", f"serial,id=dongle,path={dongle}"),
     ]
 

@@ -169,7 +169,7 @@ def main() -> None:
             print(f"ok      {run.__name__} ({time.monotonic() - started:.0f} s)")
         except Exception as error:
             failures += 1
-            print(f"FAILED  {run.__name__}: {error!r:.1500}", sh("journalctl -n 15 --no-pager"), sep="\n")
+            print(f"FAILED  {run.__name__}: {error!r:.1500}", sh("journalctl -u eegauthd -n 40 -o cat; dmesg | tail -3"), sep="\n")
     print(f"{failures} STEPS FAILED" if failures else "ALL STEPS PASSED")
 
 
