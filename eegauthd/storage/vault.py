@@ -21,6 +21,11 @@ _MAGIC = b"EEGAUTHD\x01"
 _LEAST_KEY_BYTES = 16
 
 
+def _bound_to(label: str) -> bytes:
+    """The data that is authenticated along with the content."""
+    return _MAGIC + label.encode()
+
+
 class Vault:
     def __init__(self, secret: bytes) -> None:
         key = HKDF(hashes.SHA256(), 32, None, b"eegauthd at rest").derive(secret)
@@ -29,13 +34,13 @@ class Vault:
 
     def seal(self, content: bytes, label: str) -> bytes:
         nonce = os.urandom(12)
-        return _MAGIC + nonce + self._cipher.encrypt(nonce, content, _MAGIC + label.encode())
+        return _MAGIC + nonce + self._cipher.encrypt(nonce, content, _bound_to(label))
 
     def unseal(self, sealed: bytes, label: str) -> bytes | None:
         """None if it was changed, or sealed under another key or label."""
         start = len(_MAGIC)
         try:
-            content = self._cipher.decrypt(sealed[start : start + 12], sealed[start + 12 :], _MAGIC + label.encode())
+            content = self._cipher.decrypt(sealed[start : start + 12], sealed[start + 12 :], _bound_to(label))
         except (InvalidTag, ValueError):
             return None
         return content if sealed.startswith(_MAGIC) else None

@@ -165,3 +165,11 @@ def test_replay_memory_goes_on_after_a_torn_record(tmp_path):
     os.truncate(path, path.stat().st_size - 9)
     files.add_accepted(Fingerprints(mixed[10:]))
     assert np.array_equal(files.read()[0].mixed, np.r_[mixed[:5], mixed[10:]])
+
+
+def test_one_persons_replay_memory_cannot_be_passed_off_as_anothers(tmp_path):
+    enrol(tmp_path, "a")
+    a, b = (MemoryFiles(tmp_path, Store(tmp_path).vault, name) for name in "ab")
+    a.add_accepted(accepted(0))
+    shutil.copy(memory_paths(tmp_path, "a")[0], memory_paths(tmp_path, "b")[0])
+    assert len(a.read()[0].mixed) and not len(b.read()[0].mixed)

@@ -22,6 +22,7 @@ from eegauthd.sources.cgx_packets import packet
 from eegauthd.sources.simulated import SimulatedPerson
 from tools.guest.image import build
 
+_KERNEL_OPTIONS = "root=/dev/sda rw console=ttyS0 quiet mitigations=off systemd.setenv=PYTHONFAULTHANDLER=1"
 _LIMIT_S = 3600
 _ASLEEP_S = 10
 _PACKETS_A_WRITE = 25
@@ -41,21 +42,22 @@ def _be_a_dongle(port: int, done: threading.Event) -> None:
                 os.write(port, content)
 
 
-def _qemu(folder: Path, dongle: str) -> list[str]:
+def _qemu(folder: Path, dongle: str, skip: str) -> list[str]:
     kernel, initrd = (next((folder / "root/boot").glob(f"{name}-*")) for name in ("vmlinuz", "initrd.img"))
     return [
+        # Without AVX: with `-cpu max`, QEMU 7.2 ends the daemon with a segmentation fault as it derives a template.
         *("qemu-system-x86_64", "-accel", "tcg", "-cpu", "Nehalem", "-m", "3072", "-nic", "none", "-no-reboot"),
         # The guest's clock counts its instructions, so the units keep their own timeouts however slow the emulation is.
         *("-icount", "shift=0,sleep=off"),
         *("-display", "none", "-serial", "stdio", "-monitor", f"unix:{folder}/monitor,server,nowait"),
         *("-kernel", str(kernel), "-initrd", str(initrd), "-drive", f"file={folder}/disk,format=raw,cache=unsafe"),
-        *("-append", "root=/dev/sda rw console=ttyS0 quiet mitigations=off systemd.setenv=PYTHONFAULTHANDLER=1"),
+        *("-append", f"{_KERNEL_OPTIONS} systemd.setenv=SKIP={skip}"),
         *("-device", "qemu-xhci", "-chardev", f"serial,id=dongle,path={dongle}"),
     ]
 
 
-def boot(folder: Path) -> bool:
-    """Whether every step passed."""
+def boot(folder: Path, skip: str) -> bool:
+    """Whether no step failed."""
 
     def tell_qemu(command: str) -> None:
         with socket.socket(socket.AF_UNIX) as monitor:
@@ -69,7 +71,7 @@ def boot(folder: Path) -> bool:
     tty.setraw(guest_end)
     os.set_blocking(headset_end, False)
     done, passed = threading.Event(), False
-    command = ["timeout", str(_LIMIT_S), *_qemu(folder, os.ttyname(guest_end))]
+    command = ["timeout", str(_LIMIT_S), *_qemu(folder, os.ttyname(guest_end), skip)]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, errors="replace") as guest:
         for line in guest.stdout or ():
             print(line.rstrip(), flush=True)
@@ -85,14 +87,16 @@ def boot(folder: Path) -> bool:
                     waker = threading.Timer(times * _ASLEEP_S, tell_qemu, ["system_wakeup"])
                     waker.daemon = True
                     waker.start()
-            passed |= "ALL STEPS PASSED" in line
+            passed |= "NO STEP FAILED" in line
     return passed
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m tools.guest", description=__doc__)
     parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder.absolute()
+    parser.add_argument("--skip", metavar="WORD,...", default="", help="leave out the steps with these in their names")
+    options = parser.parse_args()
+    folder = options.folder.absolute()
     folder.mkdir(parents=True, exist_ok=True)
     build(folder)
-    sys.exit(0 if boot(folder) else 1)
+    sys.exit(0 if boot(folder, options.skip) else 1)

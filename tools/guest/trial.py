@@ -1,6 +1,7 @@
 """Runs as root inside the guest, on Debian's own Python. A step that fails is reported, and the next one is tried."""
 
 import json
+import os
 import subprocess
 import time
 from collections.abc import Callable
@@ -128,7 +129,7 @@ def a_dongle_that_is_plugged_in_later_is_read() -> None:
 
 @step
 def restart_with_every_drop_in() -> None:
-    sh("cp systemd/drop-ins/*.conf /etc/systemd/system/eegauthd.service.d/; systemctl daemon-reload")
+    sh("install -Dm644 -t /etc/systemd/system/eegauthd.service.d systemd/drop-ins/*.conf; systemctl daemon-reload")
     sh("systemctl restart eegauthd")
     print("    ", sh("systemd-analyze security eegauthd --threshold=20 | tail -1").strip())
     alice_is_authenticated()
@@ -163,14 +164,21 @@ def nobody_is_trusted_after_a_suspend_until_verified_again() -> None:
 def main() -> None:
     failures = 0
     for run in STEPS:
+        if any(word and word in run.__name__ for word in os.environ.get("SKIP", "").split(",")):
+            print(f"skipped {run.__name__}")
+            continue
         started = time.monotonic()
         try:
             run()
             print(f"ok      {run.__name__} ({time.monotonic() - started:.0f} s)")
         except Exception as error:
             failures += 1
-            print(f"FAILED  {run.__name__}: {error!r:.1500}", sh("journalctl -u eegauthd -n 40 -o cat; dmesg | tail -3"), sep="\n")
-    print(f"{failures} STEPS FAILED" if failures else "ALL STEPS PASSED")
+            print(
+                f"FAILED  {run.__name__}: {error!r:.1500}",
+                sh("journalctl -u eegauthd -n 40 -o cat; dmesg | tail -3"),
+                sep="\n",
+            )
+    print(f"{failures} STEPS FAILED" if failures else "NO STEP FAILED")
 
 
 if __name__ == "__main__":
