@@ -27,6 +27,8 @@ def run(
     daemon = Daemon(lambda: setup.load(source, publish=publish, allow_replay=allow_replay or None), folder)
     logging.getLogger("eegauthd").setLevel(logging.INFO)
     daemon.run()
+    if boards := sys.modules.get("eegauthd.sources.board_process"):
+        boards.release_all()  # A Muse needs seconds to disconnect, and a container ends with this process.
     # A driver may still be blocked in native code, and an orderly exit would wait for it.
     sys.stderr.flush()
     os._exit(0)
