@@ -14,6 +14,8 @@ from eegauthd.textfiles import read_toml
 
 MAX_SOURCES = 256
 
+Learn = Literal["never", "recognised", "login"]
+
 
 class SourceConfig(Settings):
     name: str = "headset"
@@ -63,6 +65,7 @@ class Config(Settings):
     model: Path | None = None
     provider: Literal["auto", "cpu", "cuda"] = "auto"
     allow_replay: bool = False
+    learn: Learn = "never"
     self_service: Literal["polkit", "unproven"] = "polkit"
     lsl_peers: tuple[str, ...] = ()
     publish: str | None = None
@@ -71,7 +74,7 @@ class Config(Settings):
     client_keys: tuple[str, ...] = ()
     metrics_port: int | None = Field(default=None, ge=1, le=65535)
 
-    @field_validator("preset", "provider", "self_service", mode="before")
+    @field_validator("preset", "provider", "learn", "self_service", mode="before")
     @classmethod
     def _in_any_case(cls, choice: object) -> object:
         return choice.lower() if isinstance(choice, str) else choice

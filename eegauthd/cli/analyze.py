@@ -16,5 +16,5 @@ def analyze(files: Files, setup: Setup, headset: Headset, part: Part, state: Sta
         for event in offline.events(part.open(file, headset)):
             now = event["state"], event["identity"], event["reason"]
             if as_json or now != before:
-                sys.stdout.write((json.dumps(event) if as_json else line_for(event)) + "\n")
+                sys.stdout.write((json.dumps(event) if as_json else line_for(event, advise=True)) + "\n")
             before = now

@@ -10,6 +10,7 @@ from typing import NoReturn
 from eegauthd.cli.subscribing import explained
 from eegauthd.client import Client
 from eegauthd.client.one_source import OneSource
+from eegauthd.decision.states import ADVICE
 from eegauthd.errors import Refusal
 
 
@@ -72,4 +73,5 @@ def check(arguments: list[str]) -> None:
         raise Refusal(f"{cause}: the signal is not live", "use a headset, and a daemon without --allow-replay")
     if event.identity == name:
         raise Refusal(f"{cause} from an enrolment, only by a hand-over", "if that will do, add --accept-handover")
-    raise Refusal(f"{cause} ({event.reason or 'someone else is'})", "put the headset on and sit still")
+    remedy = ADVICE.get(event.reason, "put the headset on and sit still")
+    raise Refusal(f"{cause} ({event.reason or 'someone else is'})", remedy)

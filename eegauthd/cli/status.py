@@ -1,4 +1,5 @@
 from eegauthd.cli.options import Json, State, emit, grouped
+from eegauthd.decision.states import ADVICE
 from eegauthd.errors import printable
 from eegauthd.service.remote import ask
 
@@ -13,4 +14,5 @@ def status(state: State, as_json: Json = False) -> None:
     print(printable("eegauthd {version}, model {model} on {provider}, publishing on {endpoint}".format(**reply)))
     for source in reply["sources"]:
         detail = source["identity"] or source["explanation"] or source["reason"] or "someone"
-        print(printable(f"{source['name']}: {source['state']} ({detail})"))
+        advice = f"; {ADVICE[source['reason']]}" if source["reason"] in ADVICE else ""
+        print(printable(f"{source['name']}: {source['state']} ({detail}){advice}"))

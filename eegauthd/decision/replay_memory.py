@@ -1,5 +1,6 @@
 """Remembered fingerprints, and the search among them for those that resemble new ones."""
 
+import sys
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -133,11 +134,15 @@ class ReplayMemory:
 
     def __init__(self, sittings: Fingerprints, sitting_rates_hz: Collection[float] = ()) -> None:
         self.sitting_rates_hz = frozenset(sitting_rates_hz)
-        self.sittings_mixed = MixedMemory(len(sittings.mixed))
-        self.sittings_channel = ChannelMemory(len(sittings.channel))
+        self.sittings_mixed, self.sittings_channel = MixedMemory(sys.maxsize), ChannelMemory(sys.maxsize)
         self.sittings_mixed.add(sittings.mixed)
         self.sittings_channel.add(sittings.channel)
         self.accepted_mixed, self.accepted_channel = MixedMemory(DAY_OF_MIXED), ChannelMemory(DAY_OF_CHANNELS)
+
+    def add_sitting(self, fingerprints: Fingerprints, rate_hz: float) -> None:
+        self.sitting_rates_hz |= {rate_hz}
+        self.sittings_mixed.add(fingerprints.mixed)
+        self.sittings_channel.add(fingerprints.channel)
 
     def add(self, accepted: Fingerprints) -> None:
         self.accepted_mixed.add(accepted.mixed)

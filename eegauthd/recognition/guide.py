@@ -10,7 +10,7 @@ from eegauthd.dsp.quality import Fault
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
-from eegauthd.recognition.enrolment import Sitting
+from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.summary import Probe, Template, covered_s
@@ -79,20 +79,22 @@ class Gatherer:
         attention = {name: Fault(fault).name.lower() for name, fault in faults if fault}
         return Progress(self.clean_s, self.wanted_s, attention, self._last.problem if self._last else None)
 
-    def often_faulty(self) -> str:
+    def _often_faulty(self) -> str:
         often = self._faults[:, 1:].sum(axis=1) > 0.2 * self._faults.sum(axis=1)
         kinds = self._faults[:, 1:].argmax(axis=1) + 1
         return ", ".join(f"{self.montage.channels[k]} ({Fault(kinds[k]).name.lower()})" for k in np.flatnonzero(often))
 
-    def sitting(self, origin: str, recorded: str) -> Sitting:
+    def sitting(self, source: str, recorded: str, origin: Origin = "enrolled") -> Sitting:
+        """`source` names the signal in a refusal."""
         if self.clean_s < LEAST_CLEAN_S or self._frontend.t < LEAST_S:
-            faulty = self.often_faulty()
+            faulty = self._often_faulty()
             raise Refusal(
-                f"{origin} gave too little clean signal: {self.clean_s:.0f} s of {self._frontend.t:.0f} s, "
+                f"{source} gave too little clean signal: {self.clean_s:.0f} s of {self._frontend.t:.0f} s, "
                 f"where at least {LEAST_CLEAN_S:.0f} s of {LEAST_S:.0f} s are needed",
                 f"refit {faulty} and try again" if faulty else "record for longer, sitting still",
             )
-        return Sitting(self.montage, np.hstack(self._blocks), np.array(self._usable).T, recorded, self.clean_s)
+        usable = np.array(self._usable).T
+        return Sitting(self.montage, np.hstack(self._blocks), usable, recorded, self.clean_s, origin)
 
 
 def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:

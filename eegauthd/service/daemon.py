@@ -6,13 +6,16 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from eegauthd.config import Config
+from eegauthd.decision.presets import PRESETS
 from eegauthd.errors import Refusal
 from eegauthd.recognition.loading import load_model
 from eegauthd.service.control import ControlServer
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.learner import Learner
 from eegauthd.service.loop import Loop
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
@@ -73,6 +76,7 @@ class Daemon:
             control = ControlServer(self._state_dir, requests.answer)
         loop.configure(self._config, loop.enrolments)
         threading.Thread(target=self.refresh, name="refresh", daemon=True).start()
+        threading.Thread(target=self._learn, name="learner", daemon=True).start()
         if self._publisher.over_tcp:
             threading.Thread(target=self._follow_keys, name="keys", daemon=True).start()
         log.info("publishing on %s; model %s on %s", self._publisher.endpoint, model.card.name, model.session.provider)
@@ -94,6 +98,17 @@ class Daemon:
         with self._changing:
             changed = self._loop.enrolments.refresh()
             self._loop.call(lambda: self._loop.adopt(changed))
+
+    def _learn(self) -> None:
+        learner, loop = Learner(self._store), self._loop
+        while True:
+            offer = loop.offers.get()
+            try:
+                with self._changing:
+                    if learnt := learner.consider(offer, loop.enrolments, PRESETS[self._config.preset], time.time()):
+                        loop.call(partial(loop.adopt_learnt, learnt))
+            except (Refusal, OSError) as problem:
+                log.warning("no sitting was learnt: %s", problem)
 
     def _read_keys(self) -> None:
         if not self._publisher.over_tcp:

@@ -73,6 +73,15 @@ class EnrolmentCache:
             changed, self._changed = self._changed, set()
             return changed
 
+    def is_current(self, name: str) -> bool:
+        """Whether they are enrolled, and every change to their file has been reported by `refresh`."""
+        with self._building:
+            return name in self._versions and name not in self._changed and self._versions[name] == self._version(name)
+
+    def _version(self, name: str) -> _Version:
+        status = self._store.path(name).stat()
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
     def _wanted_montages(self) -> list[Channels]:
         with self._counting:
             idle = [channels for channels, holders in self._holders.items() if not holders]
@@ -86,8 +95,7 @@ class EnrolmentCache:
         versions, templates = {}, {}
         for name in self._store.names():
             try:
-                status = self._store.path(name).stat()
-                version = status.st_ino, status.st_mtime_ns, status.st_size
+                version = self._version(name)
                 same = self._versions.get(name) == version
                 earlier = self._templates.get(name, {}) if same else {}
                 known = {channels: earlier[channels] for channels in montages if channels in earlier}

@@ -14,12 +14,14 @@ from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event
 from eegauthd.decision.states import Reason
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
 from eegauthd.service.publisher import Publisher
 from eegauthd.service.reader import Connected, Lost, Message, Reader, Samples
 from eegauthd.service.source_monitor import Due, SourceMonitor, judge
 from eegauthd.service.storage_writer import StorageWriter
+from eegauthd.service.stretch import Offer
 from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.feed import STALL_S, awake_clock
 
@@ -47,6 +49,7 @@ class Loop:
     ) -> None:
         self.enrolments = enrolments
         self.monitors: dict[str, SourceMonitor] = {}
+        self.offers: queue.SimpleQueue[Offer] = queue.SimpleQueue()
         self._writer, self._publisher, self._metrics = writer, publisher, metrics
         self._readers: dict[SourceMonitor, Reader] = {}
         self._inbox: queue.SimpleQueue[_Delivery | Callable[[], object]] = queue.SimpleQueue()
@@ -87,7 +90,8 @@ class Loop:
                 self._readers.pop(monitor).stop()
                 self._publish(monitor, monitor.disconnect(Lost(Reason.NO_SOURCE, "its settings changed")))
         self.monitors = {
-            name: self.monitors.get(name) or SourceMonitor(source, config, self._writer, self._memories)
+            name: self.monitors.get(name)
+            or SourceMonitor(source, config, self._writer, self._memories, self.offers.put)
             for name, source in wanted.items()
         }
         for name, monitor in self.monitors.items():
@@ -102,6 +106,10 @@ class Loop:
             if monitor.engine and not gallery:  # Its reader has let go, and will say so in a moment.
                 self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the signal stopped")))
             monitor.adopt(gallery, changed, awake_clock())
+
+    def adopt_learnt(self, learnt: Learnt) -> None:
+        self._memories.add_sitting(learnt.name, learnt.fingerprints, learnt.rate_hz)
+        self.adopt(learnt.others_changed)
 
     def run(self, notifier: Notifier) -> None:
         next_chores = 0.0

@@ -44,6 +44,14 @@ class MemoryCache:
             memory.add(accepted)
         self._unwritten[name].append(accepted)
 
+    def add_sitting(self, name: str, fingerprints: Fingerprints, rate_hz: float) -> None:
+        """Unlike `unload`, it leaves no moment in which a trusted wearer cannot be checked."""
+        load = self._loads.get(name)
+        if load is not None and load.done() and not load.exception():
+            load.result().add_sitting(fingerprints, rate_hz)
+        else:
+            self.unload({name})
+
     def unload(self, names: set[str]) -> None:
         """Their enrolments have changed; each memory is read again when it is next needed."""
         self.flush()

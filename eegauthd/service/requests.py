@@ -28,13 +28,14 @@ from eegauthd.storage.store import Store
 
 _SIGNAL_WAIT_S = 6
 # All other commands are for the privileged.
-_QUESTIONS, _CHANGES = ("status", "users"), ("enroll", "add", "remove")
+_QUESTIONS, _CHANGES = ("status", "users"), ("enroll", "add", "remove", "remove_sitting")
 
 
 class Request(Settings):
-    command: Literal["status", "users", "enroll", "add", "remove", "reload", "refresh", "handover"]
+    command: Literal["status", "users", "enroll", "add", "remove", "remove_sitting", "reload", "refresh", "handover"]
     name: str = ""
     source: str | None = None
+    sitting: int = 0
     seconds: float | None = Field(default=None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
 
 
@@ -73,6 +74,9 @@ class Requests:
                 result = yield from self._enrol(request, name, caller)
             case "remove":
                 self._remove(name, uid)
+            case "remove_sitting":
+                people.remove_sitting(self.store, name, request.sitting, uid)
+                self.refresh()
             case "reload":
                 self.reload()
             case "refresh":

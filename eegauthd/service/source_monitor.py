@@ -22,6 +22,7 @@ from eegauthd.service.guards import Facts, guarded
 from eegauthd.service.handover import Handover
 from eegauthd.service.reader import Connected, Lost
 from eegauthd.service.storage_writer import StorageWriter
+from eegauthd.service.stretch import Offer, Stretch, claim_of
 from eegauthd.sources.connection import Chunk
 
 log = logging.getLogger(__name__)
@@ -39,9 +40,17 @@ class Grounds(NamedTuple):
 
 
 class SourceMonitor:
-    def __init__(self, source: SourceConfig, config: Config, writer: StorageWriter, memories: Memories) -> None:
+    def __init__(
+        self,
+        source: SourceConfig,
+        config: Config,
+        writer: StorageWriter,
+        memories: Memories,
+        offer: Callable[[Offer], None],
+    ) -> None:
+        """`offer` is given the sittings that the config's `learn` allows to be considered."""
         self.source, self.config = source, config
-        self._writer, self._memories = writer, memories
+        self._writer, self._memories, self._offer = writer, memories, offer
         self.name = source.name
         self.engine: Engine | None = None
         self.link: Connected | None = None
@@ -53,6 +62,7 @@ class SourceMonitor:
         self.handover: Handover | None = None
         self._enrolled: Gallery | None = None
         self._replays: ReplayGuard | None = None
+        self._stretch: Stretch | None = None
         self._throttle = Throttle()
         self._earlier_s = self._locked_until = 0.0
 
@@ -85,7 +95,7 @@ class SourceMonitor:
     def _drop(self) -> None:
         self._earlier_s = self.t
         self.end_handover("the signal broke off")
-        self.engine = self._replays = None
+        self.engine = self._replays = self._stretch = None
         for tap in self.taps:
             tap(None)
 
@@ -128,6 +138,8 @@ class SourceMonitor:
             tap(chunk)
         if self._replays:
             self._replays.hear(chunk.samples, chunk.lost)
+        if self._stretch:
+            self._stretch.hear(chunk)
         if self.engine.breaks_trust(chunk.lost):
             self.end_handover("too many samples were lost")
         if self.handover and not self.handover.gallery:
@@ -164,7 +176,17 @@ class SourceMonitor:
             self.end_handover("the signal is a replay")
         if published.identity and published.basis == "enrolment":
             self._throttle.forgive(published.identity, now)
+        self._follow_stretch(published)
         return published
+
+    def _follow_stretch(self, published: Decision) -> None:
+        claim = claim_of(published, self.config.learn, self.live)
+        if claim is None or self.engine is None:
+            self._stretch = None
+        elif self._stretch is None or self._stretch.claim != claim:
+            self._stretch = Stretch(claim, self.engine.frontend.montage, published.t)
+        elif offer := self._stretch.offer(published.t):
+            self._offer(offer)
 
     def _check_for_replay(self, window: Window, claimed: str | None, now: float) -> None:
         if not self._replays or not self.link:

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eegauthd.client.subscription import Subscription, steady_clock
+from eegauthd.decision.states import ADVICE
 from eegauthd.errors import printable
 from eegauthd.service.hooks import Hooks
 
@@ -19,13 +20,14 @@ _MOST_UNREAD_LINES = 4096
 _STDOUT, _STDERR = 1, 2
 
 
-def line_for(event: Mapping[str, Any]) -> str:
+def line_for(event: Mapping[str, Any], advise: bool = False) -> str:
     what = f"{event.get('state')}: {event.get('identity') or event.get('reason')}"
     notes = [f"confidence {event['confidence']}"] if event.get("identity") else []
     notes += ["by hand-over"] if event.get("basis") == "handover" else []
     notes += [] if event.get("live") else ["not live"]
     quality = event.get("quality")
     notes += [f"repaired {quality['repaired']}"] if isinstance(quality, dict) and quality.get("repaired") else []
+    notes += [ADVICE[reason]] if advise and (reason := str(event.get("reason"))) in ADVICE else []
     return printable(f"{event.get('source')}  {event.get('t')!s:>8} s  {what:38} {', '.join(notes)}".rstrip())
 
 
@@ -61,12 +63,15 @@ def follow(subscription: Subscription, hooks: Hooks, as_json: bool) -> None:
     if hooks.any:
         signal.signal(signal.SIGTSTP, lambda *_: None)  # Ctrl-Z would leave trust standing with nobody watching.
     output, heard_at, said_silent = _Output(), steady_clock(), False
+    reasons: dict[str, str | None] = {}  # the last of each source, so that advice is given once
     try:
         while not output.closed:
             subscription.wait(_EXPIRY_CHECK_S)
             for delivery in subscription.drain():
                 hooks.update(delivery)
-                output.print(json.dumps(delivery.event.raw) if as_json else line_for(delivery.event.raw))
+                event = delivery.event
+                is_news, reasons[event.source] = reasons.get(event.source) != event.reason, event.reason
+                output.print(json.dumps(event.raw) if as_json else line_for(event.raw, advise=is_news))
                 heard_at, said_silent = steady_clock(), False
             hooks.expire()
             if not said_silent and steady_clock() - heard_at > _SILENCE_S:

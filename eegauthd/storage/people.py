@@ -44,13 +44,31 @@ def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int)
         with contextlib.suppress(Refusal):  # Absent, or damaged and about to be replaced.
             earlier = store.load(name).sittings
         enrolment = Enrolment(name, earlier if add else ()).with_sittings(sittings)
-        # A sitting that is dropped must still be known when it is played back.
-        for dropped in set(earlier) - set(enrolment.sittings):
-            MemoryFiles(store.state_dir, vault, name).add_dropped(fingerprints_of(dropped))
-        store.save(enrolment, vault)
-        with contextlib.suppress(OSError):  # It is stored; a full disk must not report otherwise.
-            AuditLog(store.state_dir).record("add" if add else "enrol", identity=name, uid=uid)
+        _replace(store, vault, earlier, enrolment, "add" if add else "enrol", uid=uid)
     return enrolment
+
+
+def learn(store: Store, vault: Vault, enrolment: Enrolment, sitting: Sitting) -> None:
+    """Inside `store.writing`, where the sitting was vetted against this `enrolment`."""
+    _replace(store, vault, enrolment.sittings, enrolment.with_sittings([sitting]), "learn", origin=sitting.origin)
+
+
+def remove_sitting(store: Store, name: str, number: int, uid: int) -> None:
+    store.load(name)  # A mistyped name or folder is refused before anything is written.
+    with store.writing() as vault:
+        earlier = store.load(name)
+        _replace(store, vault, earlier.sittings, earlier.without_sitting(number), "remove_sitting", uid=uid)
+
+
+def _replace(
+    store: Store, vault: Vault, earlier: tuple[Sitting, ...], enrolment: Enrolment, action: str, **audited: object
+) -> None:
+    # A sitting that is dropped must still be known when it is played back.
+    for dropped in set(earlier) - set(enrolment.sittings):
+        MemoryFiles(store.state_dir, vault, enrolment.name).add_dropped(fingerprints_of(dropped))
+    store.save(enrolment, vault)
+    with contextlib.suppress(OSError):  # It is stored; a full disk must not report otherwise.
+        AuditLog(store.state_dir).record(action, None, identity=enrolment.name, **audited)
 
 
 def remove(store: Store, name: str, uid: int) -> None:
@@ -83,15 +101,26 @@ def listing(store: Store, only: str | None = None) -> list[dict[str, Any]]:
 
 
 def summary(enrolment: Enrolment) -> dict[str, Any]:
-    newest = enrolment.sittings[-1]
-    device = recognise(newest.montage.channels)
+    each = [_described(number, sitting) for number, sitting in enumerate(enrolment.sittings, start=1)]
     return {
         "name": enrolment.name,
-        "sittings": len(enrolment.sittings),
+        "sittings": len(each),
         "clean_s": round(sum(sitting.clean_s for sitting in enrolment.sittings), 1),
-        "headset": device.name if device else f"{len(newest.montage.channels)} electrodes",
-        "recorded": newest.recorded,
+        "headset": each[-1]["headset"],
+        "recorded": each[-1]["recorded"],
+        "each_sitting": each,
         "problem": None,
+    }
+
+
+def _described(number: int, sitting: Sitting) -> dict[str, Any]:
+    device = recognise(sitting.montage.channels)
+    return {
+        "number": number,
+        "recorded": sitting.recorded,
+        "origin": sitting.origin,
+        "clean_s": round(sitting.clean_s, 1),
+        "headset": device.name if device else f"{len(sitting.montage.channels)} electrodes",
     }
 
 

@@ -107,8 +107,6 @@ class Enroller:
         for gatherer, origin in gathered:
             sittings.append(gatherer.sitting(origin, iso_time(time.time())))
             warnings += guide.review(self._name, sittings[-1], offline.gallery(gatherer.montage.channels), origin)
-            if faulty := gatherer.often_faulty():
-                warnings.append(f"this sitting does without {faulty}")
         enrolment = people.enrol(self._store, self._name, sittings, self._add, os.getuid())
         if daemon_runs(self._state_dir):
             ask(self._state_dir, "refresh")

@@ -6,7 +6,7 @@ import numpy as np
 from rich.text import Text
 
 from eegauthd.decision.events import Decision
-from eegauthd.decision.states import State
+from eegauthd.decision.states import ADVICE, State
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.quality import Fault
 from eegauthd.errors import printable
@@ -59,6 +59,10 @@ def draw(
     canvas.put(15, _PANEL, "+ good    ~ noisy   _ flat", "dim")
     canvas.put(16, _PANEL, "! railed  ? absent", "dim")
     _trust(canvas, decisions)
+    if advice := ADVICE.get(now.reason):
+        canvas.put(22, 0, advice.replace("`eegauthd ", "`"))
+    else:
+        canvas.put(22, 0, "A authenticated  R rejected  v verifying  p poor signal  - no signal", "dim")
     return canvas.text()
 
 
@@ -96,4 +100,3 @@ def _trust(canvas: _Canvas, decisions: Sequence[Decision]) -> None:
         for level in range(3):
             canvas.put(20 - level, column, " .#"[min(2, max(0, height - 2 * level))], colour)
         canvas.put(21, column, _LETTERS.get(decision.state, "-"), colour)
-    canvas.put(22, 0, "A authenticated  R rejected  v verifying  p poor signal  - no signal", "dim")

@@ -3,9 +3,11 @@
 import numpy as np
 
 from eegauthd.config import Config, SourceConfig
+from eegauthd.decision.presets import PRESETS
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.learner import Learner
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.reader import Connected
 from eegauthd.service.source_monitor import Due, SourceMonitor, judge
@@ -30,7 +32,8 @@ class Desk:
         with self.store.writing() as vault:
             self.memories = MemoryCache(self.store, vault, self.writer)
         self.enrolments = EnrolmentCache(self.store, model)
-        self.monitor = SourceMonitor(SourceConfig(), Config(**settings), self.writer, self.memories)
+        self.offers, self.learner = [], Learner(self.store)
+        self.monitor = SourceMonitor(SourceConfig(), Config(**settings), self.writer, self.memories, self.offers.append)
         self.now = 1000.0
         self.connect()
 
@@ -40,7 +43,7 @@ class Desk:
             self.monitor.connect(Connected(montage, live, False), gallery, _UNIX_S + self.now)
 
     def enrol(self, name, signal, add=False):
-        people.enrol(self.store, name, [sitting_of(signal)], add, 0)
+        people.enrol(self.store, name, [sitting_of(signal, self.montage)], add, 0)
         self.refresh()
 
     def remove(self, name):
@@ -52,6 +55,17 @@ class Desk:
         changed = self.enrolments.refresh()
         self.memories.unload(changed)
         self.monitor.adopt(self.enrolments.galleries[self.montage.channels], changed, self.now)
+
+    def learn(self):
+        """Consider what has been offered, as the daemon does. Returns the origins of the sittings learnt."""
+        origins = []
+        while self.offers:
+            offer, preset = self.offers.pop(0), PRESETS[self.monitor.config.preset]
+            if learnt := self.learner.consider(offer, self.enrolments, preset, _UNIX_S + self.now):
+                self.memories.add_sitting(learnt.name, learnt.fingerprints, learnt.rate_hz)
+                self.monitor.adopt(self.enrolments.galleries[self.montage.channels], learnt.others_changed, self.now)
+                origins.append(offer.claim.origin)
+        return origins
 
     def settle(self):
         self.memories.flush()
