@@ -35,12 +35,19 @@ def snapshot(folder):
 def test_released_formats_open_whole_and_still_recognise(tmp_path, fixture):
     state = shutil.copytree(FIXTURES / fixture, tmp_path / "state")
     (sitting,) = Store(state).load("simulated").sittings
+    assert not sitting.learnt
     assert sitting.montage == INSIGHT and sitting.signal.shape == (5, 2560) and sitting.usable.shape == (5, 80)
     assert np.array_equal(sitting.signal, np.load(FIXTURES / "plain-1/enrolments/simulated.npz")["signal.0"])
     probe = write_edf(tmp_path / "p.edf", sitting.signal[:, :1280].astype(float), INSIGHT)
     before = snapshot(state)
     assert cli("score", probe, "--state-dir", state, "--json").rows[0]["scores"]["simulated"] > 2
     assert snapshot(state) == before
+
+
+def test_enrolment_2_opens_with_the_origin_of_each_sitting():
+    sittings = Store(FIXTURES / "enrolment-2").load("simulated").sittings
+    assert [sitting.origin for sitting in sittings] == ["enrolled", "recognised", "login"]
+    assert all(sitting.montage == INSIGHT and sitting.signal.shape == (5, 1280) for sitting in sittings)
 
 
 def test_the_released_replay_memory_opens_and_its_dropped_sittings_last():
