@@ -8,14 +8,12 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 """
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import get_window
 
-from eegauthd.decision.fingerprints import is_broken
+from eegauthd.decision.fingerprints import is_broken, landmarks
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
+from eegauthd.dsp.windows import tukey
 
 # The first word holds the lower harmonics. `at` is the start of the span in seconds; only differences mean anything.
 CHANNEL_FINGERPRINT = np.dtype([("bits", "<u8", 2), ("at", "<f8")])
@@ -25,7 +23,7 @@ _REACH = 18
 _SHORTEST, _LONGEST = 176, 240
 _HARMONICS = slice(4, 68)  # 2.5 to 41 Hz in a span of the middle length
 _POINTS = 256
-_TAPER = get_window(("tukey", 0.25), _POINTS).astype(np.float32)
+_TAPER = tukey(_POINTS, 0.25).astype(np.float32)
 _ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
 _LOOKAHEAD = _LONGEST + 6
 _CAPACITY = 5 * RATE_HZ
@@ -72,8 +70,7 @@ class ChannelFingerprinter:
         signal = self._signal.latest(self._signal.written - first)
         # This filter favours 8 to 20 Hz, whose peaks are sharp and yet stand clear of the noise.
         size = np.abs(signal[:, :-4] + signal[:, 1:-3] + signal[:, 2:-2] - 1.5 * (signal[:, 3:-1] + signal[:, 4:]))
-        is_landmark = (size == maximum_filter1d(size, 2 * _REACH + 1)) & (size > 0)
-        starts, rows = np.nonzero(is_landmark[:, _REACH : end - first].T)
+        starts, rows = np.nonzero(landmarks(size[:, : end - first + _REACH], _REACH).T)
         starts += _REACH
         reach = starts[:, None] + np.arange(_SHORTEST, _LONGEST)
         ends = starts + _SHORTEST + size[rows[:, None], reach].argmax(axis=1)
@@ -85,7 +82,7 @@ class ChannelFingerprinter:
         unbroken = np.count_nonzero(spans == 0, axis=1) < HOP // 2
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(spans))[:, 3 * _POINTS // 4, None]
-        spectra = np.ascontiguousarray(fft.rfft(np.clip(spans, -limit, limit) * _TAPER)[:, _HARMONICS])
+        spectra = np.ascontiguousarray(np.fft.rfft(np.clip(spans, -limit, limit) * _TAPER)[:, _HARMONICS])
         signs = spectra.view(np.float32) > 0
         found = np.empty(len(starts), CHANNEL_FINGERPRINT)
         # Relative to the sign at the landmark, so that an inverted copy has the same bits.

@@ -9,15 +9,13 @@ to second whatever a person's spectrum, so two real seconds agree in about half 
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import get_window
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.quality import LOUD_UV
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
 from eegauthd.dsp.splines import scalp_mean
+from eegauthd.dsp.windows import running_maximum, tukey
 from eegauthd.headsets.electrodes import positions
 
 # `at` is in seconds; only its differences mean anything.
@@ -25,7 +23,7 @@ FINGERPRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])
 
 _REACH = 18
 _HZ = np.arange(3, 35)
-_TAPER = get_window(("tukey", 0.4), RATE_HZ).astype(np.float32)
+_TAPER = tukey(RATE_HZ, 0.4).astype(np.float32)
 _SPAN = np.arange(RATE_HZ)
 _CAPACITY = 4 * RATE_HZ
 
@@ -42,6 +40,12 @@ def is_broken(window: Window) -> bool:
     hop = window.signal[:, -HOP:]
     too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
     return bool(too_loud) or window.problem in ("bad_electrodes", "samples_lost")
+
+
+def landmarks(size: np.ndarray, reach: int) -> np.ndarray:
+    """(..., n) to (..., n - 2 x reach) of bool: the samples that are the largest within `reach` on either side."""
+    middle = size[..., reach:-reach]
+    return (middle == running_maximum(size, 2 * reach + 1)) & (middle > 0)
 
 
 class Fingerprinter:
@@ -76,12 +80,11 @@ class Fingerprinter:
         self._done_to = end
         mean = traces[0, :-4] + traces[0, 1:-3] + traces[0, 2:-2] - 1.5 * traces[0, 4:]
         size = np.abs(mean)
-        marks = np.flatnonzero(((size == maximum_filter1d(size, 2 * _REACH + 1)) & (size > 0))[_REACH : end - first])
-        marks += _REACH
+        marks = _REACH + np.flatnonzero(landmarks(size[: end - first + _REACH], _REACH))
         segments = traces[:, marks[:, None] + _SPAN].swapaxes(0, 1)
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(segments))[..., 3 * RATE_HZ // 4, None]
-        spectra = fft.rfft(np.minimum(np.maximum(segments, -limit), limit) * _TAPER)[..., _HZ]
+        spectra = np.fft.rfft(np.minimum(np.maximum(segments, -limit), limit) * _TAPER)[..., _HZ]
         before, peak, after = size[marks - 1], size[marks], size[marks + 1]
         between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
         spectra *= (np.sign(mean[marks])[:, None] * np.exp(2j * np.pi / RATE_HZ * between[:, None] * _HZ))[:, None]

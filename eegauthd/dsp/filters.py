@@ -1,38 +1,77 @@
-"""The causal band-pass that every signal goes through at its own rate."""
+"""The causal band-pass that every signal goes through at its own rate.
 
+It is written with NumPy alone, because importing `scipy.signal` would add half to the daemon's memory. The tests hold
+its design and its output against SciPy's.
+"""
+
+import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import signal
 
 LOW_HZ, HIGH_HZ = 1.0, 43.0
-_SHORT = 160  # samples, up to which one matrix product is quicker than a call of sosfilt
+# The analogue elliptic low-pass of order 10, with 0.05 dB of ripple up to 1 rad/s and a stop band 70 dB down, as
+# `scipy.signal.ellipap` gives it. Each entry stands for a conjugate pair, and the zeros lie on the imaginary axis.
+_ELLIPTIC_ZEROS = (5.095306838647217, 1.8934032272573176, 1.3563582058195953, 1.1858859966550308, 1.1298744028137173)
+_ELLIPTIC_POLES = (
+    -0.4176742720481449 + 0.2568728064021421j,
+    -0.2852600860648404 + 0.6607428888676862j,
+    -0.1505596988896246 + 0.8796124638850717j,
+    -0.06632708496329869 + 0.977382808755066j,
+    -0.018259390013796048 + 1.013377209742429j,
+)
+_RIPPLE_DB = 0.05
+_BLOCK = 64  # samples that one matrix product filters; the cost of a sample grows with it
+
+
+def _bilinear(quadratic: tuple[float, float, float], corner_hz: float, rate_hz: float) -> np.ndarray:
+    """From the coefficients of s^2, s and 1, those of 1, 1/z and 1/z^2. One rad/s lands on the corner."""
+    warp = 1 / math.tan(math.pi * corner_hz / rate_hz)
+    return np.array([warp**2, warp, 1]) * quadratic @ np.array([[1, -2, 1], [1, 0, -1], [1, 2, 1]])
 
 
 @lru_cache(maxsize=32)
 def design(rate_hz: float) -> np.ndarray:
-    """Second-order sections.
+    """(n_sections, 6) second-order sections in SciPy's layout: a Butterworth high-pass, then an elliptic low-pass.
 
     The low-pass is elliptic because raw amplifiers carry mains hum a thousand times the EEG, only 7 Hz above the band.
     It is also the anti-aliasing filter of the resampler.
     """
-    high_pass = signal.butter(2, LOW_HZ, "highpass", fs=rate_hz, output="sos")
-    low_pass = signal.ellip(10, 0.05, 70, HIGH_HZ, fs=rate_hz, output="sos")
-    return np.vstack([high_pass, low_pass])
-
-
-def _run(sections: np.ndarray, samples: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """Each row's filtered samples, followed by its new state."""
-    filtered, after = signal.sosfilt(sections, samples, zi=state.reshape(len(state), -1, 2).swapaxes(0, 1))
-    return np.hstack([filtered, after.swapaxes(0, 1).reshape(state.shape)])
+    analogue: list[tuple[tuple[float, float, float], tuple[float, float, float], float]]
+    analogue = [((1, 0, 0), (1, math.sqrt(2), 1), LOW_HZ)]
+    for zero, pole in zip(_ELLIPTIC_ZEROS, _ELLIPTIC_POLES, strict=True):
+        analogue.append(((zero**-2, 0, 1), (abs(pole) ** -2, -2 * pole.real / abs(pole) ** 2, 1), HIGH_HZ))
+    sections = np.array([np.r_[_bilinear(b, hz, rate_hz), _bilinear(a, hz, rate_hz)] for b, a, hz in analogue])
+    sections /= sections[:, 3:4].copy()
+    sections[-1, :3] *= 10 ** (-_RIPPLE_DB / 20)  # At an even order, 0 Hz lies in a trough of the ripple.
+    return sections
 
 
 @lru_cache(maxsize=32)
-def _as_matrix(rate_hz: float, count: int) -> np.ndarray:
-    """`_run` is linear, so what it does to each unit vector says what it does to any block of `count` samples."""
+def _step(rate_hz: float) -> np.ndarray:
+    """(1 + n_states, 1 + n_states): takes a row of [sample, state] to [filtered sample, next state].
+
+    This is the transposed direct form II. It is linear, so what it does to each unit vector says all that it does.
+    """
     sections = design(rate_hz)
-    units = np.eye(count + 2 * len(sections))
-    return _run(sections, units[:, :count], units[:, count:])
+    sample, *state = np.eye(1 + 2 * len(sections))
+    after = []
+    for k, (b0, b1, b2, _, a1, a2) in enumerate(sections):
+        output = b0 * sample + state[2 * k]
+        after += [b1 * sample - a1 * output + state[2 * k + 1], b2 * sample - a2 * output]
+        sample = output
+    return np.column_stack([sample, *after])
+
+
+@lru_cache(maxsize=64)
+def _block_step(rate_hz: float, count: int) -> np.ndarray:
+    """As `_step`, for `count` samples at once: (count + n_states, count + n_states)."""
+    step = _step(rate_hz)
+    rows = np.eye(count + len(step) - 1)
+    for k in range(count):
+        columns = [k, *range(count, len(rows))]
+        rows[:, columns] = rows[:, columns] @ step
+    return rows
 
 
 class BandPass:
@@ -40,7 +79,10 @@ class BandPass:
 
     def __init__(self, channels: int, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._steady = signal.sosfilt_zi(design(rate_hz)).ravel()
+        # A constant 1 leaves the high-pass as 0, so only that section has any state.
+        b0, _, b2, *_ = design(rate_hz)[0]
+        self._steady = np.zeros(len(_step(rate_hz)) - 1)
+        self._steady[:2] = -b0, b2
         self._state = np.zeros((channels, len(self._steady)))
         self._starting: np.ndarray | None = np.ones(channels, bool)
 
@@ -49,15 +91,14 @@ class BandPass:
         self._starting = channels if self._starting is None else self._starting | channels
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        count = samples.shape[1]
-        if not count:
-            return samples
-        if self._starting is not None:
+        """(n_channels, n_times) in, and the same out."""
+        if self._starting is not None and samples.shape[1]:
             self._state[self._starting] = self._steady * samples[self._starting, :1]
             self._starting = None
-        if count <= _SHORT:
-            result = np.concatenate([samples, self._state], axis=1) @ _as_matrix(self._rate_hz, count)
-        else:
-            result = _run(design(self._rate_hz), samples, self._state)
-        self._state = result[:, count:].copy()
-        return result[:, :count]
+        filtered = np.empty(samples.shape)
+        for start in range(0, samples.shape[1], _BLOCK):
+            block = samples[:, start : start + _BLOCK]
+            count = block.shape[1]
+            result = np.concatenate([block, self._state], axis=1) @ _block_step(self._rate_hz, count)
+            filtered[:, start : start + count], self._state = result[:, :count], result[:, count:]
+        return filtered

@@ -5,7 +5,6 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import i0
 
 from eegauthd.dsp.ring import Ring
 
@@ -25,7 +24,7 @@ def _kernel(rate_hz: float, span: int, overshoot: float) -> np.ndarray:
     """Span x HOP weights of a Kaiser-windowed sinc. The input holds nothing above 50 Hz, so few taps suffice."""
     wanted = span - overshoot - HALF_TAPS - (HOP - np.arange(HOP)) * rate_hz / RATE_HZ
     offset = np.arange(span)[:, None] - wanted
-    taper = i0(6 * np.sqrt(np.maximum(0, 1 - (offset / HALF_TAPS) ** 2))) * (np.abs(offset) < HALF_TAPS)
+    taper = np.i0(6 * np.sqrt(np.maximum(0, 1 - (offset / HALF_TAPS) ** 2))) * (np.abs(offset) < HALF_TAPS)
     weights = np.sinc(offset) * taper
     return weights / weights.sum(axis=0)
 

@@ -1,7 +1,6 @@
 """Phase-locking value (Lachaux et al. 1999) of all pairs of channels, as one matrix product."""
 
 import numpy as np
-from scipy import fft
 
 from eegauthd.features.coherence import of_pairs
 
@@ -20,4 +19,4 @@ def phase_locking(analytic: np.ndarray) -> np.ndarray:
 
 def band_phase_locking(bands: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """From the bins of a band, for some pairs. Moving them down to 0 Hz changes no phase difference."""
-    return np.abs(of_pairs(_summed_phase_differences(fft.ifft(bands, _POINTS)), first, second)) / _POINTS
+    return np.abs(of_pairs(_summed_phase_differences(np.fft.ifft(bands, _POINTS)), first, second)) / _POINTS

@@ -3,10 +3,9 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
-from scipy.signal import get_window
 
 from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.dsp.windows import tukey
 
 # Fine around the alpha peak, whose shape differs most between people.
 BIN_EDGES_HZ = (2, 4, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 19, 22, 25, 28, 32, 36, 40, 44)
@@ -16,9 +15,11 @@ BANDS_HZ = ((2, 8), (8, 13), (13, 20), (20, 30), (30, 44))
 FLOOR = 1e-3
 
 # Flatter than Hann, so that more of a short window counts.
-_TAPER = get_window(("tukey", 0.5), RATE_HZ)
-_SCALED_TAPER = (_TAPER * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))).astype(np.float32)
+_TAPER = tukey(RATE_HZ, 0.5)
+_SCALED_TAPER = _TAPER * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
 _HZ = np.arange(BIN_EDGES_HZ[-1])
+# The taper and the Fourier transform as one real matrix, (128, 2 x 44). For so few bins it is quicker than an FFT.
+_TRANSFORM = np.fft.rfft(np.diag(_SCALED_TAPER))[:, _HZ].astype(np.complex64, order="C").view(np.float32)
 _POOL = np.array([((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in pairwise(BIN_EDGES_HZ)], np.float32).T
 _WIDEST = max(high - low for low, high in BANDS_HZ)
 _BAND_BINS = np.array([np.minimum(low + np.arange(_WIDEST), high - 1) for low, high in BANDS_HZ])
@@ -27,7 +28,8 @@ _IN_BAND = np.array([np.arange(_WIDEST) < high - low for low, high in BANDS_HZ],
 
 def spectrum(windows: np.ndarray) -> np.ndarray:
     """(..., channels, 128) to complex (..., channels, 44), scaled so that its square is a density in uV^2/Hz."""
-    return fft.rfft(windows * _SCALED_TAPER)[..., : len(_HZ)]
+    parts = windows.reshape(-1, RATE_HZ) @ _TRANSFORM
+    return parts.view(np.result_type(parts, np.complex64)).reshape(*windows.shape[:-1], len(_HZ))
 
 
 def log_power(spectra: np.ndarray) -> np.ndarray:

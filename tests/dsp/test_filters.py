@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import ndimage, signal
 
 from eegauthd.dsp.filters import BandPass, design
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.dsp.resample import HALF_TAPS
 from eegauthd.dsp.ring import Ring
+from eegauthd.dsp.windows import running_maximum, tukey
 from eegauthd.headsets.layout import Montage
 
 FOUR = ("Fz", "Cz", "Pz", "Oz")
@@ -19,6 +20,20 @@ def test_ring_holds_the_newest_samples(sizes):
     for chunk in np.split(everything, np.cumsum(sizes), axis=1):
         ring.write(chunk)
     assert np.array_equal(ring.latest(16), np.hstack([np.zeros((1, 16)), everything])[:, -16:])
+
+
+@pytest.mark.parametrize("rate_hz", [100, 128, 499.83, 2048, 16384])
+def test_the_band_pass_is_scipys_butterworth_and_elliptic(rate_hz):
+    high_pass = signal.butter(2, 1, "highpass", fs=rate_hz, output="sos")
+    theirs = np.vstack([high_pass, signal.ellip(10, 0.05, 70, 43, fs=rate_hz, output="sos")])
+    x = np.random.default_rng(0).normal(4200, 20, (2, round(3 * rate_hz)))
+    assert np.allclose(BandPass(2, rate_hz)(x), signal.sosfilt(theirs, x - x[:, :1]), atol=1e-4)
+
+
+def test_the_taper_and_the_running_maximum_are_scipys():
+    assert np.allclose(tukey(128, 0.4), signal.get_window(("tukey", 0.4), 128))
+    x = np.random.default_rng(0).normal(size=(3, 200))
+    assert np.array_equal(running_maximum(x, 37), ndimage.maximum_filter1d(x, 37)[:, 18:-18])
 
 
 @given(st.lists(st.integers(0, 500), max_size=8))

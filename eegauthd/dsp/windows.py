@@ -1,0 +1,20 @@
+"""Sliding and tapering windows. SciPy has both, and is their oracle in the tests, but is too large for the daemon."""
+
+import numpy as np
+
+
+def tukey(length: int, tapered_share: float) -> np.ndarray:
+    """(length,): a periodic Tukey taper. It is flat, but for this share of it, which is half a cosine at each end."""
+    position = np.arange(length) / length
+    into_taper = np.minimum(1, 2 * np.minimum(position, 1 - position) / tapered_share)
+    return (1 - np.cos(np.pi * into_taper)) / 2
+
+
+def running_maximum(values: np.ndarray, width: int) -> np.ndarray:
+    """(..., n) to (..., n - width + 1): the largest of each `width` consecutive values."""
+    covered = 1
+    while covered < width:
+        shift = min(covered, width - covered)
+        values = np.maximum(values[..., :-shift], values[..., shift:])
+        covered += shift
+    return values
