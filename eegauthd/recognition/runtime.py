@@ -1,6 +1,7 @@
 """ONNX Runtime sessions: quiet, light on the CPU, and truthful about the provider."""
 
 import contextlib
+import hashlib
 import os
 import sys
 from pathlib import Path
@@ -39,7 +40,8 @@ class Session:
                 onnxruntime.preload_dlls()
             providers.insert(0, _CUDA)
         try:
-            self._session = onnxruntime.InferenceSession(path.read_bytes(), options, providers=providers)
+            content = path.read_bytes()
+            self._session = onnxruntime.InferenceSession(content, options, providers=providers)
         except Exception as error:  # The runtime's errors share no narrower base.
             raise Refusal(f"cannot load the model {path}: {brief(error)}", "use one from `eegauthd train`") from error
         self.provider = "cuda" if _CUDA in self._session.get_providers() else "cpu"
@@ -48,6 +50,7 @@ class Session:
                 'provider is "cuda", but no usable GPU was found',
                 'install the NVIDIA driver and the `cuda` extra, or set provider = "auto"',
             )
+        self.digest = hashlib.sha256(content).hexdigest()
         self.metadata: str | None = self._session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
         self.inputs = [node.name for node in self._session.get_inputs()]
 

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 from eegauthd.errors import Refusal
-from eegauthd.recognition.gallery import Gallery, templates_of
+from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.summary import Template
 from eegauthd.storage.store import Store
+from eegauthd.storage.template_files import TemplateFiles
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,7 @@ class EnrolmentCache:
     def __init__(self, store: Store, model: Model) -> None:
         self.model = model
         self.galleries: dict[Channels, Gallery] = {}
-        self._store = store
+        self._store, self._files = store, TemplateFiles(store, model)
         self._building = threading.Lock()
         self._counting = threading.Lock()
         self._holders: Counter[Channels] = Counter()  # in the order of their last use
@@ -100,9 +101,9 @@ class EnrolmentCache:
                 earlier = self._templates.get(name, {}) if same else {}
                 known = {channels: earlier[channels] for channels in montages if channels in earlier}
                 missing = [channels for channels in montages if channels not in known]
-                if missing or not same:
-                    enrolment = self._store.load(name)
-                    known |= {channels: templates_of(self.model, enrolment, channels) for channels in missing}
+                known |= {channels: self._files.templates(name, channels) for channels in missing}
+                if not (same or missing or self._files.has_any(name)):
+                    self._store.load(name)  # so that damage is reported before any headset is worn
                 versions[name], templates[name] = version, known
             except (Refusal, OSError) as problem:
                 log.warning("%s", problem)

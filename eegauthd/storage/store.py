@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import shutil
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -38,6 +39,10 @@ class Store:
         sealed = self.folder / (valid_name(name) + SEALED)
         return sealed if sealed.exists() else self.folder / (valid_name(name) + PLAIN)
 
+    def templates_folder(self, name: str) -> Path:
+        """Where `template_files` caches what is derived from their enrolment."""
+        return self.state_dir / "templates" / valid_name(name)
+
     def load(self, name: str) -> Enrolment:
         return self._load(self.path(name), trust_plain=not self._has_had_key())
 
@@ -71,10 +76,18 @@ class Store:
         name = valid_name(enrolment.name)
         files.write_atomically(self.folder / (name + SEALED), vault.seal(enrolment.to_bytes(), f"enrolment/{name}"))
         files.erase(self.folder / (name + PLAIN))
+        self.erase_templates(name)
 
     def erase(self, name: str) -> None:
         for suffix in (SEALED, PLAIN):
             files.erase(self.folder / (valid_name(name) + suffix))
+        self.erase_templates(name)
+
+    def erase_templates(self, name: str) -> None:
+        # Root may run this in a folder of the service's, so a link there is not followed.
+        if not self.templates_folder(name).parent.is_symlink():
+            with contextlib.suppress(FileNotFoundError):
+                shutil.rmtree(self.templates_folder(name))
 
     def migrate(self, vault: Vault) -> None:
         """Seal the plain enrolments. One never replaces a sealed one."""

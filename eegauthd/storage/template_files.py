@@ -1,0 +1,98 @@
+"""The cache of derived templates: `templates/NAME/MONTAGE`, sealed as the enrolment is.
+
+Deriving a template takes tens of milliseconds, which adds up in a large gallery. Everything that a template depends on
+is authenticated along with it: the enrolment's file, the model, the electrodes, and the code that derives it. So a
+stale file fails to unseal just as a damaged one does, and either is derived again. The cache may be deleted at any
+time, and no release needs to read another's.
+"""
+
+import contextlib
+import hashlib
+import io
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from eegauthd.recognition.gallery import templates_of
+from eegauthd.recognition.model import Model
+from eegauthd.recognition.summary import Template
+from eegauthd.storage import files
+from eegauthd.storage.store import SEALED, Store
+
+MAX_MONTAGES = 4  # for each person; a sender that keeps changing its labels must not fill the disk
+_DERIVING_PACKAGES = ("dsp", "features", "headsets", "recognition")
+_TAG_BYTES = 16  # A sealed file ends in its authentication tag, which tells it from any other.
+_ARRAYS = ("mean", "usable", "variance", "blocks")
+
+
+@cache
+def _code_digest() -> str:
+    digest = hashlib.sha256()
+    for package in _DERIVING_PACKAGES:
+        for path in sorted((Path(__file__).parents[1] / package).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _packed(templates: list[Template]) -> bytes:
+    """One NumPy record for each, in turn. An archive would take several times as long to open."""
+    content = io.BytesIO()
+    for template in templates:
+        values = {name: np.asarray(getattr(template, name)) for name in (*_ARRAYS, "seconds", "disturbed")}
+        layout = np.dtype([(name, value.dtype, value.shape) for name, value in values.items()], align=True)
+        np.save(content, np.array(tuple(values.values()), layout), allow_pickle=False)
+    return content.getvalue()
+
+
+def _unpacked(content: bytes) -> list[Template]:
+    templates, stream = [], io.BytesIO(content)
+    while stream.tell() < len(content):
+        record = np.load(stream, allow_pickle=False)
+        arrays = {name: record[name] for name in _ARRAYS}
+        templates.append(Template(seconds=float(record["seconds"]), disturbed=float(record["disturbed"]), **arrays))
+    return templates
+
+
+class TemplateFiles:
+    def __init__(self, store: Store, model: Model) -> None:
+        self._store, self._model = store, model
+
+    def has_any(self, name: str) -> bool:
+        """If so, their enrolment has opened since it was last stored."""
+        return self._store.templates_folder(name).exists()
+
+    def templates(self, name: str, channels: tuple[str, ...]) -> list[Template]:
+        """One for each of their sittings that shares enough electrodes. A full disk only makes this slow."""
+        vault, label = self._store.vault, self._label(name, channels)
+        path = self._store.templates_folder(name) / hashlib.sha256(repr(channels).encode()).hexdigest()[:16]
+        with contextlib.suppress(OSError):
+            if vault and label and (content := vault.unseal(path.read_bytes(), label)) is not None:
+                return _unpacked(content)
+        derived = templates_of(self._model, self._store.load(name), channels)
+        if vault and label:
+            with contextlib.suppress(OSError):
+                self._write(path, vault.seal(_packed(derived), label))
+            # They may have been removed meanwhile, and nothing of theirs may be left behind.
+            if self._label(name, channels) != label:
+                self._store.erase_templates(name)
+        return derived
+
+    def _label(self, name: str, channels: tuple[str, ...]) -> str | None:
+        """None unless they have a sealed enrolment."""
+        try:
+            with (self._store.folder / (name + SEALED)).open("rb") as file:
+                file.seek(-_TAG_BYTES, os.SEEK_END)
+                enrolment = f"{file.read().hex()}/{os.fstat(file.fileno()).st_mtime_ns}"
+        except OSError:
+            return None
+        return f"templates/{name}/{enrolment}/{self._model.session.digest}/{_code_digest()}/{','.join(channels)}"
+
+    @staticmethod
+    def _write(path: Path, sealed: bytes) -> None:
+        files.make_private_dir(path.parent.parent)
+        files.make_private_dir(path.parent)
+        files.write_atomically(path, sealed)
+        for oldest in sorted(path.parent.iterdir(), key=lambda other: other.stat().st_mtime_ns)[:-MAX_MONTAGES]:
+            oldest.unlink()

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition.gallery import templates_of
+from eegauthd.recognition.loading import load_model
+from eegauthd.storage import people, template_files
+from eegauthd.storage.store import Store
+from eegauthd.storage.template_files import MAX_MONTAGES, TemplateFiles
+from tests.support.daemon import ROOT
+from tests.support.signals import EPOC, enrol, simulated
+
+
+@pytest.fixture
+def derivations(tmp_path, monkeypatch):
+    """Enrols `a`. The list grows by one each time that templates are derived."""
+    enrol(tmp_path, "a", simulated("a", 12))
+    calls = []
+    monkeypatch.setattr(template_files, "templates_of", lambda *given: calls.append(1) or templates_of(*given))
+    return calls
+
+
+def fetch(state, model, channels=EPOC.channels):
+    return TemplateFiles(Store(state), model).templates("a", channels)
+
+
+def test_a_cached_template_is_the_derived_one_and_is_sealed(tmp_path, model, derivations):
+    (derived,), (cached,) = fetch(tmp_path, model), fetch(tmp_path, model)
+    assert len(derivations) == 1
+    for field in ("mean", "usable", "seconds", "disturbed", "variance", "blocks", "sittings"):
+        assert np.array_equal(getattr(derived, field), getattr(cached, field))
+    (path,) = (tmp_path / "templates/a").iterdir()
+    assert derived.mean[:4].tobytes() not in path.read_bytes() and path.stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("change", ["damage", "enrolment", "model", "code"])
+def test_a_damaged_or_stale_cache_is_rebuilt(tmp_path, model, derivations, monkeypatch, change):
+    fetch(tmp_path, model)
+    (path,) = (tmp_path / "templates/a").iterdir()
+    cached = path.read_bytes()
+    if change == "enrolment":
+        enrol(tmp_path, "a", simulated("b", 12))
+        assert not path.exists()
+        path.parent.mkdir()
+    elif change == "model":
+        model = load_model(ROOT / "tests/fixtures/model-1/simulated.onnx")
+    elif change == "code":
+        monkeypatch.setattr(template_files, "_code_digest", lambda: "another release")
+    path.write_bytes(cached[:-1] if change == "damage" else cached)
+    assert fetch(tmp_path, model) and fetch(tmp_path, model) and len(derivations) == 2
+
+
+def test_the_cache_does_not_hide_a_damaged_enrolment(tmp_path, model, derivations):
+    fetch(tmp_path, model)
+    with (tmp_path / "enrolments/a.sealed").open("r+b") as file:
+        file.seek(900)
+        file.write(b"damage")
+    with pytest.raises(Refusal, match="damaged"):
+        fetch(tmp_path, model)
+
+
+def test_the_cache_is_bounded_and_goes_with_the_person(tmp_path, model, derivations):
+    for left_out in range(MAX_MONTAGES + 2):
+        fetch(tmp_path, model, EPOC.channels[:left_out] + EPOC.channels[left_out + 1 :])
+    assert len(list((tmp_path / "templates/a").iterdir())) == MAX_MONTAGES
+    people.remove(Store(tmp_path), "a", 0)
+    assert not list((tmp_path / "templates").iterdir())
+
+
+def test_nothing_is_left_of_someone_removed_while_their_templates_were_derived(tmp_path, model, monkeypatch):
+    enrol(tmp_path, "a", simulated("a", 12))
+    monkeypatch.setattr(
+        template_files, "templates_of", lambda *given: people.remove(Store(tmp_path), "a", 0) or templates_of(*given)
+    )
+    fetch(tmp_path, model)
+    assert not list((tmp_path / "templates").iterdir())
