@@ -43,6 +43,8 @@ _MAX_BATCH = 32
 
 
 class Engine:
+    """Decides who wears one headset: it verifies while nobody is trusted, and tracks while someone is."""
+
     def __init__(self, montage: Montage, gallery: Gallery, preset: Preset) -> None:
         window_s = gallery.model.card.window_s
         self.frontend = Frontend(montage, window_s)
@@ -54,7 +56,10 @@ class Engine:
         self._excuse: Reason | None = None  # why the last scored window gave no evidence
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Decision]:
-        """(n_channels, n_times) in microvolts, in the montage's order. `lost` samples went missing before them."""
+        """The decisions that are due after `samples`, (n_channels, n_times) in microvolts in the montage's order.
+
+        `lost` samples went missing before them.
+        """
         return decide([(self, window) for window in self.take(samples, lost)])
 
     def take(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
@@ -64,7 +69,7 @@ class Engine:
         return self.frontend.push(samples, lost)
 
     def breaks_trust(self, lost: int) -> bool:
-        """In a hole of a second or more, the wearer could have changed."""
+        """Whether so many lost samples end trust. In a hole of a second or more, the wearer could have changed."""
         return lost >= round(self.frontend.montage.rate_hz)
 
     def use(self, gallery: Gallery) -> None:
@@ -79,14 +84,14 @@ class Engine:
         self._tracker = self._excuse = None
 
     def wants_scored(self, window: Window) -> bool:
-        """Asked once of each window, in order."""
+        """Whether this window's features are needed. It must be asked once of each window, in order."""
         if window.problem or window.t - self._scored_at < _SCORE_EVERY_S:
             return False
         self._scored_at = window.t
         return True
 
     def decision(self, window: Window, vector: np.ndarray | None) -> Decision:
-        """`vector` describes the window, if it `wants_scored`."""
+        """The decision at the end of a window. `vector` (n_values,) describes the window if it `wants_scored`."""
         self.trust.tick()
         if window.problem:
             self.trust.abstain(Reason(window.problem), self._is_swamped(window))

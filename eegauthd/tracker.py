@@ -11,16 +11,18 @@ from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.summary import Probe, Template
 
-_TEMPLATE_S = 30.0
+_TEMPLATE_S = 30.0  # of signal in each template
 _LAG_S = 8.0  # longer than it takes to notice a change of wearer, so that the new one is not learnt first
-_RENEW_S = 4.0
-_LEAST_WINDOWS = 6
+_RENEW_S = 4.0  # between templates
+_LEAST_WINDOWS = 6  # the shortest template in training
 _EARLIER_S = 28.0  # how much older the earlier template is than the recent one
 _SLACK_S = 0.1  # Windows do not end exactly on the beat at every rate.
 _CLEAR_SCORE = 4.5  # Above this, a second opinion is not worth its cost.
 
 
 class Tracker:
+    """Scores the present signal against the trusted wearer's recent signal. It lasts as long as their trust."""
+
     def __init__(self, gallery: Gallery, enrolled: Template) -> None:
         """`enrolled` is the sitting that the wearer was verified by."""
         self._model, self._channels, self._enrolled = gallery.model, gallery.channels, enrolled
@@ -33,10 +35,14 @@ class Tracker:
 
     @property
     def usual(self) -> Template:
+        """The newest template of the wearer."""
         return self._learnt[-1][1] if self._learnt else self._enrolled
 
     def continuity(self, recent: RecentSignal, latest: Probe) -> Continuity | None:
-        """None if the `latest` probe shares too few usable electrodes with every template."""
+        """The scores of the tests that are due.
+
+        None if the `latest` probe shares too few usable electrodes with every template.
+        """
         self._learn(recent)
         earlier = self._learnt[0][1] if self._learnt else self._enrolled
         templates = {Horizon.RECENT: self.usual, Horizon.EARLIER: earlier, Horizon.FIRST: self._first or earlier}

@@ -43,7 +43,10 @@ def need():
 @pytest.fixture(scope="session")
 def data(need):
     folder = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")).resolve()
-    need((folder / "eeg").is_dir(), "set EEGAUTHD_TEST_DATA to the folder that holds eeg/ and formats/")
+    reason = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/ and formats/"
+    if os.environ.get("EEGAUTHD_MAY_SKIP") == "data" and not (folder / "eeg").is_dir():
+        pytest.skip(reason)
+    need((folder / "eeg").is_dir(), reason)
     return folder
 
 

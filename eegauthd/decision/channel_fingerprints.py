@@ -57,6 +57,7 @@ class ChannelFingerprinter:
         self._done_to = _REACH
 
     def add(self, window: Window) -> None:
+        """Take the newest hop of the next window."""
         # An interpolated channel depends on the labels, so it becomes silence, as a broken signal does.
         usable = window.live & (not is_broken(window))
         self._signal.write(window.signal[:, -HOP:] * usable[:, None])

@@ -21,7 +21,7 @@ from eegauthd.headsets.electrodes import positions
 # `at` is in seconds; only its differences mean anything.
 FINGERPRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])
 
-_REACH = 18
+_REACH = 18  # in samples: a landmark is the largest within this distance on either side
 _HZ = np.arange(3, 35)
 _TAPER = tukey(RATE_HZ, 0.4).astype(np.float32)
 _SPAN = np.arange(RATE_HZ)
@@ -36,7 +36,10 @@ def _mixing(channels: tuple[str, ...]) -> np.ndarray:
 
 
 def is_broken(window: Window) -> bool:
-    """A signal too loud to be judged counts too: it may be interference, which repeats as a loop does."""
+    """Whether a window must leave no fingerprints.
+
+    A signal too loud to be judged counts too: it may be interference, which repeats as a loop does.
+    """
     hop = window.signal[:, -HOP:]
     too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
     return bool(too_loud) or window.problem in ("bad_electrodes", "samples_lost")
@@ -59,19 +62,22 @@ class Fingerprinter:
 
     @property
     def now_s(self) -> float:
+        """The time at the end of the newest window."""
         return self._start_s + self._traces.written / RATE_HZ
 
     @property
     def waiting_s(self) -> float:
+        """Seconds of signal whose landmarks are complete, but not yet taken."""
         return (self._traces.written - RATE_HZ - self._done_to) / RATE_HZ
 
     def add(self, window: Window) -> None:
+        """Take the newest hop of the next window."""
         # A broken signal becomes silence, which has no landmarks.
         silence = np.zeros((4, HOP), np.float32)
         self._traces.write(silence if is_broken(window) else self._mixing @ window.signal[:, -HOP:])
 
     def take(self) -> np.ndarray:
-        """Must be called before `waiting_s` reaches 2.5."""
+        """The new fingerprints, as an array of FINGERPRINT. Must be called before `waiting_s` reaches 2.5."""
         end = self._traces.written - RATE_HZ
         if end <= self._done_to:
             return np.zeros(0, FINGERPRINT)

@@ -8,6 +8,8 @@ PresetName = Literal["convenient", "balanced", "strict"]
 
 @dataclass(frozen=True)
 class Preset:
+    """The settings of verification and tracking that a user chooses between."""
+
     accept: float  # the log-likelihood ratio at which a person is verified
     tolerance: float  # multiplies the doubt that tracking bears before it ends trust
     patience_s: float  # how long trust lasts without signal that supports it

@@ -26,11 +26,14 @@ _MOST_UNINDEXED = 2048
 
 
 class Fingerprints(NamedTuple):
+    """Both kinds of fingerprint of some signal, each as a one-dimensional array of records."""
+
     mixed: np.ndarray = np.zeros(0, FINGERPRINT)
     channel: np.ndarray = np.zeros(0, CHANNEL_FINGERPRINT)
 
     @classmethod
     def joined(cls, parts: Collection["Fingerprints"]) -> "Fingerprints":
+        """All the parts as one, in their order."""
         return cls(*(np.concatenate(kind) for kind in zip(cls(), *parts, strict=True)))
 
     @classmethod
@@ -47,6 +50,8 @@ class Fingerprints(NamedTuple):
 
 
 class Likeness(NamedTuple):
+    """A new fingerprint that is close to a remembered one."""
+
     at_s: float  # of the new fingerprint
     shift_s: float  # from the remembered one
     differing_bits: int
@@ -69,6 +74,7 @@ class MixedMemory:
         self._size = 0
 
     def add(self, fingerprints: np.ndarray) -> None:
+        """Remember an array of FINGERPRINT. Beyond the limit, the oldest are forgotten."""
         fingerprints = fingerprints[-self._limit :]
         if self._size + len(fingerprints) > len(self._at):
             kept = min(self._size, self._limit - len(fingerprints))
@@ -81,6 +87,7 @@ class MixedMemory:
         self._size = span.stop
 
     def search(self, new: np.ndarray) -> list[Likeness]:
+        """The closest likenesses between `new` fingerprints and remembered ones."""
         bits = new["bits"]
         asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _MIXED_FIRST_WORD)
         differing = np.bitwise_count(bits[asked].T ^ self._words[:, held]).sum(axis=0)
@@ -105,6 +112,7 @@ class ChannelMemory:
         self._index: list[tuple[np.ndarray, np.ndarray]] = []  # for each key: its sorted values, and their rows
 
     def add(self, fingerprints: np.ndarray) -> None:
+        """Remember an array of CHANNEL_FINGERPRINT. Beyond the limit, the oldest are forgotten."""
         self._unindexed = np.concatenate([self._unindexed, fingerprints])
         if len(self._unindexed) > _MOST_UNINDEXED:
             self._indexed = np.concatenate([self._indexed, self._unindexed])[-self._limit :]
@@ -115,6 +123,7 @@ class ChannelMemory:
                 self._index.append((values[rows], rows))
 
     def search(self, new: np.ndarray) -> list[Likeness]:
+        """The closest likenesses between `new` fingerprints and remembered ones."""
         first_words = new["bits"][:, :1] ^ self._unindexed["bits"][:, 0]
         close = np.flatnonzero(np.bitwise_count(first_words) <= _CHANNEL_FIRST_WORD)
         rows_asked, rows_held = np.unravel_index(close, first_words.shape)
@@ -130,7 +139,7 @@ class ChannelMemory:
 
 
 class ReplayMemory:
-    """One person's. That of their sittings is never dropped; that of accepted signal lasts for a day of wearing."""
+    """What one person's signal must not repeat: their sittings for good, and accepted signal for a day of wearing."""
 
     def __init__(self, sittings: Fingerprints, sitting_rates_hz: Collection[float] = ()) -> None:
         self.sitting_rates_hz = frozenset(sitting_rates_hz)
@@ -140,10 +149,12 @@ class ReplayMemory:
         self.accepted_mixed, self.accepted_channel = MixedMemory(DAY_OF_MIXED), ChannelMemory(DAY_OF_CHANNELS)
 
     def add_sitting(self, fingerprints: Fingerprints, rate_hz: float) -> None:
+        """Remember a sitting that was recorded at this rate."""
         self.sitting_rates_hz |= {rate_hz}
         self.sittings_mixed.add(fingerprints.mixed)
         self.sittings_channel.add(fingerprints.channel)
 
     def add(self, accepted: Fingerprints) -> None:
+        """Remember signal that was accepted as this person's."""
         self.accepted_mixed.add(accepted.mixed)
         self.accepted_channel.add(accepted.channel)

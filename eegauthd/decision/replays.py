@@ -25,20 +25,24 @@ from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.headsets.layout import Montage
 
-_LOOP_FINGERPRINTS = 10 * 60 * 4
+_LOOP_FINGERPRINTS = 10 * 60 * 4  # at least ten minutes of the connection's own signal
 _RECENT_S = 10.0  # how far back the signal is checked when someone is first claimed
-_LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0
+_LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0  # So many must have been checked so recently before anyone is let in.
 # A channel fingerprint needs two seconds of signal, so what earned a claim can be checked only this much later.
 _SETTLE_S = 1.75
 _SAME_CLAIM_S = 5.0  # a claim that returns within this time need not settle again
 _NEIGHBOURS_S = 0.25  # adjacent electrodes give like fingerprints, which start within this time of each other
-_SAME_RATE = 0.03
+_SAME_RATE = 0.03  # Rates within this share of each other need no second reading.
 _OTHER_RATE_S = 4.0  # how much signal is checked at each other rate before anyone is let in
 
 
 class Memories(Protocol):
+    """Where the replay check finds each person's memory. The daemon keeps them on disk."""
+
     def recall(self, name: str) -> ReplayMemory | None:
-        """None while it is being loaded."""
+        """The person's memory, or None while it is being loaded."""
+
+        """Add signal that was accepted as this person's."""
 
     def remember(self, name: str, accepted: Fingerprints) -> None: ...
 
@@ -116,7 +120,10 @@ class _Progress:
 
 
 class ReplayGuard:
-    """One for each connection. `ready` says whether enough has been checked to authenticate the claimed person."""
+    """The replay check of one connection.
+
+    One for each connection. `ready` says whether enough has been checked to authenticate the claimed person.
+    """
 
     def __init__(self, montage: Montage, start_s: float, memories: Memories) -> None:
         self._montage, self._memories = montage, memories

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class State(StrEnum):
+    """What an event says of the wearer. Only AUTHENTICATED names anyone."""
+
     NO_SIGNAL = "no_signal"
     POOR_SIGNAL = "poor_signal"
     VERIFYING = "verifying"
@@ -12,6 +14,8 @@ class State(StrEnum):
 
 
 class Reason(StrEnum):
+    """Why nobody is authenticated. docs/troubleshooting.md gives the remedy for each."""
+
     NO_SOURCE = "no_source"
     STALLED = "stalled"
     SOURCE_REFUSED = "source_refused"

@@ -77,16 +77,21 @@ class _Test:
 
 
 class Doubt:
+    """The three tests together. `tolerance` multiplies their limits.
+
+    Each adds up doubt = max(0, doubt + (holding level - score) x seconds), with the size of one step limited.
+    """
+
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
         self._tests = {horizon: _Test(horizon.value) for horizon in Horizon}
 
     def add(self, evidence: Continuity) -> bool:
-        """Returns whether the latest signal supports the owner."""
+        """Weigh new scores, and return whether the latest signal supports the owner."""
         supports = {h: self._tests[h].add(score, evidence.unfamiliarity) for h, score in evidence.scores.items()}
         return supports[Horizon.RECENT]
 
     @property
     def share(self) -> float:
-        """Of the limit, in the test that is nearest to it. Above 1, the wearer has changed."""
+        """The doubt as a share of its limit, in the test that is nearest to it. Above 1, the wearer has changed."""
         return max(test.doubt / horizon.value.limit for horizon, test in self._tests.items()) / self._tolerance

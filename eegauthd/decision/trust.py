@@ -28,13 +28,17 @@ _DOUBT_IN_RATIO = 5.0  # how far doubt at its limit lowers the log-likelihood ra
 
 
 class Trust:
-    """`tick` is called once a hop, and then at most one of `verify`, `vouch`, `track` and `abstain`."""
+    """Whether anyone is trusted at one source.
+
+    `tick` is called once a hop, and then at most one of `verify`, `vouch`, `track` and `abstain`.
+    """
 
     def __init__(self, preset: Preset) -> None:
         self._preset = preset
         self.reset()
 
     def reset(self, reason: Reason = Reason.WARMING_UP) -> Verdict:
+        """End any trust, and say why."""
         self.verdict = Verdict(reason)
         self.starts_afresh = True  # No signal from before now may count towards verification.
         self.held_s = 0.0  # how long the present trust has lasted
@@ -45,15 +49,17 @@ class Trust:
 
     @property
     def identity(self) -> str | None:
+        """Who is trusted, if anyone."""
         return self.verdict.identity
 
     def tick(self) -> None:
+        """Let one hop pass, which uses up patience."""
         if self.identity:
             self.held_s += HOP_S
             self._patience_s -= HOP_S
 
     def verify(self, match: Match) -> Verdict:
-        """The evidence while nobody is trusted."""
+        """Weigh the evidence while nobody is trusted. It may grant trust."""
         self._heard()
         self.verdict = verification.verify(match, self._preset, self.verdict.reason == Reason.NO_MATCH)
         if self.identity:
@@ -87,7 +93,7 @@ class Trust:
         return self.verdict
 
     def abstain(self, reason: Reason, swamped: bool = False) -> Verdict:
-        """A window that says nothing about who the wearer is."""
+        """Take note of a window that says nothing about who the wearer is. Too many of them end trust."""
         self._silent_s += HOP_S
         if reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL):
             self._broken_s += HOP_S

@@ -13,17 +13,19 @@ from eegauthd.decision.states import Reason
 
 LEAST_S = 2.5  # of signal, before anyone is verified
 _FEW_PEOPLE = 3  # The presets were set with this many enrolled.
-_TIE_MARGIN = 1.5
+_TIE_MARGIN = 1.5  # by which the best person must lead the next, as a log-likelihood ratio
 # The last two seconds alone must come this close to the bar, or the probe may be of someone who has just left.
 _LATEST_SHORTFALL = 2.0
 _MOST_CONFIDENT = 0.999  # A few hundred people cannot show more.
 # After this many seconds of signal, a best score below this is a rejection. Gathering goes on all the same.
 _REJECTIONS = ((3.0, -2.5), (7.0, -0.5), (25.0, 1.0))
-_REJECTION_LIFTED_AT = 1.5
+_REJECTION_LIFTED_AT = 1.5  # higher than any of those, so that the state does not flicker
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
+    """Who is trusted, or else the reason that nobody is."""
+
     reason: Reason | None
     identity: str | None = None
     confidence: float = 0.0
@@ -40,18 +42,26 @@ class Match:
 
 
 def bar(preset: Preset, people: int) -> float:
-    """Each enrolled person is one more chance for a stranger, so each gets only a share of the prior."""
+    """The log-likelihood ratio that verification demands with this many people enrolled.
+
+    Each enrolled person is one more chance for a stranger, so each gets only a share of the prior.
+    """
     return preset.accept + math.log(max(1, people / _FEW_PEOPLE))
 
 
 def confidence(ratio: float, rivals: list[float], people: int) -> float:
-    """That the wearer is this person, if before any signal they were as likely a stranger as someone enrolled."""
+    """The probability that the wearer is the person who scored `ratio`.
+
+    By Bayes' rule it is e^ratio / (e^ratio + people + the sum of e^rival), if before any signal the wearer was as
+    likely a stranger as someone enrolled.
+    """
     top = max([ratio, *rivals, 0])
     odds = math.exp(ratio - top)
     return min(_MOST_CONFIDENT, odds / (odds + people * math.exp(-top) + sum(math.exp(r - top) for r in rivals)))
 
 
 def verify(match: Match, preset: Preset, was_rejected: bool) -> Verdict:
+    """Name the best match if it reaches the bar with no rival close to it. Otherwise say why not."""
     scores = {name: score for name, score in match.scores.items() if math.isfinite(score)}
     if not scores:
         return Verdict(Reason.GATHERING_EVIDENCE)

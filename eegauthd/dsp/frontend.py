@@ -18,8 +18,8 @@ from eegauthd.dsp.ring import History, Ring
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
-MAX_BRIDGE_S = 0.02
-_BATCH_HOPS = 32
+MAX_BRIDGE_S = 0.02  # A longer hole is a break in the signal.
+_BATCH_HOPS = 32  # the most that are worked on together
 _SECOND = round(1 / HOP_S)
 _MAX_UV = 1e9  # Beyond any amplifier, and small enough that squares stay finite.
 
@@ -28,15 +28,19 @@ Problem = Literal["warming_up", "bad_electrodes", "samples_lost", "artefact"]
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    t: float
-    signal: np.ndarray  # channels x samples at the model rate, band-passed, with faulty channels interpolated
-    faults: np.ndarray  # a Fault for each channel
-    live: np.ndarray
-    problem: Problem | None
+    """The last second of signal at the end of one hop, with what is wrong with it. A network may ask for longer."""
+
+    t: float  # its end, in seconds of the stream
+    signal: np.ndarray  # (n_channels, n_times) in microvolts at RATE_HZ, band-passed, with faulty channels interpolated
+    faults: np.ndarray  # (n_channels,) of Fault
+    live: np.ndarray  # (n_channels,) of bool: those without a fault
+    problem: Problem | None  # why it must not be scored
     disturbed: bool = False  # by a mild artefact
 
 
 class Frontend:
+    """Band-passes, resamples, screens and repairs one stream. It keeps its state between calls."""
+
     def __init__(self, montage: Montage, window_s: float = 1.0) -> None:
         channels = len(montage.channels)
         self.montage = montage
@@ -59,7 +63,10 @@ class Frontend:
         return (self._raw.written - self._bridged) / self.montage.rate_hz
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
-        """`lost` samples went missing just before these."""
+        """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
+
+        `lost` samples went missing just before these. A short hole is bridged by a straight line.
+        """
         windows = []
         if lost > MAX_BRIDGE_S * self.montage.rate_hz:
             self._break_pending = True

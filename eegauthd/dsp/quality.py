@@ -13,14 +13,20 @@ import numpy as np
 
 from eegauthd.dsp.ring import History, Ring
 
-MAX_DEAD_SHARE = 0.25
+MAX_DEAD_SHARE = 0.25  # of the electrodes that may be repaired
 MIN_LIVE = 3
 
-FLAT_UV = 0.2
-LOUD_UV = 400.0
-_BASELINE_HOPS = 60
-_BASELINE_EVERY = 4
-_NOISE_HOPS = 8
+FLAT_UV = 0.2  # peak to peak within a hop; less than one step of most amplifiers
+LOUD_UV = 400.0  # RMS; no EEG is this large
+_CLIPPABLE_UV = 100  # A smaller signal may dwell on its extremes just because its steps are coarse.
+_RAIL_MARGIN = 5e-4  # as a share of the amplifier's range
+# An electrode's usual level is this quantile of its last 15 s, and is renewed every second.
+_BASELINE_HOPS, _BASELINE_EVERY, _USUAL_QUANTILE = 60, 4, 0.4
+# An electrode is outlying above this many times the median electrode, and above this many microvolts.
+_OUTLYING_SIZE_TIMES, _OUTLYING_SIZE_UV = 8, 60
+_OUTLYING_SLOPE_TIMES, _OUTLYING_SLOPE_UV = 4, 20
+_NOISE_HOPS, _NOISE_SHARE = 8, 0.7  # It is noisy once it has been outlying in this share of so many hops.
+_MUSCLE_SLOPE_UV = 70  # from one sample to the next, RMS, on the median electrode
 # An artefact is this many times the electrode's usual level, kept within these bounds. Each has the size and the
 # slope of a mild one, then of a gross one.
 _TIMES_USUAL = np.array([[6, 3.5], [1, 7]])[..., None]
@@ -29,6 +35,8 @@ _MOST_UV = np.array([[LOUD_UV / 2, np.inf], [LOUD_UV, np.inf]])[..., None]
 
 
 class Fault(IntEnum):
+    """What is wrong with an electrode. Where several faults apply, the highest value stands."""
+
     NONE = 0
     NOISY = 1
     FLAT = 2
@@ -37,23 +45,27 @@ class Fault(IntEnum):
 
 
 def fewest_live(total: int) -> int:
+    """How many of `total` electrodes must be usable for a window to be judged."""
     return max(MIN_LIVE, math.ceil(total * (1 - MAX_DEAD_SHARE)))
 
 
 def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, float] | None) -> np.ndarray:
-    """Hops x channels of the faults that only unfiltered samples show. An offset alone is no fault."""
+    """(n_hops, n_channels) of `Fault`: those that only unfiltered samples show. An offset alone is no fault.
+
+    `block` is (n_channels, n_times) in microvolts, and `bounds` (n_hops + 1,) divides it into hops.
+    """
     starts = bounds[:-1]
     low, high = np.minimum.reduceat(block, starts, axis=1), np.maximum.reduceat(block, starts, axis=1)
     span = high - low
     faults = (span < FLAT_UV) * np.int8(Fault.FLAT)
-    large = span > 100
+    large = span > _CLIPPABLE_UV
     if large.any():
         # Whatever the amplifier's range, a large signal that dwells on its extremes is being clipped.
         lengths = bounds[1:] - starts
         extreme = (block == low.repeat(lengths, axis=1)) | (block == high.repeat(lengths, axis=1))
         faults[large & (np.add.reduceat(extreme, starts, axis=1, dtype=int) > 2 + lengths / 4)] = Fault.RAILED
     if rails_uv:
-        margin = 5e-4 * (rails_uv[1] - rails_uv[0])
+        margin = _RAIL_MARGIN * (rails_uv[1] - rails_uv[0])
         faults[(np.abs(low - rails_uv[0]) < margin) | (np.abs(high - rails_uv[1]) < margin)] = Fault.RAILED
     return faults.T
 
@@ -68,9 +80,10 @@ class Screen:
         self._noisy = History(_NOISE_HOPS // 2, (channels,), bool)
 
     def __call__(self, hops: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For hops x channels x samples: which are noisy, which jumped (a blink, a knock), and which hops are tense.
+        """Screen `hops` (n_hops, n_channels, HOP), of whose channels those in the mask `working` have no raw fault.
 
-        The last two have an axis after the hops, for mildly and for grossly.
+        Returns three masks: the noisy electrodes (n_hops, n_channels), those that jumped, as in a blink or a knock
+        (n_hops, 2, n_channels), and the hops that hold muscle (n_hops, 2). The axis of 2 is for mildly and grossly.
         """
         count = np.count_nonzero(working)
         if not count:
@@ -79,13 +92,13 @@ class Screen:
         steps = hops[..., 1:] - hops[..., :-1]
         levels = np.sqrt(np.array([np.vecdot(hops, hops), np.vecdot(steps, steps)]) / hops.shape[2])
         peers = np.sort(levels[..., working])[..., count // 2, None]
-        outlying = (levels[0] > np.minimum(LOUD_UV, np.maximum(60, 8 * peers[0]))) | (
-            levels[1] > np.maximum(20, 4 * peers[1])
-        )
+        (size, slope), (peer_size, peer_slope) = levels, peers
+        too_large = size > np.minimum(LOUD_UV, np.maximum(_OUTLYING_SIZE_UV, _OUTLYING_SIZE_TIMES * peer_size))
+        outlying = too_large | (slope > np.maximum(_OUTLYING_SLOPE_UV, _OUTLYING_SLOPE_TIMES * peer_slope))
         seen = np.minimum(np.arange(1, len(hops) + 1) + self._levels.written, _NOISE_HOPS)[:, None]
-        lasting = self._outlying(outlying).sum(axis=1) >= 0.7 * np.maximum(seen, _BASELINE_EVERY)
+        lasting = self._outlying(outlying).sum(axis=1) >= _NOISE_SHARE * np.maximum(seen, _BASELINE_EVERY)
         jumped, tense = self._above_usual(levels, working)
-        muscle = (peers[1] > 70) | ((tense & working).sum(axis=2) >= max(2, count / 3))
+        muscle = (peer_slope > _MUSCLE_SLOPE_UV) | ((tense & working).sum(axis=2) >= max(2, count / 3))
         # Held for a while, so that a borderline electrode does not flicker.
         return self._noisy(lasting).max(axis=1), jumped, muscle
 
@@ -101,6 +114,6 @@ class Screen:
             done = part.stop
             if self._levels.written % _BASELINE_EVERY == 0:
                 seen = min(self._levels.written, _BASELINE_HOPS)
-                usual = np.sort(self._levels.latest(seen))[:, seen * 2 // 5].reshape(2, -1)
+                usual = np.sort(self._levels.latest(seen))[:, int(seen * _USUAL_QUANTILE)].reshape(2, -1)
                 self._limits = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
         return above

@@ -8,10 +8,11 @@ import numpy as np
 
 from eegauthd.dsp.ring import Ring
 
-RATE_HZ = 128
-HOP_S = 0.25
-HOP = int(RATE_HZ * HOP_S)
-HALF_TAPS = 8
+RATE_HZ = 128  # of every window
+HOP_S = 0.25  # between windows, and so between decisions
+HOP = int(RATE_HZ * HOP_S)  # in samples
+HALF_TAPS = 8  # source samples on each side of the kernel
+_KAISER_BETA = 6  # side lobes about 60 dB down
 
 
 def hop_end(hop: int, rate_hz: float) -> int:
@@ -24,13 +25,16 @@ def _kernel(rate_hz: float, span: int, overshoot: float) -> np.ndarray:
     """Span x HOP weights of a Kaiser-windowed sinc. The input holds nothing above 50 Hz, so few taps suffice."""
     wanted = span - overshoot - HALF_TAPS - (HOP - np.arange(HOP)) * rate_hz / RATE_HZ
     offset = np.arange(span)[:, None] - wanted
-    taper = np.i0(6 * np.sqrt(np.maximum(0, 1 - (offset / HALF_TAPS) ** 2))) * (np.abs(offset) < HALF_TAPS)
+    taper = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (offset / HALF_TAPS) ** 2))) * (np.abs(offset) < HALF_TAPS)
     weights = np.sinc(offset) * taper
     return weights / weights.sum(axis=0)
 
 
 class Resampler:
-    """Delays the signal by HALF_TAPS source samples, unless it is at the target rate already."""
+    """Brings band-passed signal to RATE_HZ, a hop at a time.
+
+    Delays the signal by HALF_TAPS source samples, unless it is at the target rate already.
+    """
 
     def __init__(self, channels: int, rate_hz: float) -> None:
         self._rate_hz = rate_hz

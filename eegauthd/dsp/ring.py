@@ -7,7 +7,10 @@ from numpy.typing import DTypeLike
 
 
 class Ring:
-    """Preallocated. Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view."""
+    """The newest samples of several channels.
+
+    Preallocated. Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view.
+    """
 
     def __init__(self, channels: int, capacity: int, dtype: DTypeLike = np.float64) -> None:
         self._data = np.zeros((channels, 2 * capacity), dtype)
@@ -15,6 +18,7 @@ class Ring:
         self.written = 0
 
     def write(self, samples: np.ndarray) -> None:
+        """Append (n_channels, n_times). Whatever exceeds the capacity drops out, oldest first."""
         size = self.capacity
         kept = samples[:, -size:]
         start = (self.written + samples.shape[1] - kept.shape[1]) % size
@@ -28,7 +32,10 @@ class Ring:
         self.written += samples.shape[1]
 
     def latest(self, count: int) -> np.ndarray:
-        """A view that the next write invalidates. Zeros stand for the time before the first sample."""
+        """The newest samples, (n_channels, count).
+
+        A view that the next write invalidates. Zeros stand for the time before the first sample.
+        """
         if not 0 <= count <= self.capacity:
             raise ValueError(f"asked for {count} samples of a ring that holds {self.capacity}")
         end = self.written % self.capacity + self.capacity

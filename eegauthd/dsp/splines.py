@@ -7,11 +7,13 @@ from numpy.polynomial.legendre import legval
 
 from eegauthd.headsets.electrodes import POSITIONS, positions
 
-_DEGREES = np.arange(1, 51)
+_DEGREES = np.arange(1, 51)  # of the Legendre series; it and the smoothing are MNE's, which is the tests' oracle
 SMOOTHING = 1e-5
+_REFERENCE_SMOOTHING = 3e-3
 
 
 def _kernel(a: np.ndarray, b: np.ndarray, stiffness: int = 4) -> np.ndarray:
+    """(n_a, n_b) for unit vectors: g(x) = sum of (2n + 1) P_n(x) / (n (n + 1))^stiffness / 4 pi, of their cosines."""
     terms = (2 * _DEGREES + 1) / (_DEGREES * (_DEGREES + 1.0)) ** stiffness / (4 * np.pi)
     return legval(np.clip(a @ b.T, -1, 1), np.r_[0, terms])
 
@@ -38,7 +40,7 @@ def _evaluate(to_targets: np.ndarray, known: tuple[str, ...], smoothing: float, 
 
 @lru_cache(maxsize=256)
 def interpolation(known: tuple[str, ...], targets: tuple[str, ...]) -> np.ndarray:
-    """Targets x known. A target that is known keeps its own signal."""
+    """(n_targets, n_known) weights that estimate the targets' signal. A target that is known keeps its own."""
     matrix = _evaluate(_between(targets, known), known, SMOOTHING)
     for row, name in enumerate(targets):
         if name in known:
@@ -47,7 +49,7 @@ def interpolation(known: tuple[str, ...], targets: tuple[str, ...]) -> np.ndarra
 
 
 def interpolation_at(known: tuple[str, ...], points: np.ndarray) -> np.ndarray:
-    """Points x known, for unit vectors anywhere on the head."""
+    """(n_points, n_known) weights, for `points` (n_points, 3) that are unit vectors anywhere on the head."""
     return _evaluate(_kernel(points, positions(known)), known, SMOOTHING)
 
 
@@ -59,7 +61,7 @@ def scalp_mean(known: tuple[str, ...]) -> np.ndarray:
     extrapolates far beyond a small headset, so it is smoothed much more than a repair.
     """
     to_scalp = _between(tuple(POSITIONS), known).mean(axis=0, keepdims=True)
-    return _evaluate(to_scalp, known, 3e-3)[0].astype(np.float32)
+    return _evaluate(to_scalp, known, _REFERENCE_SMOOTHING)[0].astype(np.float32)
 
 
 @lru_cache(maxsize=16)
@@ -70,7 +72,7 @@ def laplacian(known: tuple[str, ...]) -> np.ndarray:
 
 
 def repair(window: np.ndarray, channels: tuple[str, ...], live: np.ndarray) -> np.ndarray:
-    """Replace the channels that are not live with their estimate from those that are."""
+    """A copy of `window` (n_channels, n_times) in which the channels outside the mask are estimated from the others."""
     if live.all():
         return window
     known = tuple(name for name, alive in zip(channels, live, strict=True) if alive)

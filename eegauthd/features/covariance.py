@@ -43,18 +43,23 @@ def band_covariances(spectra: np.ndarray) -> np.ndarray:
     return products / local[..., None, None]
 
 
+@lru_cache(maxsize=MAX_ELECTRODES)
+def _constants(count: int) -> tuple[np.ndarray, ...]:
+    """The shrinkage, both sides of every pair, and weights that take sorted values to quantiles."""
+    ranks = np.array(_QUANTILES) * (count - 1)
+    quantiles = np.maximum(0, 1 - np.abs(np.arange(count)[:, None] - ranks)).astype(np.float32)
+    return _SHRINKAGE * np.eye(count, dtype=np.float32), *np.triu_indices(count, 1), quantiles
+
+
 class CovarianceReference:
     """A template's covariances (N_BANDS, n, n), ready to be compared with those of probes."""
 
     def __init__(self, covariances: np.ndarray) -> None:
         count = covariances.shape[-1]
-        self._shrinkage = _SHRINKAGE * np.eye(count, dtype=np.float32)
+        self._shrinkage, self._first, self._second, self._quantiles = _constants(count)
         power, directions = np.linalg.eigh(covariances + self._shrinkage)
         power = np.maximum(power, _SHRINKAGE)
         self._inverse_root = (directions / np.sqrt(power)[:, None]) @ directions.swapaxes(-1, -2)
-        self._first, self._second = np.triu_indices(count, 1)
-        ranks = np.array(_QUANTILES) * (count - 1)
-        self._quantiles = np.maximum(0, 1 - np.abs(np.arange(count)[:, None] - ranks)).astype(np.float32)
         # How far the smallest, the median and the largest dimension are from the mean local power.
         self.shape = (np.log(power) @ self._quantiles).mean(axis=0)[::2]
 

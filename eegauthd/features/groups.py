@@ -23,6 +23,8 @@ N_GROUPS = 1 + _N_KINDS + _N_BANDS + _N_KINDS + 1
 
 
 class FeatureGroups:
+    """Which features belong to each group, for a montage of so many electrodes (nodes) and pairs (edges)."""
+
     def __init__(self, n_nodes: int, n_edges: int) -> None:
         self._n_nodes, self._n_edges = n_nodes, n_edges
         node_kinds, edge_kinds = np.arange(_NODE_KINDS), _NODE_KINDS + np.arange(_EDGE_KINDS)
@@ -47,4 +49,5 @@ class FeatureGroups:
 
 @lru_cache(maxsize=32)
 def feature_groups(node_size: int, n_features: int) -> FeatureGroups:
+    """The groups of a vector of `n_features`, of which the first `node_size` belong to electrodes."""
     return FeatureGroups(node_size // NODE_WIDTH, (n_features - node_size) // EDGE_WIDTH)

@@ -18,5 +18,9 @@ def phase_locking(analytic: np.ndarray) -> np.ndarray:
 
 
 def band_phase_locking(bands: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """From the bins of a band, for some pairs. Moving them down to 0 Hz changes no phase difference."""
+    """(..., n_pairs) from a band's Fourier bins (..., n_channels, n_bins), for the pairs `first` and `second`.
+
+    PLV = abs(mean over time of exp(i x the pair's phase difference)). The inverse transform of a band's bins is its
+    analytic signal moved down to 0 Hz, which changes no phase difference.
+    """
     return np.abs(of_pairs(_summed_phase_differences(np.fft.ifft(bands, _POINTS)), first, second)) / _POINTS

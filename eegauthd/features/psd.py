@@ -33,15 +33,15 @@ def spectrum(windows: np.ndarray) -> np.ndarray:
 
 
 def log_power(spectra: np.ndarray) -> np.ndarray:
-    """(..., channels, BINS), natural logarithm."""
+    """Complex (..., n_channels, 44) to the natural logarithm of the density in each bin, (..., n_channels, BINS)."""
     return np.log(pooled(spectra.real**2 + spectra.imag**2) + FLOOR)
 
 
 def pooled(power: np.ndarray) -> np.ndarray:
-    """(..., 44) to (..., BINS)."""
+    """Power at each hertz (..., 44) to its mean in each bin (..., BINS)."""
     return power @ _POOL
 
 
 def split_bands(spectra: np.ndarray) -> np.ndarray:
-    """(..., bands, channels, bins), padded with zeros, so that one matrix product serves all bands."""
+    """(..., n_channels, 44) to (..., n_bands, n_channels, n_bins), padded with zeros so that bands can be stacked."""
     return np.ascontiguousarray(spectra[..., _BAND_BINS].swapaxes(-3, -2) * _IN_BAND)

@@ -42,10 +42,11 @@ class FeatureLayout:
         self.size = self.node_size + len(first) * EDGE_WIDTH
 
     def extract(self, windows: np.ndarray) -> np.ndarray:
-        """Repaired windows x channels x 128 to windows x size."""
+        """Repaired windows (n_windows, n_channels, 128) in microvolts to features (n_windows, size)."""
         return self.from_spectra(psd.spectrum(windows))
 
     def from_spectra(self, recorded: np.ndarray) -> np.ndarray:
+        """Complex spectra (n_windows, n_channels, 44), from `psd.spectrum`, to features (n_windows, size)."""
         spectra = np.stack([recorded, recorded - (scalp_mean(self.channels) @ recorded)[:, None]], axis=1)
         bands = psd.split_bands(spectra)
         count = len(recorded)
@@ -67,15 +68,17 @@ class FeatureLayout:
         )
 
     def live_edges(self, live: np.ndarray) -> np.ndarray:
+        """(n_pairs,) of bool: the pairs of which both electrodes are in the mask (n_channels,)."""
         return live[self.first] & live[self.second]
 
     def live_features(self, live: np.ndarray) -> np.ndarray:
-        """Mask of the features that involve live electrodes only."""
+        """(size,) of bool: the features that involve only electrodes in the mask (n_channels,)."""
         return np.r_[live.repeat(NODE_WIDTH), self.live_edges(live).repeat(EDGE_WIDTH)]
 
 
 @lru_cache(maxsize=64)
 def layout_for(channels: tuple[str, ...]) -> FeatureLayout:
+    """The one shared layout of these electrodes."""
     return FeatureLayout(channels)
 
 

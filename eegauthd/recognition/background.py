@@ -19,14 +19,16 @@ from eegauthd.headsets.electrodes import positions
 
 # In numbers: a large montage needs few directions removed, and reading them is most of the cost of a decision.
 _BASIS_BUDGET = 300_000
-_MAX_MEAN_SHIFT_DEG = 10
+_MAX_MEAN_SHIFT_DEG = 10  # from a montage's electrodes to a background model's sites; about half a 10-10 step
 _RIDGE = 3.0  # the variance, in units of spread, below which a direction of nuisance is left in
 _CLIP_AT = 1.2  # in units of a vector's own RMS
-_USUAL_SIGNATURE_LENGTH = 7.0
+_USUAL_SIGNATURE_LENGTH = 7.0  # It only centres an input of the network, and model files depend on it.
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
+    """The statistics of the training people who wore one amplifier."""
+
     sites: tuple[str, ...]
     mean: np.ndarray  # (n_features,), over the features of every site and every pair
     spread: np.ndarray  # (n_features,): the standard deviation within a person
@@ -198,6 +200,7 @@ class Whitener:
 
 @lru_cache(maxsize=24)
 def whitener(background: Background, layout: FeatureLayout, usable: bytes) -> Whitener:
+    """The shared `Whitener` for a mask of usable electrodes, which is given as bytes so that it can be a key."""
     return Whitener(background, layout, np.frombuffer(usable, bool))
 
 

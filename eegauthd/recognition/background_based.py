@@ -13,6 +13,8 @@ from eegauthd.recognition.summary import Probe, Template
 
 
 class BackgroundBased(Model):
+    """A model that whitens features by whichever background model suits the template best."""
+
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card)
         self._backgrounds = backgrounds
@@ -22,6 +24,7 @@ class BackgroundBased(Model):
         """Every 10-10 montage fits."""
 
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
+        """(n_probes, n_features): the whitened features, clipped and of unit length."""
         space = self._space(channels, like, np.ones(len(channels), bool))
         return space.embed(np.array([probe.mean for probe in probes])).direction
 

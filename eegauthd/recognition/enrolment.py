@@ -30,7 +30,10 @@ Origin = Literal["enrolled", "recognised", "login"]
 
 
 def valid_name(name: str) -> str:
-    """Names become file names and reach commands, logs and terminals, so they are kept plain."""
+    """Return a person's name in its normal form, or refuse it.
+
+    Names become file names and reach commands, logs and terminals, so they are kept plain.
+    """
     name = unicodedata.normalize("NFC", name)
     if not _NAME.fullmatch(name):
         raise Refusal(
@@ -42,25 +45,32 @@ def valid_name(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sitting:
+    """One spell of wearing the headset, as it was recorded."""
+
     montage: Montage
-    signal: np.ndarray
-    usable: np.ndarray
+    signal: np.ndarray  # (n_channels, n_times) in microvolts, unfiltered; NaN where samples were lost
+    usable: np.ndarray  # (n_channels, n_hops) of bool
     recorded: str  # ISO 8601, UTC
     clean_s: float
     origin: Origin = "enrolled"
 
     @property
     def learnt(self) -> bool:
+        """Whether the daemon added it by itself."""
         return self.origin != "enrolled"
 
 
 @dataclass(frozen=True, eq=False)
 class Enrolment:
+    """All the sittings that are kept of one person, oldest first."""
+
     name: str
     sittings: tuple[Sitting, ...]
 
     def with_sittings(self, added: list[Sitting]) -> "Enrolment":
-        """The first sitting is the longest and stays. Learnt sittings make room first, the oldest before the others.
+        """A copy with these sittings added, of at most MAX_SITTINGS.
+
+        The first sitting is the longest and stays. Learnt sittings make room first, the oldest before the others.
 
         So a learnt sitting never displaces one that a person enrolled: if there is no room, it is itself left out.
         """
@@ -70,7 +80,7 @@ class Enrolment:
         return Enrolment(self.name, (first, *(sitting for sitting in later if sitting not in dropped)))
 
     def without_sitting(self, number: int) -> "Enrolment":
-        """Sittings are numbered from 1, oldest first."""
+        """A copy without one sitting, if an enrolled one remains. Sittings are numbered from 1, oldest first."""
         if not 1 <= number <= len(self.sittings):
             raise Refusal(f"{self.name} has no sitting {number}", "`eegauthd users` lists their sittings")
         kept = self.sittings[: number - 1] + self.sittings[number:]
@@ -82,6 +92,7 @@ class Enrolment:
         return Enrolment(self.name, kept)
 
     def to_bytes(self) -> bytes:
+        """The archive that the top of this module describes, in the newest format."""
         sittings = [
             {
                 "channels": sitting.montage.channels,
@@ -103,6 +114,7 @@ class Enrolment:
 
     @classmethod
     def from_bytes(cls, content: bytes, origin: object) -> "Enrolment":
+        """Read an archive of any format so far. `origin` names it in a refusal."""
         try:
             with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
                 header = json.loads(arrays["header"].tobytes())

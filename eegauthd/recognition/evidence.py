@@ -12,16 +12,18 @@ There are four families, which fail in different ways:
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from eegauthd.dsp.quality import MIN_LIVE
 from eegauthd.features.covariance import N_BANDS, CovarianceReference, band_covariances, spread_electrodes
-from eegauthd.features.groups import feature_groups
+from eegauthd.features.groups import N_GROUPS, feature_groups
 from eegauthd.features.rhythm import rhythms
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.headsets.electrodes import positions
-from eegauthd.recognition.background import Whitener, clipped_direction, cohort_scores, without
+from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores, without
 from eegauthd.recognition.summary import Probe, Template
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
@@ -29,10 +31,34 @@ MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
 # The ridges of the two regressions on a template's own blocks, as shares of their total variance.
 _COSINE_RIDGE, _DISTANCE_RIDGE = 0.02, 0.007
 _TINY = 1e-6
-# The last measures describe the template alone: its length, its montage, and how familiar its amplifier is.
-N_TEMPLATE_MEASURES = 19
-# The cosine of the electrodes' rhythms as recorded. Nine more of rhythm and three of the probe come before those.
-RHYTHM_MEASURE = -(N_TEMPLATE_MEASURES + 3 + 10)
+_VARIANCE_FLOOR = 0.02  # as a share of the mean variance, so that no feature of a short template seems certain
+_MAX_SITTINGS = 4  # the most that a template has in training
+
+
+class Evidence(NamedTuple):
+    """Each field is (n_probes, its width in `WIDTHS`). Side by side, in this order, they are the network's input."""
+
+    cohort: np.ndarray  # the whitened cosine, with its normalisations by the cohort
+    whitened: np.ndarray  # cosines and distances once the template's own variation is removed too
+    normalised: np.ndarray  # distances in units of the template's own variation
+    covariance: np.ndarray  # differences between the band covariances
+    rhythm: np.ndarray  # first the cosine of the electrodes' rhythms as recorded, then those of other views
+    probe: np.ndarray  # its length, its artefacts, and the electrodes that are dead on both sides
+    template: np.ndarray  # its length, its montage, and how well the background model knows its amplifier
+
+
+# Model files depend on these, and on their order.
+WIDTHS = {
+    "cohort": len(COHORT_SCORES),
+    "whitened": 2 + 2 * N_GROUPS,
+    "normalised": 1 + N_GROUPS,
+    "covariance": 2 * N_BANDS + 7,
+    "rhythm": 10,
+    "probe": 3,
+    "template": 19,
+}
+# Where each field of `Evidence` lies in the network's input.
+COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:
@@ -76,7 +102,7 @@ class Comparator:
         self._white_noise = (groups.extend(held_out) ** 2).mean(axis=0) @ groups.averaging + _TINY
 
         variance = template.variance[space.kept]
-        self._scale = 1 / np.sqrt(variance + 0.02 * variance.mean() + _TINY)
+        self._scale = 1 / np.sqrt(variance + _VARIANCE_FLOOR * variance.mean() + _TINY)
         self._own_basis, held_out = _own_variation(blocks * self._scale, _DISTANCE_RIDGE)
         self._own_noise = np.abs(groups.extend(held_out)).mean(axis=0) @ groups.averaging + _TINY
 
@@ -90,7 +116,7 @@ class Comparator:
         self._context = np.r_[
             math.log(min(template.seconds, MAX_TEMPLATE_S)),
             math.log(block_s),
-            math.log(min(template.sittings, 4)),
+            math.log(min(template.sittings, _MAX_SITTINGS)),
             template.disturbed,
             math.log(len(sites)),
             math.log(sites.var(axis=0).sum()),
@@ -104,10 +130,14 @@ class Comparator:
             self._embedding.log_signature_size,
             self._embedding.log_signature_size + np.log(np.median(np.abs(self._embedding.signature)) + _TINY),
             np.log(self._embedding.cohort_spread),
-        ].astype(np.float32)
+        ].astype(np.float32)[None]
 
     def __call__(self, probes: Sequence[Probe]) -> np.ndarray:
-        """(n_probes, n_measures)."""
+        """(n_probes, n_measures): the network's input."""
+        return np.concatenate(self.evidence(probes), axis=1, dtype=np.float32)
+
+    def evidence(self, probes: Sequence[Probe]) -> Evidence:
+        """Measure how well each probe matches the template."""
         vectors = np.array([probe.mean for probe in probes])
         embedding = self._space.embed(vectors)
         dead = self._dead
@@ -115,16 +145,15 @@ class Comparator:
             (math.log(min(p.seconds, MAX_PROBE_S)), p.disturbed, np.count_nonzero(dead & ~p.usable) / len(dead))
             for p in probes
         ]
-        measures = [
-            cohort_scores(embedding, self._embedding)[:, 0],
-            *self._whitened(embedding.white),
-            *self._normalised(vectors),
-            self._covariance.differences(self._covariances(vectors)),
-            self._rhythm(vectors),
-            np.array(conditions, np.float32),
-            np.broadcast_to(self._context, (len(probes), len(self._context))),
-        ]
-        return np.concatenate(measures, axis=1, dtype=np.float32)
+        return Evidence(
+            cohort=cohort_scores(embedding, self._embedding)[:, 0],
+            whitened=np.concatenate(self._whitened(embedding.white), axis=1),
+            normalised=np.concatenate(self._normalised(vectors), axis=1),
+            covariance=self._covariance.differences(self._covariances(vectors)),
+            rhythm=self._rhythm(vectors),
+            probe=np.array(conditions, np.float32),
+            template=self._context.repeat(len(probes), axis=0),
+        )
 
     def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
         """The cosine of all features, then the cosine and the distance in each group."""

@@ -1,7 +1,9 @@
-"""Whether features could have come from a head. Outside these limits no score means anything.
+"""Whether features could have come from a head, or are so far out of distribution that no score means anything.
 
 The limits lie beyond what the `train` people and the two OpenBCI sets show in any two seconds.
 """
+
+import math
 
 import numpy as np
 
@@ -10,32 +12,35 @@ from eegauthd.dsp.splines import scalp_mean
 from eegauthd.features import psd
 from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
+from eegauthd.recognition.summary import Probe
 
-_LOG_POWER = (-4.0, 5.5)
+_LOG_POWER = (-4.0, 5.5)  # of the median bin, as the natural logarithm of uV^2/Hz
 _MAX_LINE = 7.5  # log power of the highest bin over the median bin
 _MIN_LOCAL = -5.0  # log share of the power that is not common to all electrodes
+_CHANCE_CORRELATION = 0.17  # the RMS that independent noise gives in one second; it falls with the root of the time
+# Correlations must exceed chance times a factor, plus a floor. The RMS of few pairs is too uncertain to ask as much.
+_MANY_PAIRS, _FACTOR_FOR_MANY, _FACTOR_FOR_FEW, _CORRELATION_FLOOR = 20, 1.3, 0.7, 0.01
 _THETA_AND_ALPHA = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
 _SWAMPED = 2.3  # a rise in log power: ten times, on three quarters of the electrodes
 
 
-def familiar(layout: FeatureLayout, features: np.ndarray, live: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
     """False for tones, for noise that is independent between electrodes, and for one signal on every electrode."""
-    nodes, edges = layout.split(features)
-    nodes, edges = nodes[:, live], edges[:, layout.live_edges(live), : len(BANDS_HZ)]
-    recorded, local = np.sort(nodes.mean(axis=1).reshape(-1, 2, BINS)).swapaxes(0, 1)
-    level = recorded[:, BINS // 2]
+    nodes, edges = layout.split(probe.mean[: layout.size])
+    edges = edges[:, : len(BANDS_HZ)]
+    if not probe.usable.all():
+        nodes, edges = nodes[probe.usable], edges[layout.live_edges(probe.usable)]
+    recorded, local = np.sort(nodes.sum(axis=0).reshape(2, BINS) / len(nodes)).tolist()
+    level = recorded[BINS // 2]
     # Electrodes on one head share a reference and sources in most bands; a tone would join them in one only.
-    shared = np.sort(edges)[..., len(BANDS_HZ) // 2]
-    chance = 0.17 / np.sqrt(seconds)
+    shared = np.sort(edges)[:, len(BANDS_HZ) // 2]
+    factor = _FACTOR_FOR_MANY if len(shared) > _MANY_PAIRS else _FACTOR_FOR_FEW
+    least_correlation = factor * _CHANCE_CORRELATION / math.sqrt(probe.seconds) + _CORRELATION_FLOOR
     return (
-        (level > _LOG_POWER[0])
-        & (level < _LOG_POWER[1])
-        & (recorded[:, -1] - level < _MAX_LINE)
-        & (local[:, BINS // 2] - level > _MIN_LOCAL)
-        & (
-            np.sqrt(np.vecdot(shared, shared) / shared.shape[1])
-            > chance * (1.3 if shared.shape[1] > 20 else 0.7) + 0.01
-        )
+        _LOG_POWER[0] < level < _LOG_POWER[1]
+        and recorded[-1] - level < _MAX_LINE
+        and local[BINS // 2] - level > _MIN_LOCAL
+        and math.sqrt(shared @ shared / len(shared)) > least_correlation
     )
 
 

@@ -19,6 +19,8 @@ _PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to m
 
 
 class Fusion(BackgroundBased):
+    """Measures the evidence with a `Comparator` for each template, and has the network weigh it."""
+
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(self._prepare)
@@ -26,11 +28,13 @@ class Fusion(BackgroundBased):
         self._of_recent: WeakKeyDictionary[Template, dict[bytes, Comparator]] = WeakKeyDictionary()
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
+        """(n_windows, n_values): the standard features, then the band covariances."""
         return vectors_from_spectra(layout_for(channels), psd.spectrum(windows))
 
     def compare(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
+        """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
         same_sitting, other_day, same_head, familiarity = self.session(comparator(probes)).T
         # Other electrodes mean another product, however like a known one its signal is.

@@ -9,7 +9,7 @@ import numpy as np
 from eegauthd.dsp.quality import MIN_LIVE
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Enrolment
-from eegauthd.recognition.familiarity import familiar
+from eegauthd.recognition.familiarity import looks_like_eeg
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.summary import Probe, Template, pooled
 from eegauthd.recognition.templates import template
@@ -17,7 +17,7 @@ from eegauthd.recognition.templates import template
 # With more people than this, a cheap sketch picks the few whom the model then scores.
 SCORE_ALL_UP_TO = 6
 SHORTLIST = 4
-_SKETCH = 768
+_SKETCH = 768  # numbers in a sketch
 # The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
@@ -30,7 +30,10 @@ Scores = dict[str, float]  # log-likelihood ratios by name
 
 
 def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template) -> Comparison:
-    """NaN for a probe that shares too few usable electrodes with the template."""
+    """Compare probes with one template, each on the electrodes that both can use.
+
+    The result is NaN for a probe that shares too few usable electrodes with the template.
+    """
     by_mask = defaultdict(list)
     for k, probe in enumerate(probes):
         by_mask[(probe.usable & against.usable).tobytes()].append(k)
@@ -44,6 +47,8 @@ def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], ag
 
 
 class Gallery:
+    """The enrolled people against whom one headset's signal is verified."""
+
     def __init__(
         self, model: Model, channels: tuple[str, ...], templates: dict[str, list[Template]], handed_over: bool = False
     ) -> None:
@@ -67,12 +72,13 @@ class Gallery:
 
     @classmethod
     def of(cls, model: Model, channels: tuple[str, ...], enrolments: Iterable[Enrolment]) -> "Gallery":
+        """Derive everyone's templates for these electrodes, which takes tens of milliseconds a sitting."""
         model.check(channels)
         return cls(model, channels, {e.name: templates_of(model, e, channels) for e in enrolments})
 
     def is_eeg(self, probe: Probe) -> bool:
-        layout = layout_for(self.channels)
-        return bool(familiar(layout, probe.mean[None, : layout.size], probe.usable, np.array([probe.seconds]))[0])
+        """Whether the probe could have come from a head. If not, its scores mean nothing."""
+        return looks_like_eeg(layout_for(self.channels), probe)
 
     def score(self, probes: Sequence[Probe]) -> list[Scores | None]:
         """Everyone's log-likelihood ratio for each probe; None where it does not look like EEG."""
@@ -98,6 +104,7 @@ class Gallery:
         return [self._names[k] for k in np.argsort(-nearness, kind="stable")[:SHORTLIST]]
 
     def closest_sitting(self, name: str, probe: Probe) -> Template:
+        """The template of the person's sitting that the probe matches best."""
         sittings = self.templates[name]
         if len(sittings) == 1:
             return sittings[0]
@@ -135,4 +142,5 @@ class Gallery:
 
 
 def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:
+    """A template for each sitting that shares enough electrodes with `channels`."""
     return [derived for sitting in enrolment.sittings if (derived := template(model, sitting, channels))]

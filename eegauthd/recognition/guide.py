@@ -23,15 +23,20 @@ from eegauthd.recognition.templates import (
     without_failed,
 )
 
-FIRST_S, ADDED_S = 60.0, 20.0
-LEAST_S, LEAST_CLEAN_S = 8.0, 4.0
-MAX_CLEAN_S = 120.0
-MAX_TOTAL_S = 300.0
-_RESEMBLES = 3.0
+FIRST_S, ADDED_S = 60.0, 20.0  # of clean signal, wanted for a first sitting and for an added one
+LEAST_S, LEAST_CLEAN_S = 8.0, 4.0  # Less is refused.
+MAX_CLEAN_S = 120.0  # taken from a file
+MAX_TOTAL_S = 300.0  # Gathering gives up after this, or after _PATIENCE times what it wants.
+_PATIENCE = 4
+_SHORT_S = 15  # Less clean signal than this earns a warning.
+_OFTEN = 0.2  # the share of windows in which an electrode must be faulty to be named
+_RESEMBLES = 3.0  # a log-likelihood ratio a little above the default threshold, so the other person would be verified
 
 
 @dataclass(frozen=True)
 class Progress:
+    """How an enrolment is going, for showing to the wearer."""
+
     clean_s: float
     wanted_s: float
     attention: dict[str, str]  # electrode -> its fault
@@ -39,6 +44,8 @@ class Progress:
 
 
 class Gatherer:
+    """Collects samples for a sitting, until `wanted_s` seconds of them are clean."""
+
     def __init__(self, montage: Montage, wanted_s: float) -> None:
         self.montage, self.wanted_s = montage, wanted_s
         self._frontend = Frontend(montage)
@@ -51,14 +58,19 @@ class Gatherer:
 
     @property
     def clean_s(self) -> float:
-        """Blinks and the like count, or some people could never enrol; but not in a signal that is never calm."""
+        """Seconds of usable signal so far.
+
+        Blinks and the like count, or some people could never enrol; but not in a signal that is never calm.
+        """
         return covered_s(self._times) if self._ever_calm else 0
 
     @property
     def done(self) -> bool:
-        return self.clean_s >= self.wanted_s or self._frontend.t >= min(MAX_TOTAL_S, 4 * self.wanted_s)
+        """Whether there is enough clean signal, or it has taken too long to come."""
+        return self.clean_s >= self.wanted_s or self._frontend.t >= min(MAX_TOTAL_S, _PATIENCE * self.wanted_s)
 
     def push(self, samples: np.ndarray, lost: int = 0) -> None:
+        """Take (n_channels, n_times) in microvolts. `lost` samples went missing before them."""
         if lost:
             # The loss is stored as NaN, and judged as such here, so that deriving the template later sees the same.
             rate_hz = self.montage.rate_hz
@@ -75,17 +87,18 @@ class Gatherer:
                 self._ever_calm |= not window.disturbed
 
     def progress(self) -> Progress:
+        """How much is clean, and what was wrong with the last window."""
         faults = zip(self.montage.channels, self._last.faults, strict=True) if self._last else ()
         attention = {name: Fault(fault).name.lower() for name, fault in faults if fault}
         return Progress(self.clean_s, self.wanted_s, attention, self._last.problem if self._last else None)
 
     def _often_faulty(self) -> str:
-        often = self._faults[:, 1:].sum(axis=1) > 0.2 * self._faults.sum(axis=1)
+        often = self._faults[:, 1:].sum(axis=1) > _OFTEN * self._faults.sum(axis=1)
         kinds = self._faults[:, 1:].argmax(axis=1) + 1
         return ", ".join(f"{self.montage.channels[k]} ({Fault(kinds[k]).name.lower()})" for k in np.flatnonzero(often))
 
     def sitting(self, source: str, recorded: str, origin: Origin = "enrolled") -> Sitting:
-        """`source` names the signal in a refusal."""
+        """What was gathered, unless too little is clean. `source` names the signal in a refusal."""
         if self.clean_s < LEAST_CLEAN_S or self._frontend.t < LEAST_S:
             faulty = self._often_faulty()
             raise Refusal(
@@ -142,7 +155,7 @@ def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names
             "with this headset the model cannot safely tell this signal from a stranger's, so it will mostly stay "
             "closed; refit the headset and enrol for longer, or use a hand-over"
         )
-    if sitting.clean_s < 15:
+    if sitting.clean_s < _SHORT_S:
         warnings.append(f"only {sitting.clean_s:.0f} s were clean; recognition is better from {FIRST_S:.0f} s")
     return warnings
 

@@ -25,12 +25,16 @@ def _usable_parts(layout: FeatureLayout, features: np.ndarray, usable: np.ndarra
 
 
 class Judge(BackgroundBased):
+    """Runs a model that the first release trained."""
+
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
+        """(n_windows, n_features): the standard features alone."""
         return layout_for(channels).extract(windows)
 
     def compare(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
+        """Score each probe once, and give that score as the answer to every question."""
         layout, space = layout_for(channels), self._space(channels, template, usable)
         means = np.array([probe.mean for probe in probes])
         scores = self.session(

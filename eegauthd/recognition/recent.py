@@ -8,7 +8,8 @@ import numpy as np
 from eegauthd.dsp.frontend import Window
 from eegauthd.recognition.summary import Probe, Template, covered_s, steady_electrodes, template_from
 
-KEPT_S = 40.0
+KEPT_S = 40.0  # a little more than tracking's template and its lag
+_SECOND_LESS_SLACK_S = 0.9  # Windows do not end exactly on the beat at every rate.
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,24 +21,31 @@ class _Entry:
 
 
 class RecentSignal:
-    """Times are those at which windows end, in seconds of the stream."""
+    """The feature vectors of the windows that were scored lately.
+
+    Times are those at which windows end, in seconds of the stream.
+    """
 
     def __init__(self, window_s: float, n_features: int) -> None:
         self._window_s, self._n_features = window_s, n_features
         self._entries: list[_Entry] = []
 
     def add(self, window: Window, vector: np.ndarray) -> None:
+        """Append a window's vector (n_values,), and forget what is older than KEPT_S."""
         self._entries.append(_Entry(window.t, vector, window.live, window.disturbed))
         self.keep_last(KEPT_S)
 
     def clear(self) -> None:
+        """Forget all signal, as after a break in it."""
         self._entries.clear()
 
     def keep_last(self, seconds: float) -> None:
+        """Forget all but the newest `seconds`."""
         del self._entries[: self._first_of(seconds, self.t)]
 
     @property
     def t(self) -> float:
+        """When the newest window ended."""
         return self._entries[-1].t
 
     @property
@@ -46,7 +54,7 @@ class RecentSignal:
         return self.t - self._entries[0].t + 1 if self._entries else 0
 
     def probe(self, seconds: float) -> Probe:
-        """Of the last `seconds`, or of as much as there is."""
+        """The probe of the last `seconds`, or of as much as there is."""
         entries = self._entries[self._first_of(seconds, self.t) :]
         total = entries[0].vector.copy()
         for entry in entries[1:]:
@@ -54,7 +62,7 @@ class RecentSignal:
         return Probe(total / len(entries), *self._facts(entries))
 
     def template(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Template | None:
-        """Of the `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
+        """The template of the `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
         end = self.t - lag_s - (self._window_s - 1)
         stop = bisect.bisect_right(self._entries, end, key=lambda entry: entry.t)
         entries = self._entries[self._first_of(seconds, end) : stop]
@@ -65,7 +73,7 @@ class RecentSignal:
 
     def _first_of(self, seconds: float, end: float) -> int:
         """The index of the first window whose last second lies within the `seconds` up to `end`."""
-        return bisect.bisect_left(self._entries, end - seconds + 0.9, key=lambda entry: entry.t)
+        return bisect.bisect_left(self._entries, end - seconds + _SECOND_LESS_SLACK_S, key=lambda entry: entry.t)
 
     def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
         """The usable electrodes, the seconds of signal and the share of disturbed windows."""

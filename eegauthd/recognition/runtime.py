@@ -29,6 +29,8 @@ def _gpu_present() -> bool:
 
 
 class Session:
+    """One loaded ONNX file. Call it with the graph's inputs in order, and it returns the first output."""
+
     def __init__(self, path: Path, provider: Provider = "auto") -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1

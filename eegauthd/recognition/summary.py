@@ -14,6 +14,8 @@ MAX_BLOCKS = 32  # More blocks did not lower the error in cross-validation, and 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Probe:
+    """A stretch of signal that is to be judged, as the mean of its windows' features."""
+
     mean: np.ndarray  # (n_values,): the mean of the windows' vectors
     usable: np.ndarray  # (n_channels,) of bool: the electrodes that worked
     seconds: float  # of distinct signal
@@ -22,7 +24,7 @@ class Probe:
 
 @dataclass(frozen=True, eq=False)
 class Template(Probe):
-    """Besides the mean, it knows how this person's features vary over time."""
+    """What a probe is compared with. Besides the mean, it knows how this person's features vary over time."""
 
     variance: np.ndarray  # (n_features,): between windows
     blocks: np.ndarray  # (n_blocks, n_features): the means of consecutive stretches, less the overall mean

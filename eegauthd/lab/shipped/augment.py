@@ -15,6 +15,8 @@ _SHARE_WITH_HUM = 0.3
 
 @dataclass(frozen=True)
 class Distortion:
+    """A change of amplifier or fit. Call it on complex spectra (n_windows, n_channels, n_frequencies)."""
+
     mixing: np.ndarray  # channels x channels
     response: np.ndarray  # channels x frequencies
     noise: np.ndarray  # channels x frequencies, added at each electrode

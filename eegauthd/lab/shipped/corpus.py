@@ -30,6 +30,8 @@ class Day:
 
 @dataclass(frozen=True)
 class Person:
+    """One training person on one amplifier."""
+
     identity: str
     channels: tuple[str, ...]
     days: tuple[Day, ...]

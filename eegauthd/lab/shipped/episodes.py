@@ -54,12 +54,16 @@ _CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one t
 
 @dataclass(frozen=True)
 class Trials:
+    """Comparisons of probes with templates, and which of them were of the same person."""
+
     evidence: np.ndarray  # (n_trials, n_measures)
     genuine: np.ndarray  # (n_trials,) of bool
 
 
 @dataclass(frozen=True)
 class Episode:
+    """The trials of one simulated headset, with what cross-validation needs in order to leave it out."""
+
     amplifier: Amplifier
     background: Amplifier
     fold: int
@@ -169,7 +173,7 @@ def draw_episode(
     backgrounds: dict[Amplifier, Background],
     rng: np.random.Generator,
 ) -> Episode:
-    """`backgrounds` were fitted without `people`."""
+    """Draw a headset, a few of the people, and trials among them. `backgrounds` were fitted without `people`."""
     setting = list(Setting)[rng.choice(len(Setting), p=[setting.value for setting in Setting])]
     people = [people[k] for k in rng.permutation(len(people))[:PEOPLE]]
     level = augment.level_of(people[0].days[0].spectra)

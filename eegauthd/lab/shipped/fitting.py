@@ -59,6 +59,7 @@ def scatter(person: Person, sitting_weight: float, amplifier_weight: float, rng:
 
 
 def fit_background(sites: tuple[str, ...], people: list[Scatter], rank: int, signature: np.ndarray) -> Background:
+    """The background model of these people. Its nuisance is the `rank` main directions of their pooled scatter."""
     means = np.array([person.mean for person in people])
     rows = np.vstack([person.rows for person in people]) / len(people) ** 0.5
     spread = np.sqrt(np.einsum("rf,rf->f", rows, rows)) + 1e-3

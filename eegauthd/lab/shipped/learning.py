@@ -65,6 +65,7 @@ def learn_familiarity(episodes: Sequence[Episode], steps: int) -> Ensemble:
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
+    """Fit an ensemble for each question, one for the rhythm alone, and one for the amplifier's familiarity."""
     torch.manual_seed(seed)
     questions = [_fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question]
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)

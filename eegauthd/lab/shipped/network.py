@@ -11,13 +11,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegauthd.recognition.evidence import N_TEMPLATE_MEASURES, RHYTHM_MEASURE
+from eegauthd.recognition.evidence import COLUMNS
 
 INPUTS = {"evidence": ("trials",)}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
 
 
 class Ensemble(nn.Module):
+    """Several networks of two hidden layers, trained side by side on different batches."""
+
     centre: Tensor
     scale: Tensor
 
@@ -31,6 +33,7 @@ class Ensemble(nn.Module):
         self.biases = nn.ParameterList(torch.zeros(members, 1, size) for size in sizes[1:])
 
     def standardise(self, evidence: Tensor) -> Tensor:
+        """(n_trials, n_measures) in standard deviations from the training mean, and clipped."""
         return ((evidence - self.centre) * self.scale).clamp(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
 
     def members(self, standard: Tensor) -> Tensor:
@@ -40,10 +43,13 @@ class Ensemble(nn.Module):
         return 3 * (hidden @ self.weights[2] + self.biases[2])[..., 0]
 
     def forward(self, evidence: Tensor) -> Tensor:
+        """(n_trials, n_measures) to the members' mean log-likelihood ratio, (n_trials,)."""
         return self.members(self.standardise(evidence)).mean(0)
 
 
 class FusionNetwork(nn.Module):
+    """The graph that is exported as the shipped model."""
+
     def __init__(self, questions: list[Ensemble], rhythm: Ensemble, familiarity: Ensemble) -> None:
         """`questions` has an ensemble for each `Question`, in its order. The other two see a part of the evidence."""
         super().__init__()
@@ -59,8 +65,10 @@ class FusionNetwork(nn.Module):
 
 
 def rhythm_of(evidence: Tensor) -> Tensor:
-    return evidence[:, RHYTHM_MEASURE : RHYTHM_MEASURE + 1]
+    """(n_trials, 1): the cosine of the rhythms."""
+    return evidence[:, COLUMNS["rhythm"]][:, :1]
 
 
 def template_measures(evidence: Tensor) -> Tensor:
-    return evidence[:, -N_TEMPLATE_MEASURES:]
+    """(n_trials, n_template_measures): the measures that describe the template alone."""
+    return evidence[:, COLUMNS["template"]]

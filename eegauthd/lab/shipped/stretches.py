@@ -48,6 +48,8 @@ def _part_of(sites: tuple[str, ...], rng: np.random.Generator) -> tuple[str, ...
 
 @dataclass(frozen=True)
 class Headset:
+    """A simulated product: some of a recording's electrodes, perhaps with dead ones or another amplifier."""
+
     layout: FeatureLayout
     rows: list[int]  # of its electrodes in the recordings
     usable: np.ndarray  # in the probes
@@ -57,6 +59,7 @@ class Headset:
 
     @classmethod
     def draw(cls, sites: tuple[str, ...], level: float, other_amplifier: bool, rng: np.random.Generator) -> "Headset":
+        """A random headset on these sites. `level` is the EEG's amplitude at 30 Hz, which scales its noise."""
         channels = _part_of(sites, rng)
         usable = np.ones(len(channels), bool)
         if rng.random() < _SHARE_WITH_DEAD:
@@ -68,6 +71,7 @@ class Headset:
     def record(
         self, day: Day, change: augment.Distortion | None, for_template: bool, rng: np.random.Generator
     ) -> "Recorded":
+        """The feature vectors that this headset would give of a day, after a `change` of fit if there is one."""
         spectra = np.ascontiguousarray(day.spectra[:, self.rows])
         for distortion in (change, self.amplifier):
             spectra = distortion(spectra, rng) if distortion else spectra
@@ -83,6 +87,8 @@ class Headset:
 
 @dataclass(frozen=True)
 class Recorded:
+    """The feature vectors of one day, from which probes and templates are cut."""
+
     vectors: np.ndarray  # (n_windows, n_values)
     times_s: np.ndarray
     disturbed: np.ndarray
@@ -94,9 +100,11 @@ class Recorded:
         return slice(int(np.searchsorted(self.times_s, self.times_s[last] - seconds + 0.9)), last + 1)
 
     def probe(self, span: slice) -> Probe:
+        """The probe of these windows."""
         seconds = covered_s(self.times_s[span].tolist())
         return Probe(self.vectors[span].mean(axis=0), self.usable, seconds, float(self.disturbed[span].mean()))
 
     def template(self, span: slice) -> Template:
+        """The template of these windows."""
         seconds, disturbed = covered_s(self.times_s[span].tolist()), float(self.disturbed[span].mean())
         return template_from(self.vectors[span], self.n_features, self.usable, seconds, disturbed)

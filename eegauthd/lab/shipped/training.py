@@ -53,11 +53,13 @@ class HeldOut:
 
     @property
     def suffix(self) -> str:
+        """What is added to the name of the model's file."""
         if self.dataset:
             return f"-without-{self.dataset}"
         return "" if self.fold is None else f"-fold{self.fold}"
 
     def covers(self, episode: Episode) -> bool:
+        """Whether an episode uses anything that is left out."""
         return episode.fold == self.fold or self.dataset in (episode.amplifier.dataset, episode.background.dataset)
 
 
@@ -75,6 +77,7 @@ class Trainer:
         self._backgrounds: dict[int | None, dict[Amplifier, Background]] = {}
 
     def fit_backgrounds(self) -> None:
+        """Fit each amplifier's background model, on everyone and without each fold."""
         recipe, rng = self.recipe, np.random.default_rng(self.recipe.seed)
         for amplifier, group in self.people.items():
             self._scatters[amplifier] = [scatter(p, recipe.sitting_weight, recipe.amplifier_weight, rng) for p in group]
@@ -87,6 +90,7 @@ class Trainer:
             }
 
     def episode(self, number: int) -> Episode:
+        """Draw one episode. Its number seeds it, so episodes can be drawn in any order."""
         rng = np.random.default_rng([self.recipe.seed, number])
         # A larger montage stands for more headsets, since episodes use its parts.
         shares = np.array([len(group) ** 0.4 * len(a.channels) ** 0.6 for a, group in self.people.items()])
@@ -95,6 +99,7 @@ class Trainer:
         return draw_episode(amplifier, fold, people, self._backgrounds[fold], rng)
 
     def cross_validations(self) -> list[HeldOut]:
+        """Each fold, and each amplifier if there are several."""
         datasets = sorted({amplifier.dataset for amplifier in self.people})
         by_amplifier = [HeldOut(dataset=dataset) for dataset in datasets] if len(datasets) > 1 else []
         return [*map(HeldOut, range(FOLDS)), *by_amplifier]

@@ -1,0 +1,14 @@
+from eegauthd.features.vector import layout_for
+from eegauthd.recognition.evidence import COLUMNS, WIDTHS, Comparator
+from tests.support.signals import EPOC, gallery_of, simulated
+
+
+def test_the_named_columns_are_where_the_network_finds_them(model):
+    (template,) = gallery_of(model, a=simulated("a", 12)).templates["a"]
+    space = model._space(EPOC.channels, template, template.usable)
+    comparator = Comparator(template, layout_for(EPOC.channels), template.usable, space)
+    evidence, stacked = comparator.evidence([template]), comparator([template])
+    assert {name: field.shape[1] for name, field in evidence._asdict().items()} == WIDTHS
+    assert all(
+        (stacked[:, COLUMNS[name]] == field.astype("float32")).all() for name, field in evidence._asdict().items()
+    )
