@@ -29,7 +29,7 @@ def explain(
     gallery = Offline(setup.load(), state.folder).gallery(recording.layout.montage.channels)
     found = explaining.explain(recording, gallery, user)
     title = f"{Path(file).name} against {found.name}: score {found.score:+.1f}"
-    scalp_figure(title, found.channels, found.support, "Support for the match (score)").savefig(out, dpi=120)
+    scalp_figure(title, found.channels, found.support, "Support for the match").savefig(out, dpi=120)
     if as_json:
         support = {
             band: dict(zip(found.channels, row.round(3).tolist(), strict=True)) for band, row in found.support.items()

@@ -1,4 +1,8 @@
-"""Which electrodes and bands supported a decision: how far the score falls when each is made ordinary."""
+"""Which electrodes and bands supported a decision.
+
+The shipped kind of model rests mostly on the whitened cosine, which is a sum over features and so divides exactly. For
+a network, the support is how far the score falls when a band of one electrode is replaced.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +17,6 @@ from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.summary import Probe
 from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.recording import Recording
 
@@ -28,14 +31,14 @@ class Explanation:
     support: dict[str, np.ndarray]  # band -> a value for each electrode
 
 
-def _ordinary_features(channels: tuple[str, ...], probe: Probe, typical: np.ndarray, row: int, band: int) -> Probe:
+def _by_electrode(channels: tuple[str, ...], terms: np.ndarray, band: int) -> np.ndarray:
+    """(n_channels,): the sum of one band's `terms` (n_features,). A pair's term is halved between its electrodes."""
     layout = layout_for(channels)
-    replaced = np.zeros(len(typical), bool)
-    nodes, edges = layout.split(replaced[: layout.size])
+    nodes, edges = layout.split(terms)
     low, high = BANDS_HZ[band]
-    nodes[row] = np.tile((low <= BIN_CENTRES_HZ) & (high > BIN_CENTRES_HZ), 2)
-    edges[(layout.first == row) | (layout.second == row), band :: len(BANDS_HZ)] = True
-    return replace(probe, mean=np.where(replaced, typical, probe.mean))
+    own = nodes[:, np.tile((low <= BIN_CENTRES_HZ) & (high > BIN_CENTRES_HZ), 2)].sum(axis=1)
+    halves = edges[:, band :: len(BANDS_HZ)].sum(axis=1) / 2
+    return own + sum(np.bincount(side, halves, len(channels)) for side in (layout.first, layout.second))
 
 
 def _ordinary_signal(channels: tuple[str, ...], window: Window, row: int, band: int) -> Window:
@@ -69,10 +72,11 @@ def explain(recording: Recording, gallery: Gallery, name: str | None) -> Explana
     support = {}
     for band, (low, high) in enumerate(BANDS_HZ):
         if isinstance(model, BackgroundBased):
-            typical = model.typical(channels, gallery.templates[name][0])
-            changed = [_ordinary_features(channels, probe, typical, row, band) for row in range(len(channels))]
+            terms = model.agreement(channels, probe, gallery.closest_sitting(name, probe))
+            values = _by_electrode(channels, terms, band)
         else:
             altered = ([_ordinary_signal(channels, w, row, band) for w in windows] for row in range(len(channels)))
             changed = [probe_of(model, channels, those) or probe for those in altered]
-        support[f"{low} to {high} Hz"] = np.array([scores[name] - (s or scores)[name] for s in theirs.score(changed)])
+            values = np.array([scores[name] - (s or scores)[name] for s in theirs.score(changed)])
+        support[f"{low} to {high} Hz"] = values
     return Explanation(name, scores[name], channels, support)

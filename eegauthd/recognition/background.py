@@ -187,12 +187,6 @@ class Whitener:
             np.log(length / _USUAL_SIGNATURE_LENGTH),
         )
 
-    def ordinary(self, vector: np.ndarray) -> np.ndarray:
-        """A copy in which every feature that the background model knows is its mean."""
-        result = vector.copy()
-        result[self.kept] = self.mean
-        return result
-
     def misfit(self, vector: np.ndarray) -> float:
         """The negative log-likelihood of one vector, for each feature and up to a constant."""
         return float(self.embed(vector[None]).log_size[0] + self._usual_log_size - np.log(self._scale).mean())

@@ -28,9 +28,12 @@ class BackgroundBased(Model):
         space = self._space(channels, like, np.ones(len(channels), bool))
         return space.embed(np.array([probe.mean for probe in probes])).direction
 
-    def typical(self, channels: tuple[str, ...], like: Template) -> np.ndarray:
-        """The vector of nobody in particular, on the kind of headset that the template `like` comes from."""
-        return self._space(channels, like, np.ones(len(channels), bool)).ordinary(like.mean)
+    def agreement(self, channels: tuple[str, ...], probe: Probe, template: Template) -> np.ndarray:
+        """(n_features,): each feature's term in the whitened cosine, which is their sum. An unusable one's is 0."""
+        space = self._space(channels, template, probe.usable & template.usable)
+        terms = np.zeros(layout_for(channels).size)
+        terms[space.kept] = space.embed(np.array([probe.mean, template.mean])).direction.prod(axis=0)
+        return terms
 
     def _space(self, channels: tuple[str, ...], template: Template, usable: np.ndarray) -> Whitener:
         """The whitening, for the `usable` electrodes, of the background model that suits this template."""

@@ -108,7 +108,7 @@ def test_rejections_slow_a_source_down():
     for attempt in range(6):
         throttle.note(40 * attempt, True)
         throttle.note(40 * attempt + 0.25, False)
-        waits.append(sum(throttle.holds(40 * attempt + s) for s in range(40)))
+        waits.append(sum(throttle.holds("a", 40 * attempt + s) for s in range(40)))
     assert waits == [0, 0, 0, 5, 10, 20]
 
 
