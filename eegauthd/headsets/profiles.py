@@ -1,5 +1,6 @@
 """Headset profiles: one TOML file each, in `devices/`."""
 
+import math
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
@@ -7,11 +8,14 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from eegauthd.dsp.quality import fewest_live
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import electrode
 from eegauthd.settings import Settings
 from eegauthd.textfiles import bundled, read_toml
+
+# A distinctive headset is recognised from this share of its electrodes. The missing ones then count as unusable, so
+# the share must not be below the one that the front end needs to be usable. A test compares the two.
+_LEAST_SHARE_PRESENT = 0.75
 
 
 class Profile(Settings):
@@ -60,6 +64,6 @@ def recognise(channels: Collection[str]) -> Profile | None:
     partial = [
         p
         for p in shipped().values()
-        if p.distinctive and found < set(p.channels) and len(found) >= fewest_live(len(p.channels))
+        if p.distinctive and found < set(p.channels) and len(found) >= math.ceil(len(p.channels) * _LEAST_SHARE_PRESENT)
     ]
     return next(iter(exact + partial), None)

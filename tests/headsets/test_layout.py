@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 
+from eegauthd.dsp.quality import fewest_live
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import POSITIONS, electrode
 from eegauthd.headsets.layout import Hints, resolve
@@ -73,3 +74,10 @@ def test_columns_are_never_guessed(columns, hints, words):
 def test_units():
     units = ["uV", "\xb5V", "microvolts", "mV", "Volts", "0", "-6", "nV", "", "?V"]
     assert [microvolts_in(unit) for unit in units] == [1, 1, 1, 1e3, 1e6, 1e6, 1, 1e-3, None, None]
+
+
+@pytest.mark.parametrize("device", [p for p in shipped().values() if p.distinctive], ids=lambda p: p.name)
+def test_a_headset_is_recognised_from_as_few_electrodes_as_the_front_end_needs(device):
+    fewest = fewest_live(len(device.channels))
+    assert recognise(device.channels[:fewest]) == device
+    assert recognise(device.channels[: fewest - 1]) is None
