@@ -1,8 +1,10 @@
 """The one exception that users are meant to see, and how text from outside is made safe to show."""
 
+_MAX_PHRASE_CHARS = 160
+
 
 class Refusal(Exception):
-    """Bad input or a condition that the user can mend. The message is one line: the cause, then the remedy."""
+    """An error that the user can mend, such as bad input. Its message is one line: the cause, then the remedy."""
 
     def __init__(self, cause: str, remedy: str) -> None:
         super().__init__(cause, remedy)
@@ -19,6 +21,7 @@ def printable(text: str) -> str:
 
 
 def brief(error: BaseException) -> str:
-    """What a library said, cut to a phrase that fits inside a message."""
+    """Return the first line of a library's error, cut short enough to fit inside one of our messages."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-    return (text.strip().splitlines() or [type(error).__name__])[0][:160]
+    lines = text.strip().splitlines() or [type(error).__name__]
+    return lines[0][:_MAX_PHRASE_CHARS]

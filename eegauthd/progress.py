@@ -1,4 +1,4 @@
-"""Progress bars. They go to a terminal's stderr, and nowhere else."""
+"""Progress bars, which are drawn on stderr and only if that is a terminal."""
 
 import contextlib
 import sys
@@ -9,7 +9,7 @@ from eegauthd.errors import printable
 
 @contextlib.contextmanager
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
-    """Gives a function that advances the bar."""
+    """Show a bar during a `with` block, and yield a function that advances it by an amount out of `total`."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

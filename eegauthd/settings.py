@@ -9,6 +9,8 @@ from eegauthd.errors import Refusal
 
 
 class Settings(BaseModel):
+    """A frozen pydantic model that refuses unknown keys, NaN and infinity, and takes choices in any letter case."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=())
 
     @field_validator("*", mode="before")
@@ -21,6 +23,10 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, values: dict[str, Any], origin: object) -> Self:
+        """Build the settings from `values`, or raise a Refusal that names one wrong key.
+
+        `origin`, usually the path of the file, begins the message.
+        """
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -29,12 +35,8 @@ class Settings(BaseModel):
             problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
         key = ".".join(map(str, problem["loc"]))
         if problem["type"] == "extra_forbidden":
-            schema = cls.model_json_schema()
-            known = {
-                name for part in (schema, *schema.get("$defs", {}).values()) for name in part.get("properties", ())
-            }
-            near = difflib.get_close_matches(str(problem["loc"][-1]), known - {problem["loc"][-1]}, 1)
-            raise Refusal(f"{origin}: unknown key {key}", f"did you mean {near[0]}?" if near else "remove or move it")
+            near = cls._similar_key(str(problem["loc"][-1]))
+            raise Refusal(f"{origin}: unknown key {key}", f"did you mean {near}?" if near else "remove or move it")
         if problem["type"] == "missing":
             raise Refusal(f"{origin}: {key} is missing", "add it")
         message = problem["msg"].removeprefix("Value error, ")
@@ -42,3 +44,11 @@ class Settings(BaseModel):
         if not key or isinstance(problem["input"], dict):
             raise Refusal(f"{origin}: {key or 'the settings'} cannot be used", remedy)
         raise Refusal(f"{origin}: {key} cannot be {problem['input']!r:.60}", remedy)
+
+    @classmethod
+    def _similar_key(cls, unknown: str) -> str | None:
+        """Return the key, of these settings or of any nested in them, that `unknown` may be a misspelling of."""
+        schema = cls.model_json_schema()
+        tables = (schema, *schema.get("$defs", {}).values())
+        known = {name for table in tables for name in table.get("properties", ())}
+        return next(iter(difflib.get_close_matches(unknown, known - {unknown}, 1)), None)

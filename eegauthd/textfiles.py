@@ -1,4 +1,4 @@
-"""Text as people save it. Every table and config is decoded here."""
+"""Decoding text files in whichever encoding they were saved. Every table and config is read through this module."""
 
 import codecs
 import re
@@ -9,7 +9,7 @@ from typing import Any, TextIO
 from eegauthd.errors import Refusal, brief
 
 MAX_TOML_BYTES = 1 << 20
-# What word processors, web pages and Windows put into a line, and the remedy for each.
+# Patterns of the mistakes that word processors, web pages and Windows put into a line, each with its remedy.
 _TOML_SLIPS = (
     ("[\udc80-\udcff]", "save the file as UTF-8, with straight quotes and ordinary spaces"),
     ("[\u2018-\u201f]", "replace its curly quotes with straight ones"),
@@ -17,6 +17,7 @@ _TOML_SLIPS = (
     (r'"[^"]*\\', "write the path with / for each backslash"),
     (r"=\s*-?\d+,\d", "write the number with a decimal point"),
 )
+# Byte-order marks. UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,6 +28,7 @@ _MARKS = (
 
 
 def encoding_of(path: Path) -> str:
+    """Return the codec that a file's byte-order mark or pattern of zero bytes shows, or else `utf-8`."""
     with path.open("rb") as file:
         head = file.read(4096)
     for mark, encoding in _MARKS:
@@ -41,15 +43,18 @@ def encoding_of(path: Path) -> str:
 
 
 def open_table(path: Path) -> TextIO:
-    """Numbers and electrode names are ASCII in every code page, so other bytes need not be understood."""
+    """Open a table as text, and replace the bytes that cannot be decoded.
+
+    Numbers and electrode names are ASCII in every code page, so other bytes need not be understood.
+    """
     return path.open(encoding=encoding_of(path), errors="replace")
 
 
 def read_text(path: Path, limit_bytes: int = MAX_TOML_BYTES) -> str:
-    """A small file in which every character may matter.
+    """Return the text of a small file in which every character may matter, such as a config.
 
-    Windows may have saved it in a code page, which nothing in it names. Each such byte is kept as a lone surrogate:
-    `has_undecoded` finds those, where they matter.
+    Windows may have saved it in a code page, which nothing in the file names. Each byte that cannot be decoded is kept
+    as a lone surrogate, so that the caller can look for them with `has_undecoded` where they matter.
     """
     try:
         if path.stat().st_size > limit_bytes:
@@ -62,26 +67,30 @@ def read_text(path: Path, limit_bytes: int = MAX_TOML_BYTES) -> str:
 
 
 def has_undecoded(text: str) -> bool:
+    """Return whether text from `read_text` holds bytes that could not be decoded."""
     return bool(re.search("[\udc80-\udcff]", text))
 
 
 def not_unicode(path: Path) -> Refusal:
+    """Return the refusal that asks the user to save a file as UTF-8."""
     return Refusal(f"{path} is neither UTF-8 nor UTF-16 text", "save it as UTF-8")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Keys are folded to lower case."""
+    """Return a TOML file's content with all keys in lower case. A syntax error is refused with its likely cause."""
     text = read_text(path)
     try:
         return _fold(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        last_line = text.rstrip().rpartition("\n")[2]
+        line = text.split("\n")[int(place[1]) - 1] if place else last_line
         remedy = next((remedy for mark, remedy in _TOML_SLIPS if re.search(mark, line)), "correct that line")
         raise Refusal(f"{path} is not valid TOML: {brief(error)}, in {line.strip()!r:.80}", remedy) from error
 
 
 def _fold(value: Any, path: Path) -> Any:
+    """Return a parsed value with its keys in lower case at every depth, and refuse undecoded text in it."""
     if isinstance(value, str) and has_undecoded(value):
         raise not_unicode(path)
     if isinstance(value, list):
@@ -95,7 +104,7 @@ def _fold(value: Any, path: Path) -> Any:
 
 
 def bundled(folder: str) -> Path:
-    """`devices` or `configs`: inside the package when installed, beside it in a checkout."""
+    """Return the path of `devices` or `configs`: inside the package when installed, beside it in a checkout."""
     package = Path(__file__).parent
     installed = package / "_bundled" / folder
     return installed if installed.is_dir() else package.parent / folder

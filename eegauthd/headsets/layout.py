@@ -1,4 +1,8 @@
-"""What a source's columns mean. Files and live streams are resolved by the same rules, and nothing is guessed."""
+"""Resolving a source's columns, rate and units into a layout.
+
+Files and live streams go through the same rules. Whatever is ambiguous is refused, never guessed. Here and in the
+readers, `origin` is the name of the source as messages show it.
+"""
 
 import logging
 import math
@@ -17,13 +21,14 @@ from eegauthd.headsets.units import GIVE_UNIT, is_count, is_other_quantity, micr
 
 log = logging.getLogger(__name__)
 
+# The limits of every source, as docs/recordings.md states them.
 MAX_COLUMNS = 1024
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 20_000
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user said about a source."""
+    """What the user said about a source, with the options of the same names. None means that they said nothing."""
 
     device: str | None = None
     channels: tuple[str, ...] | None = None
@@ -33,10 +38,11 @@ class Hints:
 
     @property
     def profile(self) -> Profile | None:
+        """The profile that `device` names, if it names one."""
         return profile(self.device) if self.device else None
 
     def check(self) -> None:
-        """Refuse what is wrong whatever the source turns out to be."""
+        """Refuse an unknown device, unit or electrode, and too few electrodes, before any source is opened."""
         if self.device:
             profile(self.device)
         if self.unit is not None and microvolts_in(self.unit) is None:
@@ -52,7 +58,10 @@ class Hints:
 
 @dataclass(frozen=True)
 class Montage:
-    """All that the engine knows of a headset. Channels are in standard order."""
+    """The electrodes, sampling rate and range of a headset, which is all that the engine knows of it.
+
+    `channels` are in the standard order. `rails_uv` are the lowest and highest value of the amplifier, if known.
+    """
 
     channels: tuple[str, ...]
     rate_hz: float
@@ -61,13 +70,18 @@ class Montage:
 
 @dataclass(frozen=True)
 class Layout:
+    """The montage of a source, and the columns in which the source holds its electrodes."""
+
     montage: Montage
     columns: dict[str, int]  # electrode -> column, in the source's order; an absent electrode has none
-    device: str | None
-    ignored: tuple[str, ...]
+    device: str | None  # the name of the profile that was given or recognised
+    ignored: tuple[str, ...]  # the labels of the columns that are not scalp EEG
 
     def select(self, block: np.ndarray) -> np.ndarray:
-        """Columns x samples to the montage's channels x samples, with NaN for an absent electrode."""
+        """Pick the montage's electrodes out of a block of shape `(n_columns, n_times)`.
+
+        The result has shape `(n_channels, n_times)` and is still in the source's units. An absent electrode is NaN.
+        """
         rows = [self.columns.get(name, -1) for name in self.montage.channels]
         samples = np.asarray(block[rows], np.float64)
         if len(self.columns) < len(rows):
@@ -75,11 +89,15 @@ class Layout:
         return samples
 
     def assumes_unit(self, units: Sequence[str], override: str | None) -> bool:
-        """True if neither the source nor the user has said the unit of some electrode."""
+        """Return whether some electrode has no unit, either from the source or from the user's `override`."""
         return any(microvolts_in(override or units[column]) is None for column in self.columns.values())
 
     def scale(self, origin: str, units: Sequence[str], override: str | None) -> np.ndarray:
-        """From each column's unit to a factor to microvolts for each channel of the montage."""
+        """Return the factors, of shape `(n_channels, 1)`, that turn the result of `select` into microvolts.
+
+        `units` has an entry for each column, and `override` is the user's `--unit`. A missing unit is taken as
+        microvolts, with a warning. Counts of no stated size are refused.
+        """
         factors = {name: microvolts_in(override or units[column]) for name, column in self.columns.items()}
         if not override and any(is_count(units[column]) for column in self.columns.values()):
             raise Refusal(f"{origin} holds the converter's counts, and does not say how large a count is", GIVE_UNIT)
@@ -91,7 +109,10 @@ class Layout:
 def resolve(
     origin: str, labels: Sequence[str], rate_hz: float | None, hints: Hints, units: Sequence[str] | None = None
 ) -> Layout:
-    """`labels` has an entry for each column that could be EEG, empty where the source gives none."""
+    """Work out a source's layout from its labels, its declared rate and units, and the user's hints.
+
+    `labels` has an entry for each column that could be EEG, which is empty where the source gives no label.
+    """
     if len(labels) > MAX_COLUMNS:
         raise Refusal(f"{origin} has {len(labels)} columns, over the limit of {MAX_COLUMNS}", "keep only the EEG")
     hints.check()
@@ -121,10 +142,12 @@ def resolve(
     if ignored:
         log.info("%s: not scalp EEG, so ignored: %s", origin, listed(ignored))
     expected = device.channels if device and not hints.channels else tuple(columns)
-    return Layout(Montage(in_order(expected), rate_hz, rails_uv), columns, device.name if device else None, ignored)
+    montage = Montage(in_order(expected), rate_hz, rails_uv)
+    return Layout(montage, columns, device.name if device else None, ignored)
 
 
 def _voltages_only(origin: str, names: list[str | None], units: Sequence[str]) -> list[str | None]:
+    """Drop the columns whose unit is not a voltage, and refuse the source if that leaves too few."""
     kept = [None if is_other_quantity(unit) else name for name, unit in zip(names, units, strict=True)]
     if sum(map(bool, kept)) < MIN_CHANNELS <= sum(map(bool, names)):
         name, unit = next((name, unit) for name, unit, now in zip(names, units, kept, strict=True) if name != now)
@@ -133,6 +156,7 @@ def _voltages_only(origin: str, names: list[str | None], units: Sequence[str]) -
 
 
 def _rate(origin: str, declared_hz: float | None, hints: Hints, device: Profile | None) -> float:
+    """Return the rate in Hz from the user, else from the source, else from the profile. Refuse an unusable one."""
     rate_hz = hints.rate_hz if hints.rate_hz is not None else declared_hz
     if rate_hz is None and device:
         rate_hz = device.rate_hz

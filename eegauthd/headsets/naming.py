@@ -1,4 +1,4 @@
-"""Which electrode is in which column: by `--channels`, else by the labels, else by a profile's order."""
+"""Deciding which electrode is in which column: by `--channels`, else by the labels, else by a profile's order."""
 
 import logging
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ NAME_EVERY_COLUMN = "name all {count} columns in order with --channels, with - f
 def name_columns(
     origin: str, labels: Sequence[str], given: Sequence[str] | None, device: Profile | None
 ) -> list[str | None]:
-    """An electrode or None for each column. `given` is the list of `--channels`."""
+    """Return the electrode in each column, or None for a column to ignore. `given` is the list of `--channels`."""
     if given:
         return _as_given(origin, labels, given, device)
     names = electrodes_of(labels)
@@ -29,11 +29,13 @@ def name_columns(
 
 
 def _spread(count: int, columns: Sequence[int], channels: Sequence[str]) -> list[str | None]:
+    """Return a name for each of `count` columns: `channels` in the given `columns`, and None elsewhere."""
     named = dict(zip(columns, map(electrode, channels), strict=True))
     return [named.get(column) for column in range(count)]
 
 
 def _inputs(labels: Sequence[str], device: Profile | None) -> list[int]:
+    """Return the columns that may be named by position, without those that the headset's software appends."""
     inputs = unnamed_inputs(labels)
     if device and device.trailing_columns and len(labels) == len(device.channels) + device.trailing_columns:
         first = list(range(len(device.channels)))
@@ -42,7 +44,7 @@ def _inputs(labels: Sequence[str], device: Profile | None) -> list[int]:
 
 
 def _as_given(origin: str, labels: Sequence[str], given: Sequence[str], device: Profile | None) -> list[str | None]:
-    """The list covers every column, or just the amplifier's unnamed inputs."""
+    """Name the columns from `--channels`, which must cover every column or just the unnamed inputs."""
     columns = list(range(len(labels))) if len(given) == len(labels) else _inputs(labels, device)
     if len(columns) != len(given):
         raise Refusal(
@@ -62,7 +64,7 @@ def _as_given(origin: str, labels: Sequence[str], given: Sequence[str], device: 
 
 
 def _refuse_misleading(origin: str, labels: Sequence[str]) -> None:
-    """For a source with too few electrodes: the causes that no profile can mend."""
+    """Refuse a source with too few electrodes if the cause is one that no profile can mend."""
     if is_grid(labels):
         raise Refusal(
             f"{origin} numbers the sockets of its amplifier ({listed(labels)}), which are not 10-10 sites",
@@ -82,7 +84,11 @@ def _refuse_misleading(origin: str, labels: Sequence[str]) -> None:
 
 
 def _within_profile(origin: str, names: list[str | None], device: Profile) -> list[str | None]:
-    """A profile may pick its electrodes out of a larger cap, or do without some. Both at once is another headset."""
+    """Keep the labelled electrodes that belong to the profile.
+
+    The source may have more electrodes than the profile, or fewer. If it has foreign ones and also lacks some, it is
+    another headset, and is refused.
+    """
     found = [name for name in names if name]
     foreign = [name for name in found if name not in device.channels]
     missing = [name for name in device.channels if name not in found]
@@ -98,6 +104,7 @@ def _within_profile(origin: str, names: list[str | None], device: Profile) -> li
 
 
 def _by_position(origin: str, labels: Sequence[str], device: Profile) -> list[str | None]:
+    """Name the unlabelled inputs in the profile's order, if there are exactly as many as it has electrodes."""
     inputs = _inputs(labels, device)
     remedy = NAME_EVERY_COLUMN.format(count=len(labels))
     if not inputs:
