@@ -1,4 +1,8 @@
-"""EDF, EDF+ and BDF. Samples are decoded from the file a span at a time, since an hour of a cap is gigabytes."""
+"""Reading EDF, EDF+ and BDF.
+
+Samples are decoded from the file a span at a time, since an hour of a large cap is gigabytes. A file is a header and
+then records of equal duration. Each record holds a fixed number of samples of each signal, called its `length` here.
+"""
 
 import logging
 import os
@@ -19,19 +23,31 @@ from eegauthd.recordings.recording import BREAK, Contents
 log = logging.getLogger(__name__)
 
 _LEAST_GAP_S = 2e-5  # Under half a sample at the highest rate, and over the rounding of a header's eight characters.
-_LEAST_PAUSE_S = 1.0  # In a file that calls itself continuous.
-# label, transducer, unit, physical minimum and maximum, digital minimum and maximum, filters, samples a record, spare
+_LEAST_PAUSE_S = 1.0  # The shortest gap that counts in a file that calls itself continuous.
+# The header, as the EDF specification lays it out, has this many bytes for the file and as many for each signal.
+HEADER_BYTES = 256
+RECORD_COUNT = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
+_SIGNAL_COUNT = slice(252, 256)
+_VARIANT = slice(193, 197)  # `EDF+D` or `BDF+D` without its first letter, if the file is discontinuous
+# The bytes of each signal's label, transducer, unit, physical minimum and maximum, digital minimum and maximum,
+# filters, samples a record, and spare field.
 SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
 def is_edf(head: bytes) -> bool:
+    """Return whether a file's first bytes are the version field of EDF or BDF."""
     return head.startswith((b"0       ", b"0\0\0\0", b"\xffBIOSEMI"))
 
 
 def decode(raw: np.ndarray, width: int) -> np.ndarray:
-    """Little-endian bytes along the last axis to integers."""
+    """Convert little-endian samples of `width` bytes (2 for EDF, 3 for BDF) to signed integers.
+
+    `raw` is uint8 with shape `(..., n_times * width)`, and the result has shape `(..., n_times)`.
+    """
     if width == 2:
         return np.ascontiguousarray(raw).view("<i2")
+    # Put the three bytes at the top of an int32, so that shifting them back down extends the sign.
     padded = np.zeros((*raw.shape[:-1], raw.shape[-1] // 3, 4), np.uint8)
     padded[..., 1:] = raw.reshape(*raw.shape[:-1], -1, 3)
     return padded.view("<i4")[..., 0] >> 8
@@ -58,10 +74,11 @@ class _File:
     def __init__(self, path: Path, origin: str) -> None:
         self._path, self._origin = path, origin
         with path.open("rb") as file:
-            self.head = head = file.read(256)
+            self.head = head = file.read(HEADER_BYTES)
             try:
-                claimed, self.record_s = int(_text(head[236:244])), _number(_text(head[244:252]))
-                count = int(_text(head[252:256]))
+                claimed = int(_text(head[RECORD_COUNT]))
+                self.record_s = _number(_text(head[_RECORD_DURATION]))
+                count = int(_text(head[_SIGNAL_COUNT]))
                 if count > MAX_COLUMNS:
                     raise Refusal(
                         f"{origin} claims {count} signals, over the limit of {MAX_COLUMNS}", "keep only the EEG"
@@ -81,7 +98,8 @@ class _File:
         self._gain[~np.isfinite(self._gain)] = np.nan
         self.width = 3 if head[0] == 0xFF else 2
         self._offsets = np.cumsum([0, *(length * self.width for length in self.lengths)]).tolist()
-        self._start_byte, self._record_bytes = 256 * (count + 1), self._offsets[-1]
+        self._start_byte = HEADER_BYTES * (count + 1)
+        self._record_bytes = self._offsets[-1]
         self.records = max(0, path.stat().st_size - self._start_byte) // self._record_bytes
         if claimed > self.records:
             raise Refusal(
@@ -92,8 +110,12 @@ class _File:
             log.warning("%s: claims %d records but holds %d; reading them all", origin, claimed, self.records)
 
     def read(self, signals: list[int], length: int, start: int, stop: int) -> np.ndarray:
-        """Signals x samples in their own units. A signal that has another `length` in a record is NaN."""
-        first, last = start // length, -(-stop // length)
+        """Return samples `start` to `stop` of the signals, with shape `(n_signals, n_times)`, in their own units.
+
+        A signal that does not have `length` samples in a record is at another rate, and is all NaN.
+        """
+        first = start // length
+        last = -(-stop // length)  # rounded up
         wanted = (last - first) * self._record_bytes
         raw = np.fromfile(self._path, np.uint8, wanted, offset=self._start_byte + first * self._record_bytes)
         if len(raw) < wanted:
@@ -107,17 +129,21 @@ class _File:
         return (digital - self._digital_low[signals, None]) * self._gain[signals, None] + self._low[signals, None]
 
     def records_after_gaps(self) -> list[int]:
-        """Each record of an EDF+ begins its annotations with its own onset."""
+        """Return the numbers of the records that do not begin where the one before ended.
+
+        Only EDF+ can show this: each of its records begins its annotations with its own onset.
+        """
         if not self.notes:
             return []
         first = self._start_byte + self._offsets[self.notes[0]]
         with self._path.open("rb") as file:
             texts = (os.pread(file.fileno(), 32, first + r * self._record_bytes) for r in range(self.records))
             stamps = [re.match(rb"[+-]\d+(?:\.(\d+))?", text) for text in texts]
-        gaps_s = np.abs(np.diff([float(stamp[0]) if stamp else np.nan for stamp in stamps]) - self.record_s)
+        onsets_s = [float(stamp[0]) if stamp else np.nan for stamp in stamps]
+        gaps_s = np.abs(np.diff(onsets_s) - self.record_s)
         least_s = _LEAST_PAUSE_S
-        if self.head[193:197] == b"DF+D":
-            # Only rounding is excused, where the onsets have fewer decimals than a record's duration needs.
+        if self.head[_VARIANT] == b"DF+D":
+            # Here every gap counts, except the rounding of onsets that have fewer decimals than the duration needs.
             decimals = max((len(stamp[1] or b"") for stamp in stamps if stamp), default=0)
             rounded = abs(round(self.record_s, decimals) - self.record_s) > _LEAST_GAP_S
             least_s = 1.01 * 10.0**-decimals if rounded else _LEAST_GAP_S
@@ -125,23 +151,28 @@ class _File:
 
 
 def read_edf(path: Path, origin: str, hints: Hints) -> Contents:
+    """Read the header of an EDF or BDF file, and return the signals that are at the rate of its EEG."""
     file = _File(path, origin)
     signals, length = _choose(file, origin, hints)
     labels, units = [file.labels[k] for k in signals], [file.units[k] for k in signals]
+    breaks = {record * length: BREAK for record in file.records_after_gaps()}
     return Contents(
-        "BDF" if file.width == 3 else "EDF",
-        labels,
-        units,
-        length / file.record_s,
-        file.records * length,
-        partial(file.read, signals, length),
-        gaps=dict.fromkeys((record * length for record in file.records_after_gaps()), BREAK) | _pauses(file, length),
+        format="BDF" if file.width == 3 else "EDF",
+        labels=labels,
+        units=units,
+        rate_hz=length / file.record_s,
+        samples=file.records * length,
+        read=partial(file.read, signals, length),
+        gaps=breaks | _pauses(file, length),
         flag_row=invented_flag(labels),
     )
 
 
 def _choose(file: _File, origin: str, hints: Hints) -> tuple[list[int], int]:
-    """The signals at the rate of the EEG, or all if `--channels` names all, and the EEG's samples in a record."""
+    """Return the signals to read, and how many samples of EEG a record holds.
+
+    The signals are those at the rate of the EEG, or all of them if `--channels` names all.
+    """
     signals = [k for k in range(len(file.labels)) if k not in file.notes]
     for every in (signals, list(range(len(file.labels)))):
         if hints.channels and len(hints.channels) == len(every):
@@ -154,17 +185,22 @@ def _choose(file: _File, origin: str, hints: Hints) -> tuple[list[int], int]:
     named_sites = [k for k in signals if derivation(file.labels[k])]
     inputs = [signals[k] for k in unnamed_inputs([file.labels[k] for k in signals])]
     fast = [k for k in signals if file.lengths[k] / file.record_s >= MIN_RATE_HZ]
-    length = Counter(file.lengths[k] for k in named_sites or inputs or fast or signals).most_common(1)[0][0]
+    likeliest = named_sites or inputs or fast or signals
+    length, _ = Counter(file.lengths[k] for k in likeliest).most_common(1)[0]
     if others := [file.labels[k] for k in named_sites if file.lengths[k] != length]:
         log.warning("%s: ignoring %s, at another rate than the other electrodes", origin, listed(others))
     return [k for k in signals if file.lengths[k] == length], length
 
 
 def _pauses(file: _File, length: int) -> dict[int, int]:
-    """Emotiv's programs write no EDF+, but keep whole seconds in a signal of their own."""
+    """Return the breaks in a file from Emotiv's programs, which write no EDF+ but keep whole seconds in a signal."""
     if "TIME_STAMP_s" not in file.labels:
         return {}
-    signal, total, size = [file.labels.index("TIME_STAMP_s")], file.records * length, 256 * length
+    signal = [file.labels.index("TIME_STAMP_s")]
+    total = file.records * length
+    size = 256 * length  # Reading 256 records at a time bounds the memory.
     blocks = [file.read(signal, length, at, min(at + size, total))[0] for at in range(0, total, size)]
     steps_s = np.diff(np.concatenate([[], *blocks]))
-    return dict.fromkeys((np.flatnonzero(np.abs(steps_s) > 1.5 * _LEAST_PAUSE_S) + 1).tolist(), BREAK)
+    # Whole seconds step by 1 with nothing lost, so a pause is a step of 2 or more.
+    after_pauses = np.flatnonzero(np.abs(steps_s) > 1.5 * _LEAST_PAUSE_S) + 1
+    return dict.fromkeys(after_pauses.tolist(), BREAK)

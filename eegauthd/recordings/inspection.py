@@ -1,4 +1,4 @@
-"""What a recording holds."""
+"""The report of `eegauthd inspect`: how a recording is understood, and what is wrong with it."""
 
 import warnings
 from typing import Any
@@ -12,9 +12,14 @@ _RAIL_MARGIN = 5e-4  # of the amplifier's range; a Cyton's lower rail is -187500
 
 
 def inspect(recording: Recording) -> dict[str, Any]:
+    """Read a recording through, and return its layout, length, breaks, losses, median levels and warnings.
+
+    The result can be written as JSON. `breaks` are sample numbers, and `lost` is a number of samples.
+    """
     layout = recording.layout
     montage = layout.montage
-    stride = -(-recording.samples * len(montage.channels) // _MOST_VALUES)
+    values = recording.samples * len(montage.channels)
+    stride = -(-values // _MOST_VALUES)  # rounded up
     kept, invented = [], 0
     for block, flags in recording.stored():
         kept.append(block[:, ~flags][:, ::stride].copy())
@@ -22,7 +27,8 @@ def inspect(recording: Recording) -> dict[str, Any]:
     medians = {}
     with warnings.catch_warnings(action="ignore"):  # of a channel that is all NaN
         for name in layout.columns:
-            median = np.nanmedian(np.concatenate([block[montage.channels.index(name)] for block in kept]))
+            row = montage.channels.index(name)
+            median = np.nanmedian(np.concatenate([block[row] for block in kept]))
             medians[name] = round(float(median), 3) if np.isfinite(median) else None
     second = round(montage.rate_hz)
     breaks = sorted(at for at, lost in recording.gaps.items() if lost >= second)
@@ -55,4 +61,6 @@ def _range_warnings(medians: dict[str, float | None], rails_uv: tuple[float, flo
     railed = [name for name, level in levels.items() if min(abs(level - low), abs(level - high)) < margin]
     beyond = [name for name, level in levels.items() if not low - margin <= level <= high + margin]
     notes = [f"{', '.join(railed)} are railed, as when an electrode has no contact"] if railed else []
-    return notes + ([f"{', '.join(beyond)} lie beyond the headset's range; was it at another gain?"] if beyond else [])
+    if beyond:
+        notes.append(f"{', '.join(beyond)} lie beyond the headset's range; was it at another gain?")
+    return notes

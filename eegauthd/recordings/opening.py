@@ -1,4 +1,7 @@
-"""Opening a recording of any kind. Its first bytes decide the reader, and its name only where they cannot."""
+"""Opening a recording of any format.
+
+The file's first bytes decide which reader gets it. Its name is used only where they do not tell.
+"""
 
 import math
 from dataclasses import replace
@@ -26,6 +29,7 @@ _UNREAD = {
 
 
 def _contents(path: Path, origin: str, hints: Hints) -> Contents:
+    """Hand the file to the reader of its format. A new format needs a branch here that returns `Contents`."""
     with path.open("rb") as file:
         head = file.read(256)
     suffix = path.suffix.lower()
@@ -35,6 +39,7 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
         unpacked = Unpacked(path, origin)
         inner = _contents(unpacked.path, origin, hints)
 
+        # The default argument keeps the unpacked file on disk for as long as this function can be called.
         def read(start: int, stop: int, _keep: Unpacked = unpacked) -> np.ndarray:
             return inner.read(start, stop)
 
@@ -50,7 +55,8 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
 
         return read_through_mne(path, origin)
     for marks, kind in _UNREAD.items():
-        if head.startswith(marks) and (b"\0" in head or b"\n" not in head):
+        is_binary = b"\0" in head or b"\n" not in head
+        if head.startswith(marks) and is_binary:
             raise Refusal(f"{origin} is {kind}, which is not read", "export the EEG as EDF or as a CSV table")
     if suffix in (".eeg", ".vmrk", ".fdt"):
         main = path.with_suffix(".set" if suffix == ".fdt" else ".vhdr")
@@ -66,6 +72,11 @@ def _contents(path: Path, origin: str, hints: Hints) -> Contents:
 def open_recording(
     path: str | Path, hints: Hints | None = None, start_s: float = 0, duration_s: float | None = None
 ) -> Recording:
+    """Open a recording, or the part of it that begins at `start_s` and lasts `duration_s`.
+
+    This settles its electrodes, rate, unit and gaps, and raises a Refusal if any of them is unclear or implausible. The
+    samples are read later, through the methods of the result.
+    """
     origin, hints = str(path), hints or Hints()
     hints.check()
     try:
@@ -86,7 +97,9 @@ def open_recording(
         raise Refusal(f"--duration {duration_s:g} selects nothing", "give a positive number of seconds")
     start = round(start_s * rate_hz)
     stop = contents.samples if duration_s is None else min(contents.samples, start + round(duration_s * rate_hz))
-    recording = Recording(origin, contents, layout, layout.scale(origin, contents.units, hints.unit), start, stop)
+    scale = layout.scale(origin, contents.units, hints.unit)
+    recording = Recording(origin, contents, layout, scale, start, stop)
+    # The first block that is not flat settles whether the unit is plausible.
     for block, _ in recording.stored():
         if check_amplitude(origin, block, assumed=layout.assumes_unit(contents.units, hints.unit)):
             break

@@ -8,29 +8,29 @@ import numpy as np
 
 from eegauthd.headsets.layout import Layout
 
-BLOCK_S = 8
+BLOCK_S = 8  # how much is read at a time
 MAX_SAMPLES = 2**31
-BREAK = MAX_SAMPLES  # The samples lost in a gap that ends trust, whatever its true length.
+BREAK = MAX_SAMPLES  # Stands for the number of lost samples in a gap that must end trust, whatever its true length.
 
 
 @dataclass(frozen=True)
 class Clock:
-    """What a file says of when its samples were taken."""
+    """The timestamps that a file gives its samples, in the file's own unit and epoch."""
 
-    stamps: np.ndarray  # one for each sample; NaN where it is missing
-    units: float | None = None  # of the stamps in a second, if the file says
+    stamps: np.ndarray  # `(n_times,)`, NaN where one is missing
+    units: float | None = None  # how many of the stamps' unit make a second, if the file says
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What a reader found, before any meaning is given to it."""
+    """What a format's reader found in a file, before its columns are matched to electrodes or scaled."""
 
     format: str
     labels: Sequence[str]  # empty strings where the file names no electrode
     units: Sequence[str]
     rate_hz: float | None  # as the file declares it
     samples: int
-    read: Callable[[int, int], np.ndarray]  # (start, stop) -> columns x samples, in `units`
+    read: Callable[[int, int], np.ndarray]  # (start, stop) -> `(n_columns, n_times)`, in `units`
     gaps: Mapping[int, int] = field(default_factory=dict)  # index of a sample -> how many were lost just before it
     clock: Clock | None = None
     flag_row: int | None = None  # the row of `read` that is not zero for samples that the software made up
@@ -38,29 +38,40 @@ class Contents:
 
 @dataclass(frozen=True)
 class Recording:
-    origin: str
+    """A file's contents with their layout, limited to the samples from `start` up to `stop`."""
+
+    origin: str  # the file's name in messages
     contents: Contents
     layout: Layout
-    scale: np.ndarray  # to microvolts, a row for each channel of the montage
+    scale: np.ndarray  # `(n_channels, 1)`, the factors to microvolts
     start: int
     stop: int
 
     @property
     def samples(self) -> int:
+        """The number of samples of each channel in the selected part. Lost samples are not counted."""
         return self.stop - self.start
 
     @property
     def seconds(self) -> float:
+        """The duration of the selected samples at the nominal rate, without pauses and losses."""
         return self.samples / self.layout.montage.rate_hz
 
     @property
     def gaps(self) -> dict[int, int]:
-        """Those within the selected part. None counts as more than a second, which is enough to end trust."""
+        """The gaps in the selected part, as a sample's index in the file and the number lost just before it.
+
+        No gap counts as more than a second of samples, which is enough to end trust.
+        """
         second = round(self.layout.montage.rate_hz)
         return {at: min(lost, second) for at, lost in self.contents.gaps.items() if self.start < at < self.stop}
 
     def stored(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Blocks of all that the file holds: channels x samples in microvolts, and which samples were made up."""
+        """Yield the selected part in blocks, just as the file holds it, without regard to gaps.
+
+        Each block is the signal, with shape `(n_channels, n_times)` in microvolts, and a mask of shape `(n_times,)`
+        that is True for the samples that the recording software made up.
+        """
         size = BLOCK_S * round(self.layout.montage.rate_hz)
         for first in range(self.start, self.stop, size):
             block = self.contents.read(first, min(first + size, self.stop))
@@ -69,13 +80,19 @@ class Recording:
             yield self.layout.select(block) * self.scale, np.abs(flags) > 0.5
 
     def blocks(self) -> Iterator[tuple[np.ndarray, int]]:
-        """The montage's channels x samples in microvolts, and how many samples to count as lost before them."""
-        gaps, first, lost = self.gaps, self.start, 0
+        """Yield unbroken stretches of signal for the engine, each with the number of samples lost before it.
+
+        A stretch has shape `(n_channels, n_times)` in microvolts. Made-up samples are left out and counted as lost.
+        """
+        gaps = self.gaps
         gap_starts = np.array(sorted(gaps), int)
+        first, lost = self.start, 0
         for samples, invented in self.stored():
             end = first + len(invented)
-            inside = gap_starts[slice(*np.searchsorted(gap_starts, [first, end]))] - first
-            cuts = {0, *inside.tolist(), *(np.flatnonzero(np.diff(invented)) + 1).tolist(), len(invented)}
+            low, high = np.searchsorted(gap_starts, [first, end])
+            at_gaps = gap_starts[low:high] - first
+            at_flag_changes = np.flatnonzero(np.diff(invented)) + 1
+            cuts = {0, *at_gaps.tolist(), *at_flag_changes.tolist(), len(invented)}
             for left, right in pairwise(sorted(cuts)):
                 lost += gaps.get(first + left, 0)
                 if invented[left]:
@@ -86,5 +103,8 @@ class Recording:
             first = end
 
     def signal(self) -> np.ndarray:
-        """The whole part as one array, with NaN for samples that were made up."""
+        """Return the whole selected part, with shape `(n_channels, n_times)` in microvolts.
+
+        Made-up samples are NaN. Gaps are not marked.
+        """
         return np.hstack([np.where(invented, np.nan, samples) for samples, invented in self.stored()])

@@ -19,6 +19,7 @@ MAX_UNPACKED_BYTES = 4 << 30
 
 @contextlib.contextmanager
 def _writing(origin: str) -> Iterator[None]:
+    """Turn a failure to write to the temporary space into a Refusal."""
     try:
         yield
     except OSError as error:
@@ -29,7 +30,7 @@ def _writing(origin: str) -> Iterator[None]:
 
 
 def _write_all(file: IO[bytes], content: bytes) -> None:
-    """The file is unbuffered, so that a full disk shows here and not at some later read."""
+    """Write all the content to an unbuffered file, so that a full disk shows here and not at a later read."""
     rest = memoryview(content)
     while rest:
         rest = rest[file.write(rest) :]
@@ -58,7 +59,7 @@ class Unpacked:
 
 
 class Spool:
-    """Rows of numbers in an unnamed file."""
+    """A growing table of float64 in an unnamed temporary file, with one row for each sample."""
 
     def __init__(self, columns: int, origin: str) -> None:
         with _writing(origin):
@@ -68,12 +69,14 @@ class Spool:
         self.rows = 0
 
     def append(self, rows: np.ndarray) -> None:
+        """Add rows, of shape `(n_times, n_columns)`, at the end. Call it only before the first `read`."""
         with _writing(self._origin):
             _write_all(self._file, np.asarray(rows, np.float64).tobytes())
         self.rows += len(rows)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Columns x rows."""
-        self._file.seek(8 * self._columns * start)
+        """Return the rows from `start` up to `stop`, transposed to shape `(n_columns, n_times)`."""
+        row_bytes = np.dtype(np.float64).itemsize * self._columns
+        self._file.seek(row_bytes * start)
         values = np.fromfile(self._file, np.float64, self._columns * (stop - start))
         return values.reshape(stop - start, self._columns).T

@@ -17,24 +17,30 @@ _CLOCK_LAPS_S = (3600, 12 * 3600, 24 * 3600)
 
 
 def cells(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Split each line into its cells, without quotes or surrounding spaces. A line that cannot be split has none."""
     for line in lines:
         text = line.strip("\x1a\0\r\n")
+        if delimiter == " ":
+            text = text.strip()
         try:
-            row = next(
-                csv.reader([text.strip() if delimiter == " " else text], delimiter=delimiter, skipinitialspace=True)
-            )
+            row = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
         except (csv.Error, StopIteration):
             row = []
         yield [cell.strip() for cell in row]
 
 
 def is_blank(row: list[str]) -> bool:
-    """Or a comment. A spreadsheet's #VALUE! or #N/A is a cell."""
-    return not any(row) or (row[0].startswith(("%", "#")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row[0]))
+    """Return whether a row is empty or a comment. A spreadsheet's error, such as `#VALUE!`, is no comment."""
+    if not any(row):
+        return True
+    return row[0].startswith(("%", "#")) and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", row[0])
 
 
 def number(cell: str, decimal: str) -> float:
-    """NaN for a missing value. Raises ValueError for anything else that is no number."""
+    """Read a cell as a number whose decimal mark is `decimal`. Thousands may be grouped.
+
+    A missing value gives NaN. Anything else that is not a number raises ValueError.
+    """
     text = cell.strip()
     if text.lower() in _MISSING:
         return float("nan")
@@ -45,13 +51,15 @@ def number(cell: str, decimal: str) -> float:
 
 
 def is_clock(cell: str) -> bool:
+    """Return whether a cell is a time of day, with or without a date."""
     return bool(_CLOCK.fullmatch(cell))
 
 
 def clock_seconds(cell: str) -> float:
-    """Seconds into the day of `12:00:53.329` or `2021-01-01 10:00:00`.
+    """Return the seconds into the day of a cell such as `12:00:53.329` or `2021-01-01 10:00:00`.
 
-    Only steps between samples matter, so the date is passed over, and with it the order of its day and month.
+    Only the steps between samples matter, so the date is ignored, and the order of its day and month need not be known.
+    A missing value gives NaN, and other text raises ValueError.
     """
     text = cell.strip().strip('"')
     if text.lower() in _MISSING:
@@ -67,7 +75,10 @@ def clock_seconds(cell: str) -> float:
 
 
 def unwrapped(clock_s: np.ndarray) -> np.ndarray:
-    """Times of day that go on rising past midnight."""
+    """Make times of day go on rising where the clock starts again, as at midnight.
+
+    `clock_s` and the result have shape `(n_times,)` and are in seconds.
+    """
     steps = np.diff(clock_s, prepend=clock_s[:1])
     laps_s = sum(lap * (np.abs(steps + lap) <= 1) for lap in _CLOCK_LAPS_S)
     return clock_s + np.cumsum(laps_s)

@@ -1,4 +1,4 @@
-"""Which columns of a table may be EEG, which is time, and what the table says of their rate and unit."""
+"""Deciding which columns of a table may be EEG and which is time, and what the table says of rate and unit."""
 
 import re
 from dataclasses import dataclass
@@ -23,10 +23,16 @@ _RATE = re.compile(
 _MARKER_NAME = re.compile(r"markers?\d*|triggers?|events?", re.I)
 _UNIT_IN_LABEL = re.compile(r"(?:[(\[]([^()\[\]]+)[)\]]|[ _](\wv))$", re.I)
 _UNITS_A_SECOND = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e3, "msec": 1e3, "us": 1e6, "\xb5s": 1e6, "ns": 1e9}
+# An unnamed column is Unix time only if its first rows span less than this share of their value,
+_MAX_UNIX_SPAN = 1e-3
+# and is elapsed time only if its step is within this share of the sampling period.
+_PERIOD_TOLERANCE = 0.3
 
 
 @dataclass(frozen=True)
 class Columns:
+    """The role of each column of a table. Columns are counted from 0."""
+
     format: str
     signals: list[int]  # the columns that `labels`, `units` and `--channels` describe
     labels: list[str]
@@ -34,13 +40,14 @@ class Columns:
     needed: list[int]  # those of them that are read; the rest may hold text
     rate_hz: float | None
     time: list[int]  # none, one, or Emotiv's two: seconds and milliseconds
-    time_units: float | None  # in a second, if the table says
-    flag: int | None  # of samples that the software made up
-    counter: int | None
-    interleaved: bool
+    time_units: float | None  # how many of the time's unit make a second, if the table says
+    flag: int | None  # the column that marks samples that the software made up
+    counter: int | None  # the column of a Cyton's packet counter
+    interleaved: bool  # True if a row without EEG is some other reading, and not a missing sample
 
 
 def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
+    """Give each column its role, from the program that wrote the table, its header, its values and `hints`."""
     header, count = aligned_header(shape), max(shape.width, shape.filled_width)
     if header is None:
         if len(hints.channels or ()) not in (count, shape.filled_width):
@@ -61,7 +68,7 @@ def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
     if not (maker or any(header)):
         # With no header the user can only count columns, so messages and `--channels` must count all of them.
         inputs, signals = signals, list(range(shape.filled_width))
-        labels = ["" if k in inputs else "time" if k in time else "counter" for k in range(len(header))]
+        labels = [_stand_in_label(k, inputs, time) for k in range(len(header))]
         if hints.channels:
             skips_none = "-" not in hints.channels
             signals = _as_named(shape, header, inputs if skips_none else signals, [], hints.channels, origin)
@@ -71,48 +78,68 @@ def find_columns(shape: Shape, hints: Hints, origin: str) -> Columns:
     time = [k for k in time if k not in needed]
     units = ["uV" if maker else _unit(shape, header, k) for k in signals]
     return Columns(
-        known.format,
-        signals,
-        [labels[k] for k in signals],
-        units,
-        needed,
-        rate_hz,
-        time,
-        _time_units(shape, header, time),
-        invented_flag(header),
-        known.counter,
-        known.interleaved,
+        format=known.format,
+        signals=signals,
+        labels=[labels[k] for k in signals],
+        units=units,
+        needed=needed,
+        rate_hz=rate_hz,
+        time=time,
+        time_units=_time_units(shape, header, time),
+        flag=invented_flag(header),
+        counter=known.counter,
+        interleaved=known.interleaved,
     )
 
 
+def _stand_in_label(column: int, inputs: list[int], time: list[int]) -> str:
+    """Label a column of a table without a header, so that only the amplifier's inputs are left unnamed."""
+    if column in inputs:
+        return ""
+    return "time" if column in time else "counter"
+
+
 def _stated_rate(preamble: str) -> float | None:
+    """Return the rate in Hz that the text above the numbers states, as in `Sample rate = 250`."""
     stated = _RATE.search(preamble)
-    return float(stated["hz"].replace(",", ".")) * (1000 if stated["kilo"] else 1) if stated else None
+    if not stated:
+        return None
+    rate = float(stated["hz"].replace(",", "."))
+    return 1000 * rate if stated["kilo"] else rate
 
 
 def _time(shape: Shape, header: list[str], rate_hz: float | None) -> list[int]:
-    """The column that is named as time, or else one without a name that can be nothing else."""
+    """Return the column that is named as time, or else an unnamed one that can be nothing else, as a list.
+
+    The list is empty if there is none, and has two columns for Emotiv's seconds and milliseconds.
+    """
     names = [name.lower() for name in header]
     if "time_stamp_s" in names and "time_stamp_ms" in names:
         return [names.index("time_stamp_s"), names.index("time_stamp_ms")]
 
     def keeps_time(column: int) -> bool:
         values = shape.values(column)
-        if shape.is_clock(column) or (len(values) and unix_units(values[0]) and np.diff(values).mean() >= 0):
-            return bool(np.ptp(values) <= 1e-3 * values[0] or shape.is_clock(column))
+        if shape.is_clock(column):
+            return True
+        if len(values) and unix_units(values[0]) and np.diff(values).mean() >= 0:
+            return bool(np.ptp(values) <= _MAX_UNIX_SPAN * values[0])
         if not (rate_hz and shape.rises(column)) or shape.counts(column):
             return False
-        return any(abs(np.median(np.diff(values)) * rate_hz / units - 1) < 0.3 for units in (1, 1e3))
+        units_a_second = np.median(np.diff(values)) * rate_hz
+        return any(abs(units_a_second / units - 1) < _PERIOD_TOLERANCE for units in (1, 1e3))
 
-    found = [
-        k for k, name in enumerate(header) if TIME_NAME.fullmatch(name) and 2 * len(shape.values(k)) > len(shape.sample)
-    ]
+    def is_mostly_filled(column: int) -> bool:
+        return 2 * len(shape.values(column)) > len(shape.sample)
+
+    found = [k for k, name in enumerate(header) if TIME_NAME.fullmatch(name) and is_mostly_filled(k)]
     found += [k for k, name in enumerate(header) if not name and len(shape.values(k)) > 1 and keeps_time(k)]
     # A spreadsheet shows Unix time as 1.6E+09, and saves it so. Another column may have survived.
-    return ([k for k in found if np.ptp(shape.values(k))] or found)[:1]
+    changing = [k for k in found if np.ptp(shape.values(k))]
+    return (changing or found)[:1]
 
 
 def _time_units(shape: Shape, header: list[str], time: list[int]) -> float | None:
+    """Return how many of the time column's unit make a second, or None if its name does not say."""
     if len(time) != 1 or shape.is_clock(time[0]):
         return 1.0
     named = TIME_NAME.fullmatch(header[time[0]])
@@ -164,19 +191,23 @@ def _as_named(
 
 
 def _needed(signals: list[int], labels: list[str], hints: Hints) -> list[int]:
+    """Return the signals that must be parsed as numbers. The others are skipped, and may hold text."""
     if hints.channels:
         return [k for k, name in zip(signals, hints.channels, strict=True) if name != "-"]
     return [k for k in signals if not is_auxiliary(labels[k])]
 
 
 def _unit(shape: Shape, header: list[str], column: int) -> str:
-    """From the label, as in `Fz (uV)`, or from a row of units."""
+    """Return a column's unit from its label, as in `Fz (uV)`, or from a row of units. It is empty if there is none."""
     in_label = _UNIT_IN_LABEL.search(header[column])
     # The row of units is written like the header, so it lacks a first cell if that does.
     is_shifted = any(shape.header_row[:1]) and not header[0]
     place = column - is_shifted
     in_row = shape.units_row[place] if 0 <= place < len(shape.units_row) else ""
-    found = (in_label[1] or in_label[2] if in_label else "", in_row)
-    return next(
-        (unit for unit in found if (microvolts_in(unit) and not unit.lstrip("-").isdigit()) or is_count(unit)), ""
-    )
+    from_label = (in_label[1] or in_label[2]) if in_label else ""
+    for unit in (from_label, in_row):
+        # In a stream, a bare number such as -6 is a power of ten. In a table it is no unit.
+        is_voltage = microvolts_in(unit) and not unit.lstrip("-").isdigit()
+        if is_voltage or is_count(unit):
+            return unit
+    return ""

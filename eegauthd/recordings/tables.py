@@ -19,9 +19,9 @@ from eegauthd.recordings.table_columns import Columns, find_columns
 from eegauthd.recordings.table_shape import HEAD_LINES, Shape, find_shape
 from eegauthd.textfiles import open_table
 
-_MAX_LINE = 1 << 16
+_MAX_LINE = 1 << 16  # characters
 _BLOCK_LINES = 2048
-_COUNTER_MODULUS = 256
+_COUNTER_MODULUS = 256  # A Cyton's counter is one byte.
 
 
 def _lines(file: TextIO, origin: str) -> Iterator[str]:
@@ -32,6 +32,7 @@ def _lines(file: TextIO, origin: str) -> Iterator[str]:
 
 
 def read_table(path: Path, origin: str, hints: Hints) -> Contents:
+    """Parse a text table into temporary space, and return its signals, timestamps and counted losses."""
     with open_table(path) as file:
         shape = find_shape(list(islice(_lines(file, origin), HEAD_LINES)), origin)
     if (width := max(shape.width, shape.filled_width)) > MAX_COLUMNS:
@@ -39,10 +40,13 @@ def read_table(path: Path, origin: str, hints: Hints) -> Contents:
     columns = find_columns(shape, hints, origin)
     parser = _Parser(shape, columns, origin, time_is_optional=bool(hints.rate_hz))
     # The spool has a column for each signal, and a last one for the flag of samples that were made up.
-    spool, places = Spool(len(columns.signals) + 1, origin), [columns.signals.index(k) for k in columns.needed]
+    spool = Spool(len(columns.signals) + 1, origin)
+    places = [columns.signals.index(k) for k in columns.needed]
+    # The time and the counter stay in memory, because they are judged as a whole.
     kept: dict[int, list[np.ndarray]] = {k: [] for k in (*columns.time, columns.counter) if k is not None}
     with open_table(path) as file, progress_bar(f"Reading {path.name}", path.stat().st_size) as advance:
-        lines, done = islice(_lines(file, origin), shape.first_line, None), shape.first_line
+        lines = islice(_lines(file, origin), shape.first_line, None)
+        done = shape.first_line
         while block := list(islice(lines, _BLOCK_LINES)):
             parsed = parser.parse(block, done)
             rows = np.zeros((len(parsed), len(columns.signals) + 1))
@@ -78,11 +82,16 @@ def _clock(shape: Shape, columns: Columns, values: dict[int, np.ndarray]) -> Clo
 
 
 def _skipped(counters: np.ndarray) -> dict[int, int]:
-    """The losses that a Cyton's counter shows. It steps by 2 with a Daisy. One that behaves otherwise is not used."""
+    """Return the losses that a Cyton's counter shows, as a sample's index and the number lost just before it.
+
+    `counters` has shape `(n_times,)`. It steps by 1, or by 2 with a Daisy. A counter that behaves otherwise is not
+    used.
+    """
     if len(counters) < 2 or not np.isin(counters, range(_COUNTER_MODULUS)).all():
         return {}
     steps = np.diff(counters).astype(int)
-    if counters.max() >= _COUNTER_MODULUS - 2:  # Some versions of the GUI start again sooner.
+    # Unwrap only a counter that reaches its top, because some versions of the GUI start again sooner.
+    if counters.max() >= _COUNTER_MODULUS - 2:
         steps = (steps + _COUNTER_MODULUS // 2) % _COUNTER_MODULUS - _COUNTER_MODULUS // 2
     step = next((step for step in (1, 2) if (steps == step).mean() > 0.5), None)
     # A Daisy on a poor link joins halves of different samples, so its counter repeats and steps back.
@@ -92,7 +101,7 @@ def _skipped(counters: np.ndarray) -> dict[int, int]:
 
 
 class _Parser:
-    """Lines to an array of rows x `wanted` columns."""
+    """Turns lines of text into numbers, for the columns that are listed in `wanted`."""
 
     def __init__(self, shape: Shape, columns: Columns, origin: str, time_is_optional: bool) -> None:
         self._shape, self._columns, self._origin = shape, columns, origin
@@ -105,6 +114,11 @@ class _Parser:
         self._sampled = {k for row in sampled for k, cell in enumerate(row) if cell}
 
     def parse(self, block: list[str], lines_before: int) -> np.ndarray:
+        """Return the samples in a block of lines, with shape `(n_times, n_wanted)`, in the table's own units.
+
+        NumPy's fast reader is tried first. A block that it cannot read is parsed cell by cell, which skips rows that
+        are not samples and can name a faulty line. `lines_before` is the number of lines above the block.
+        """
         shape, complete = self._shape, block[-1].endswith("\n")
         if shape.decimal == "." and complete and self.wanted:
             with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
@@ -127,7 +141,7 @@ class _Parser:
         return any(row[k] for k in self._columns.needed if k < len(row))
 
     def _is_event(self, row: list[str]) -> bool:
-        """A row without EEG that holds some other reading. One that holds nothing else is a missing sample."""
+        """Return whether a row has no EEG but some other reading. A row with neither is a missing sample."""
         if self._has_signal(row):
             return False
         return self._columns.interleaved or any(cell and k not in self._sampled for k, cell in enumerate(row))

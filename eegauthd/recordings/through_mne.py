@@ -20,12 +20,16 @@ _BREAK = re.compile(r"new segment.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.
 
 
 def _claimed(header: str, key: str) -> int:
+    """Return the number that a BrainVision header gives for a key, or 0 if it gives none."""
     match = re.search(rf"^{key}\s*=\s*(\d+)", header, re.M | re.I)
     return int(match[1]) if match else 0
 
 
 def _check_parts(path: Path, origin: str) -> None:
-    """A BrainVision header names its other two files, so renaming the three breaks it."""
+    """Refuse a BrainVision recording whose data file is missing or whose files were renamed.
+
+    The header names its other two files, so renaming the three breaks it.
+    """
     header = path.read_bytes()
     for part in (path, path.with_suffix(".vmrk")):
         if part.is_file() and encoding_of(part).startswith(("utf-16", "utf-32")):
@@ -47,6 +51,7 @@ def _check_parts(path: Path, origin: str) -> None:
 
 
 def read_through_mne(path: Path, origin: str) -> Contents:
+    """Open a BrainVision, FIF or EEGLAB file with MNE, and return its channels and its marked breaks."""
     kind = FORMATS[path.suffix.lower()]
     try:
         import mne
@@ -89,6 +94,7 @@ def read_through_mne(path: Path, origin: str) -> Contents:
 
     rate_hz, notes = raw.info["sfreq"], raw.annotations
     onsets_s = [s for s, text in zip(notes.onset, notes.description, strict=True) if _BREAK.fullmatch(text)]
-    # EEGLAB puts its boundary halfway between two samples.
-    breaks = dict.fromkeys((int((onset_s - raw.first_time) * rate_hz + 0.75) for onset_s in onsets_s), BREAK)
+    # EEGLAB puts its boundary halfway between two samples, and the others put it on the later one. Adding 0.75 before
+    # rounding down gives the later sample in both cases.
+    breaks = {int((onset_s - raw.first_time) * rate_hz + 0.75): BREAK for onset_s in onsets_s}
     return Contents(kind, raw.ch_names, units, rate_hz, int(raw.n_times), read, breaks, flag_row=flag_row)

@@ -1,4 +1,4 @@
-"""What a file's timestamps say: its sampling rate, and where it paused or lost samples."""
+"""Finding a file's sampling rate, pauses and lost samples from its timestamps."""
 
 import logging
 import math
@@ -14,8 +14,13 @@ from eegauthd.sources.continuity import Timestamps, unix_units
 log = logging.getLogger(__name__)
 
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 1600, 2000, 2048)
-_LEAST_STAMPS = 16
-_PAUSE_S = 1
+# Timestamps are used only if there are this many, and if this share of the samples have one.
+_LEAST_STAMPS, _LEAST_STAMPED_SHARE = 16, 0.9
+_PAUSE_S = 1  # A hole of this length ends trust.
+# A clock is steady if this share of its steps are below 1.5 typical steps, and none is below this part of one.
+_STEADY_SHARE, _SHORTEST_STEADY_STEP = 0.95, 0.6
+_MOST_LOSS = 0.05  # How far below the rate of `--device` a measured rate is put down to loss before other rates.
+_EXACT = 1e-4  # A measured rate with less uncertainty than this is not corrected towards that of `--device`.
 _CRYSTAL_ERROR = 0.008  # How far an amplifier may run from its nominal rate. An EPOC has been seen 0.7% slow.
 _MISMATCH = 0.15  # As for a live source. A link that loses less than this still has its declared rate.
 _BURST_S = 0.5  # By how much a stamp may be late with nothing lost: a Cyton behind a slow FTDI latency timer.
@@ -24,7 +29,12 @@ _DAYS = 1 / 86400  # A spreadsheet counts time in days.
 
 
 class _Timeline:
-    """Timestamps in seconds, with the samples that are known to be lost put back."""
+    """A file's timestamps, with its pauses cut out and the samples that are known to be lost put back.
+
+    `seconds` are the timestamps, and `counted` is the number of samples that a packet counter shows to be lost before
+    each. Both have shape `(n_times,)`. `steps` and the mask `pauses` have shape `(n_times - 1,)`. `tick_s` is the
+    clock's resolution if that is a second or coarser, and otherwise 0. `mean_hz` is the rate by least squares.
+    """
 
     def __init__(self, seconds: np.ndarray, counted: np.ndarray) -> None:
         self.seconds = seconds
@@ -39,30 +49,42 @@ class _Timeline:
         self.span_s = max(float(self._elapsed_s[-1]), 1e-9)
         # A line through all stamps is far less upset by jitter than one through the first and the last.
         centred = self._periods - self._periods.mean()
-        self.mean_hz = float(centred @ centred) / max(float(centred @ self._elapsed_s), 1e-9) or 1e-9
+        covariance = max(float(centred @ self._elapsed_s), 1e-9)
+        self.mean_hz = float(centred @ centred) / covariance or 1e-9
 
     def fits(self, rate_hz: float) -> bool:
-        """A counter may overstate the losses, so the time may lie anywhere between that with and that without them."""
+        """Return whether the time that the stamps span agrees with this rate.
+
+        A counter may overstate the losses, so the span may lie anywhere between that with them and that without them.
+        """
         slack_s = max(_BURST_S, self.tick_s)
         shortest_s = (1 - _MISMATCH) * np.count_nonzero(~self.pauses) / rate_hz - slack_s
-        return bool(shortest_s <= self.span_s <= (1 + _MISMATCH) * self._periods[-1] / rate_hz + slack_s)
+        longest_s = (1 + _MISMATCH) * self._periods[-1] / rate_hz + slack_s
+        return bool(shortest_s <= self.span_s <= longest_s)
 
     def steady_hz(self) -> float | None:
-        """The rate of a clock that ticks evenly except at holes. None if it is uneven."""
+        """Return the rate of a clock that ticks evenly except at holes, or None if it is uneven."""
         steps = self.steps[~self.pauses]
         typical_s = np.median(steps)
         regular = steps[steps < 1.5 * typical_s + _ROUNDING_S]
-        if not typical_s > 0 or steps.min() < min(0.6 * typical_s, typical_s - _ROUNDING_S) or steps.min() <= 0:
+        shortest_allowed_s = min(_SHORTEST_STEADY_STEP * typical_s, typical_s - _ROUNDING_S)
+        if not typical_s > 0 or steps.min() < shortest_allowed_s or steps.min() <= 0:
             return None
-        return float(1 / regular.mean()) if len(regular) > 0.95 * len(steps) else None
+        return float(1 / regular.mean()) if len(regular) > _STEADY_SHARE * len(steps) else None
 
     def uncertainty(self) -> float:
-        """Of `mean_hz`, as a share of it: how far the stamps stray to either side, over the time that they span."""
+        """Return the relative error that `mean_hz` may have.
+
+        It is how far the stamps stray to either side of an even pace, divided by the time that they span.
+        """
         return float(np.ptp(self._elapsed_s - self._periods / self.mean_hz)) / 2 / self.span_s
 
 
 def with_timing(contents: Contents, origin: str, hints: Hints) -> Contents:
-    """The contents with the rate and the gaps that their clock shows. A declared rate that it belies is refused."""
+    """Return the contents with the rate and the gaps that their timestamps show.
+
+    Contents without usable timestamps come back unchanged. A declared rate that the timestamps contradict is refused.
+    """
     known_hz = hints.rate_hz or contents.rate_hz
     if known_hz is not None and not (known_hz == 0 or MIN_RATE_HZ <= known_hz <= MAX_RATE_HZ):
         return contents
@@ -81,6 +103,7 @@ def with_timing(contents: Contents, origin: str, hints: Hints) -> Contents:
         )
     rate_hz = _rate(timeline, contents.rate_hz, origin, hints)
     lost = counted
+    # Short holes can be found only with a fine clock that runs at about this rate.
     if not timeline.tick_s and (timeline.fits(rate_hz) or _near(timeline.steady_hz() or 0, rate_hz, _MISMATCH)):
         lost = counted + Timestamps(rate_hz).lost(seconds - seconds[0], counted)
     lost[1:][timeline.pauses] = BREAK
@@ -94,20 +117,25 @@ def _near(found_hz: float, rate_hz: float, share: float) -> bool:
 
 
 def _in_seconds(clock: Clock, known_hz: float | None, origin: str) -> tuple[np.ndarray | None, bool]:
-    """The stamps, or None if they tell nothing, and whether their unit is certain."""
+    """Return the timestamps in seconds, with shape `(n_times,)`, and whether their unit is certain.
+
+    Missing stamps are interpolated. The first result is None if the stamps say nothing about time.
+    """
     valid = np.flatnonzero(np.isfinite(clock.stamps) & (np.abs(clock.stamps) < 1e20))
-    if len(valid) < max(_LEAST_STAMPS, 0.9 * len(clock.stamps)):
+    if len(valid) < max(_LEAST_STAMPS, _LEAST_STAMPED_SHARE * len(clock.stamps)):
         return None, False
     stamps = np.interp(np.arange(len(clock.stamps)), valid, clock.stamps[valid])
+    # The typical step is taken over many samples, because neighbours may share a stamp or come in a burst.
     reach = min(512, len(stamps) // 8)
     step = np.median(stamps[reach:] - stamps[:-reach]) / reach or (stamps[-1] - stamps[0]) / len(stamps)
     if not step > 0:
         return None, False
     if units := unix_units(stamps[0]) or clock.units:
         # A sender may stamp an XDF stream in milliseconds, which nothing in the file declares.
-        if not (known_hz and _near(step * known_hz, 1e3 * units, 0.5) and not unix_units(stamps[0])):
-            return stamps / units, True
-        return stamps / (1e3 * units), False
+        paced_in_milliseconds = known_hz and _near(step * known_hz, 1e3 * units, 0.5)
+        if paced_in_milliseconds and not unix_units(stamps[0]):
+            return stamps / (1e3 * units), False
+        return stamps / units, True
     if step == 1 and known_hz != 1000:  # That may as well be a sample number.
         return None, False
     # EEG's sampling periods in each unit do not overlap, so the step shows the unit.
@@ -121,7 +149,10 @@ def _in_seconds(clock: Clock, known_hz: float | None, origin: str) -> tuple[np.n
 
 
 def _are_milliseconds(step: float, known_hz: float | None, origin: str) -> bool:
-    """A step below 1 is in doubt: 0.5 is 2000 Hz in milliseconds, or a slow table of 2 Hz in seconds."""
+    """Decide whether timestamps with a step below 1 are in milliseconds, or refuse them as ambiguous.
+
+    A step of 0.5 is 2000 Hz in milliseconds, or a slow table of 2 Hz in seconds.
+    """
     if known_hz:
         return _near(1e3 / step, known_hz, 0.5)
     fast_hz = _steady_rate(1e3 / step)
@@ -135,6 +166,7 @@ def _are_milliseconds(step: float, known_hz: float | None, origin: str) -> bool:
 
 
 def _rate(timeline: _Timeline, declared_hz: float | None, origin: str, hints: Hints) -> float:
+    """Return the rate in Hz from `--rate`, else from the header if the timestamps agree, else from the timestamps."""
     steady_hz = timeline.steady_hz()
     measured = f"{steady_hz or timeline.mean_hz:.4g}"
     if hints.rate_hz:
@@ -158,18 +190,24 @@ def _rate(timeline: _Timeline, declared_hz: float | None, origin: str, hints: Hi
 
 
 def _steady_rate(measured_hz: float) -> float:
+    """Return the usual rate that a measured one is within a crystal's error of, or else the measured one."""
     nearest_hz = min(_USUAL_RATES_HZ, key=lambda usual: abs(math.log(usual / measured_hz)))
     return float(nearest_hz) if _near(measured_hz, nearest_hz, _CRYSTAL_ERROR) else round(measured_hz, 2)
 
 
 def _uneven_rate(timeline: _Timeline, origin: str, hints: Hints) -> float:
-    """Jitter blurs the measured rate, and loss lowers it. So it is used only where it leaves one choice."""
+    """Return the rate that uneven timestamps show, or refuse them if they leave more than one choice.
+
+    Jitter blurs the measured rate, and loss lowers it.
+    """
     measured_hz, doubt = timeline.mean_hz, timeline.uncertainty()
     usual = [float(rate) for rate in _USUAL_RATES_HZ if _near(measured_hz, rate, _CRYSTAL_ERROR + doubt)]
     device = hints.profile
     # A headset's own rate explains a slightly lower one by loss, unless the stamps are too exact for that.
-    if device and doubt > 1e-4 and -0.05 - doubt <= measured_hz / device.rate_hz - 1 <= _CRYSTAL_ERROR + doubt:
-        return device.rate_hz
+    if device and doubt > _EXACT:
+        excess = measured_hz / device.rate_hz - 1
+        if -_MOST_LOSS - doubt <= excess <= _CRYSTAL_ERROR + doubt:
+            return device.rate_hz
     if len(usual) == 1 and not _loses_samples(timeline, usual[0]):
         return usual[0]
     if not usual and doubt < _CRYSTAL_ERROR / 4 and not _loses_samples(timeline, measured_hz):
@@ -184,7 +222,7 @@ def _uneven_rate(timeline: _Timeline, origin: str, hints: Hints) -> float:
 
 
 def _loses_samples(timeline: _Timeline, rate_hz: float) -> bool:
-    """True if enough is lost to make 256 Hz look like less."""
+    """Return whether so many samples are lost that the true rate may be higher than the measured one."""
     if timeline.tick_s:
         return False
     lost = Timestamps(rate_hz).lost(timeline.seconds - timeline.seconds[0])[1:]

@@ -28,10 +28,12 @@ class _Beginning(io.FileIO):
         self._size = size
 
     def readinto(self, buffer: Any) -> int | None:
+        """Fill the buffer as a file does, but never from beyond the first `size` bytes."""
         return super().readinto(memoryview(buffer)[: max(0, self._size - self.tell())])
 
 
 def read_xdf(path: Path, origin: str, hints: Hints) -> Contents:
+    """Choose the EEG stream of an XDF file, and return its columns with their raw timestamps."""
     found = outline(path, origin)
     stream = _choose(found.streams, origin, hints)
     if stream.columns > MAX_COLUMNS:
@@ -52,12 +54,17 @@ def read_xdf(path: Path, origin: str, hints: Hints) -> Contents:
 
 
 def _load(path: Path, size: int, stream: Stream, origin: str) -> tuple[Spool, np.ndarray]:
+    """Return a stream's samples in temporary space, and its timestamps in seconds with shape `(n_times,)`.
+
+    Only the first `size` bytes of the file are read.
+    """
     spool = Spool(stream.columns, origin)
     stamps: list[np.ndarray] = []
     refusals: list[Refusal] = []
 
     def divert(values: np.ndarray, times: np.ndarray, header: Any, _: int) -> tuple[np.ndarray, np.ndarray, Any]:
-        # pyxdf would take an exception here for damage, and carry on without these samples.
+        """Move a chunk's values `(n_times, n_columns)` and times `(n_times,)` out, and leave pyxdf an empty chunk."""
+        # A refusal is raised later. If it were raised here, pyxdf would treat it as damage and skip these samples.
         try:
             if not refusals:
                 spool.append(values)
@@ -80,7 +87,10 @@ def _load(path: Path, size: int, stream: Stream, origin: str) -> tuple[Spool, np
 
 
 def _choose(streams: list[Stream], origin: str, hints: Hints) -> Stream:
-    """A stream that the user names may have any type. Otherwise `EEG` is preferred to vaguer ones such as `Data`."""
+    """Return the one stream that holds raw EEG, or refuse a file with none or several.
+
+    A stream that the user names may have any type. Otherwise the type `EEG` is preferred to vaguer ones such as `Data`.
+    """
     listed = ", ".join(f"{s.number} {s.name:.40} ({s.kind:.20}, {s.columns} columns)" for s in streams[:8])
     named = [s for s in streams if hints.stream in (None, s.name, str(s.number))]
     if not named:
