@@ -10,23 +10,27 @@ from eegauthd.sources.liblsl import pylsl
 from eegauthd.sources.lsl_network import confine
 
 NETWORK_WARNING = "an LSL outlet listens on every interface, so anyone on your network can read this recording"
-# As in a recording of the OpenBCI GUI with a Cyton: a chunk's length, and what each one gains on the true pace.
-_GUI_CHUNK_S, _GUI_GAIN_S, _GUI_SCATTER_S = 0.04, 0.007, 0.007
+# These follow a recording of the OpenBCI GUI with a Cyton.
+_GUI_CHUNK_S = 0.04
+_GUI_GAIN_S = 0.007  # how far each chunk's stamps run further ahead of the true pace
+_GUI_SCATTER_S = 0.007
 _GUI_CHUNKS_A_BURST = 12
 
 
 @dataclass(frozen=True)
 class _Style:
+    """How one vendor's software names, labels and stamps its stream."""
+
     name: str
     source_id: str
-    before: tuple[str, ...] = ()
-    after: tuple[str, ...] = ()
+    before: tuple[str, ...] = ()  # the labels of the columns before the electrodes
+    after: tuple[str, ...] = ()  # and of those after them
     labelled: bool = True
     unix_time: bool = False
-    sibling: tuple[str, str] | None = None  # the end of its name, and its type
+    sibling: tuple[str, str] | None = None  # a second stream's name (empty for the same name) and type
     kind: str = "EEG"
     units_a_second: int = 1  # of its timestamps
-    bursty: bool = False
+    bursty: bool = False  # True for timestamps like those of `gui_times`
 
 
 _STYLES = {
@@ -52,19 +56,22 @@ _STYLES = {
 
 
 def gui_times(numbers: np.ndarray, rate_hz: float) -> np.ndarray:
-    """The seconds at which the OpenBCI GUI would stamp the samples with these numbers.
+    """Return the seconds at which the OpenBCI GUI would stamp these samples. Both arrays have shape `(n_times,)`.
 
-    It gets a burst from the dongle about twice a second, and passes it on in small chunks, faster than they were
+    The GUI gets a burst from the dongle about twice a second, and passes it on in small chunks, faster than they were
     sampled. So its stamps run ahead by up to 0.1 s, step back between chunks, and leap forward at each burst.
     """
     size = round(_GUI_CHUNK_S * rate_hz)
     chunks = numbers // size
     ahead_s = chunks % _GUI_CHUNKS_A_BURST * _GUI_GAIN_S
-    scatter = (chunks * 2654435761 % 1000) / 500 - 1  # from -1 to 1, and the same however the samples are cut up
+    # A multiplicative hash gives each chunk a value from -1 to 1 that is the same however the samples are cut up.
+    scatter = (chunks * 2654435761 % 1000) / 500 - 1
     return numbers / rate_hz - ahead_s + scatter * _GUI_SCATTER_S
 
 
 class Outlet:
+    """An LSL stream of EEG, shaped like that of the software that `style` names. Its metadata marks it as a replay."""
+
     def __init__(
         self, channels: tuple[str, ...], rate_hz: float, style: str = "plain", name: str | None = None
     ) -> None:
@@ -74,7 +81,10 @@ class Outlet:
         scalp = [{"T7": "T3", "T8": "T4"}.get(c, c) for c in channels] if style == "cgx" else list(channels)
         self._labels = [*shape.before, *scalp, *shape.after]
         self._outlet = self._open(self.name, shape.kind, self._labels, scalp)
-        self._sibling = shape.sibling and self._open(shape.sibling[0] or self.name, shape.sibling[1], scalp, [])
+        self._sibling = None
+        if shape.sibling:
+            sibling_name, sibling_kind = shape.sibling
+            self._sibling = self._open(sibling_name or self.name, sibling_kind, scalp, [])
         self._epoch = time.time() if shape.unix_time else pylsl.local_clock()
 
     def _open(self, name: str, kind: str, labels: list[str], in_microvolts: list[str]) -> pylsl.StreamOutlet:
@@ -90,11 +100,16 @@ class Outlet:
         return pylsl.StreamOutlet(info, max_buffered=10)
 
     def send(self, samples: np.ndarray, numbers: np.ndarray) -> None:
-        """`numbers` are the samples' places in the stream; one that is skipped is lost."""
+        """Push samples, of shape `(n_channels, n_times)` in microvolts, with the style's other columns filled in.
+
+        `numbers`, of shape `(n_times,)`, are their places in the stream and set their timestamps. A skipped number is a
+        lost sample.
+        """
         seconds = gui_times(numbers, self._rate_hz) if self._style.bursty else numbers / self._rate_hz
         stamps = (self._epoch + seconds) * self._style.units_a_second
         rows = np.zeros((len(numbers), len(self._labels)), np.float32)
-        rows[:, len(self._style.before) :][:, : len(samples)] = samples.T
+        first = len(self._style.before)
+        rows[:, first : first + len(samples)] = samples.T
         extras = {"Timestamp": time.time(), "Counter": numbers % self._rate_hz, "Packet Counter": numbers % 128}
         for label, values in extras.items():
             with contextlib.suppress(ValueError):
@@ -102,4 +117,5 @@ class Outlet:
         self._outlet.push_chunk(rows, stamps.tolist() if len(stamps) > 1 else float(stamps[0]))
 
     def close(self) -> None:
+        """Withdraw the stream and its sibling. pylsl closes an outlet when its last reference goes."""
         del self._outlet, self._sibling

@@ -27,17 +27,23 @@ _READ_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Order:
-    """What the worker is to drive."""
+    """The instructions for a worker process: which board to drive, and how to reach it. They are sent as JSON."""
 
-    board: int
+    board: int  # BrainFlow's id
     parameters: dict[str, Any]  # fields of BrainFlowInputParams
-    buffer: int  # samples
+    buffer: int  # how many samples BrainFlow may hold
     disconnect_s: float = 0  # how long the process must live after the release begins
 
 
 class BoardProcess:
+    """Starts a `board_worker` for one board, and reads the samples that it sends through a pipe."""
+
     def __init__(self, title: str, order: Order, rows: int, locks: Sequence[int] = ()) -> None:
-        """`locks` are descriptors that stay open for as long as the worker lives."""
+        """Start the worker and wait until its board streams, or raise Absent.
+
+        `rows` is the number of values in one of the board's samples. `locks` are descriptors that stay open for as long
+        as the worker lives.
+        """
         self._title, self._order, self._rows = title, order, rows
         self._received = bytearray()
         self._child: Any = subprocess.Popen(
@@ -71,7 +77,7 @@ class BoardProcess:
             raise Absent(f"{self._title} did not start ({reason:.160})", "switch it on and check its port")
 
     def _receive(self, deadline: float) -> bool:
-        """False if nothing came in time."""
+        """Take in what the worker has sent, and return False if nothing came by the monotonic `deadline`."""
         if not self._poll.poll(max(0, 1000 * (deadline - time.monotonic()))):
             return False
         if not (content := os.read(self._output.fileno(), _READ_BYTES)):
@@ -80,8 +86,12 @@ class BoardProcess:
         return True
 
     def read(self, wanted: int, timeout_s: float) -> np.ndarray:
-        """The board's rows x samples: all that have come, after waiting for `wanted` of them."""
-        sample_bytes, deadline = 8 * self._rows, time.monotonic() + timeout_s
+        """Wait up to `timeout_s` for `wanted` samples, and return all that have come.
+
+        The result has shape `(n_rows, n_times)`, with BrainFlow's rows for this board. Its EEG rows are in microvolts.
+        """
+        sample_bytes = np.dtype(np.float64).itemsize * self._rows
+        deadline = time.monotonic() + timeout_s
         while len(self._received) < wanted * sample_bytes and self._receive(deadline):
             pass
         while len(self._received) < self._order.buffer * sample_bytes and self._receive(deadline=0):
@@ -91,16 +101,17 @@ class BoardProcess:
         return np.frombuffer(content).reshape(-1, self._rows).T
 
     def let_go(self) -> None:
-        """Have the worker begin to release its board."""
+        """Tell the worker to release its board, and return without waiting for that."""
         self._child.stdin.close()
 
     def close(self) -> None:
-        """Returns when the board is released."""
+        """Release the board, and return when the worker has ended."""
         self.let_go()
         self._output.close()  # It may be waiting to write.
         self.wait()
 
     def wait(self) -> None:
+        """Wait for the worker to end after `let_go`, and kill it if it takes too long."""
         try:
             self._child.wait(board_worker.RELEASE_S + self._order.disconnect_s + 2)
         except subprocess.TimeoutExpired:
@@ -114,7 +125,10 @@ _running: set[BoardProcess] = set()
 
 @atexit.register
 def release_all() -> None:
-    """A container or a service manager kills what is left when the main process ends."""
+    """Release every board that is still running, all at the same time, and wait for their workers.
+
+    This runs at exit, because a container or a service manager kills what is left when the main process ends.
+    """
     processes = list(_running)
     for process in processes:
         process.let_go()

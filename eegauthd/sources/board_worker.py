@@ -18,17 +18,19 @@ from brainflow import board_shim
 from brainflow.board_shim import BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
-_POLL_S = 0.025  # BrainFlow cannot wait for samples.
-RELEASE_S = 3  # A driver that has not let go by then never will.
+_POLL_S = 0.025  # BrainFlow has no call that waits for samples, so it is polled.
+RELEASE_S = 3  # A driver that has not released its board after this long is taken to hang.
 
 
 def load_library() -> None:
+    """Make BrainFlow's native libraries loadable, and silence their log. Call it before any other use."""
     # On Python 3.11 BrainFlow asks for its libraries in a way that fails, then falls back on the removed pkg_resources.
     board_shim.files = lambda _: importlib.resources.files("brainflow")
     BoardShim.disable_board_logger()
 
 
 def _drive(order: dict[str, Any], out: BinaryIO, started: threading.Event, stop: threading.Event) -> None:
+    """Start the board, copy its samples to `out` until `stop` is set, and then release it."""
     parameters = BrainFlowInputParams()
     vars(parameters).update(order["parameters"])
     board = BoardShim(order["board"], parameters)
@@ -53,6 +55,7 @@ def _drive(order: dict[str, Any], out: BinaryIO, started: threading.Event, stop:
 
 
 def main() -> None:
+    """Read the order from stdin, drive the board in a thread until stdin closes, and end the process."""
     # A signal to the whole group, from Ctrl-C or systemd, must not cut the release short.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)

@@ -10,7 +10,7 @@ from eegauthd.config import SourceConfig
 from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.layout import resolve
 from eegauthd.headsets.profiles import Profile, shipped
-from eegauthd.sources.cgx_packets import COUNTER_MODULUS, IMPEDANCE_OFF, PacketParser
+from eegauthd.sources.cgx_packets import COUNTER_MODULUS, IMPEDANCE_OFF, PacketParser, channels_in
 from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import PacketCounter
 from eegauthd.sources.ports import claimed, usable_port
@@ -27,6 +27,11 @@ def _opened(port: str, baud: int) -> serial.Serial:
 
 
 class CgxConnection(Connection):
+    """Holds the dongle's port alone, and turns its packets into chunks.
+
+    Opening it waits for the first packets, and refuses a headset whose packets do not fit the profile.
+    """
+
     def __init__(self, config: SourceConfig, device: Profile) -> None:
         port = usable_port(config.port)
         self.title = f"{device.title} on {port}"
@@ -45,6 +50,7 @@ class CgxConnection(Connection):
             raise
 
     def _synchronise(self) -> None:
+        """Switch the impedance tone off, and read until the parser has learnt the packet length."""
         try:
             # The only byte that is ever sent. Its neighbour, 0x13, rewrites the headset's stored configuration.
             self._port.write(bytes([IMPEDANCE_OFF]))
@@ -57,10 +63,16 @@ class CgxConnection(Connection):
             self._parser.feed(self._bytes(1024))
 
     def _check_channels(self, device: Profile, named_by_user: bool) -> None:
-        """Packets name no electrodes. Their length is all that tells one model from another."""
-        sent = ((self._parser.length or 0) - 6) // 3
-        known = bool(device.cgx_channels) and not named_by_user
-        if sent in device.cgx_channels if known else 0 <= sent - self._columns <= _MOST_EXTRAS:
+        """Refuse a headset that sends another number of channels than expected.
+
+        Packets name no electrodes, so their length is all that tells one model from another.
+        """
+        sent = channels_in(self._parser.length or 0)
+        if device.cgx_channels and not named_by_user:
+            fits = sent in device.cgx_channels
+        else:
+            fits = 0 <= sent - self._columns <= _MOST_EXTRAS
+        if fits:
             return
         others = [other.name for other in shipped().values() if sent in other.cgx_channels and other != device]
         raise Refusal(
@@ -75,11 +87,17 @@ class CgxConnection(Connection):
             raise Absent(f"{self.title} has gone", "plug the dongle in again") from error
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
+        """Return the samples of the packets that have come, cut where the counter or the time shows a loss.
+
+        The port's own short timeout bounds the wait, so `timeout_s` is not used.
+        """
         counters, samples = self._parser.feed(self._bytes(wanted * (self._parser.length or 1)))
         if not len(counters):
             return []
+        # Packets carry no time. The last one is stamped now, and the others at the nominal pace before it.
         stamps = time.monotonic() - np.arange(len(counters))[::-1] / self.layout.montage.rate_hz
         return cut_at_losses(self.layout.select(samples[: self._columns]), self._counter.lost(counters, stamps))
 
     def close(self) -> None:
+        """Close the serial port, and give up the lock on it."""
         self._held.close()

@@ -1,4 +1,4 @@
-"""What every kind of source gives once it is open."""
+"""The interface that every kind of live source implements."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,32 +15,45 @@ class Absent(Refusal):
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    samples: np.ndarray  # the montage's channels x samples, in microvolts
+    """A stretch of signal with no sample missing inside it."""
+
+    samples: np.ndarray  # `(n_channels, n_times)` in microvolts, in the order of the montage
     lost: int = 0  # samples that went missing just before these
 
 
 class Connection(ABC):
-    title: str
+    """An open source. A subclass connects in its constructor, and raises Absent if the source is not there."""
+
+    title: str  # what messages call it
     layout: Layout
-    declared_replay = False
+    declared_replay = False  # True if the source itself says that it plays a recording
     simulated = False
     unit_assumed = False  # True if nothing says that it sends microvolts
 
     @property
     def live(self) -> bool:
+        """True unless the source is known to be a replay or a simulation."""
         return not (self.declared_replay or self.simulated)
 
     @abstractmethod
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
-        """Sleep until about `wanted` new samples are there, and return all that are. Raises Absent if it is gone."""
+        """Wait up to `timeout_s` for about `wanted` new samples, and return all that have come.
+
+        The list is empty if none have. Absent is raised if the source is gone.
+        """
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Give up the stream, port or board, so that it can be opened again."""
 
 
 def cut_at_losses(samples: np.ndarray, lost: np.ndarray) -> list[Chunk]:
-    """`lost` counts, for each sample, those missing just before it."""
+    """Split samples of shape `(n_channels, n_times)` into chunks, with a new one after each loss.
+
+    `lost` has shape `(n_times,)`, and counts the samples that are missing just before each one.
+    """
     if not lost.any():
         return [Chunk(samples)] if len(lost) else []
     starts = sorted({0, *np.flatnonzero(lost).tolist()})
-    return [Chunk(samples[:, a:b], int(lost[a])) for a, b in zip(starts, [*starts[1:], len(lost)], strict=True)]
+    stops = [*starts[1:], len(lost)]
+    return [Chunk(samples[:, start:stop], int(lost[start])) for start, stop in zip(starts, stops, strict=True)]

@@ -5,23 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_GAP_S = 0.03
+_LEAST_GAP_S = 0.03  # Timestamps alone never show a shorter hole than this.
 _MAX_STEP_BACK_S = 0.7  # Beyond this a clock has been set back. Less is a burst that was stamped from its end.
-_SLICE_S = 0.25
+_SLICE_S = 0.25  # Timestamps are judged, and their lag is remembered, in slices of this length.
 # Lag is compared with its peak between these ages. The newest seconds are left out so that small losses add up.
 _SETTLED_S, _MEMORY_S = 2, 10
 # The most that jitter may excuse. With the OpenBCI GUI's swing of 0.11 s on top, a hole of 0.4 s still stands out.
 _MAX_EXCUSED_S = 0.23
 # What is excused before a sender's jitter has been seen: about the GUI's swing.
 _FIRST_S, _FIRST_JITTER_S = 1, 0.13
-_CATCH_UP_S = 1
+_CATCH_UP_S = 1  # How far beyond a slice to look for a sender that was only held up and then catches up.
+_STEADY_PERIODS = 0.25  # A clock is steady if no step is early or late by this share of a sampling period.
+_ABSURD_STEP_S = 1e6
 _LEAST_STEADY_STEPS = 16  # More than the 12 samples of a Muse's packet, which are stamped evenly among themselves.
 _UNITS_A_SECOND = (1.0, 1e3, 1e6, 1e9)
-UNIX_TIME_S = (1e9, 1e10)
+UNIX_TIME_S = (1e9, 1e10)  # the years 2001 to 2286
 
 
 def unix_units(stamp: float) -> float | None:
-    """1000 if the number looks like Unix time in milliseconds, and so on. None if it is no Unix time."""
+    """Return how many units make a second if a number looks like Unix time, such as 1000 for milliseconds.
+
+    The result is None if it is not Unix time in seconds, milliseconds, microseconds or nanoseconds.
+    """
     return next((units for units in _UNITS_A_SECOND if UNIX_TIME_S[0] < stamp / units < UNIX_TIME_S[1]), None)
 
 
@@ -32,7 +37,7 @@ class _Slice(NamedTuple):
 
 
 class Timestamps:
-    """Judges loss by how many samples have come over the last seconds, whatever the clock's epoch, unit and drift.
+    """Finds lost samples from a sender's timestamps, whatever their epoch, unit and drift.
 
     The lag is the time that has passed on the sender's clock, less the time that its samples account for. Many senders
     stamp samples on arrival, in bursts, so their lag rises and falls. A loss raises it for good. So samples count as
@@ -42,7 +47,7 @@ class Timestamps:
     def __init__(self, rate_hz: float, least_gap_s: float = _LEAST_GAP_S) -> None:
         self._rate_hz = rate_hz
         self._least_gap_s = max(least_gap_s, 1.5 / rate_hz)
-        self._units: float | None = None  # of the timestamps, in a second
+        self._units: float | None = None  # how many of the timestamps' unit make a second
         self._first_steps: list[float] = []
         self._last = 0.0
         self._seen = 0
@@ -50,13 +55,19 @@ class Timestamps:
         self._history: deque[_Slice] = deque()
 
     def lost(self, stamps: np.ndarray, counted: np.ndarray | int = 0) -> np.ndarray:
-        """For each sample, how many went missing just before it, besides those already `counted` by other means."""
+        """Take the next timestamps, and return how many samples went missing just before each.
+
+        `stamps` and the result have shape `(n_times,)`. `counted`, of the same shape, holds the losses that are known
+        by other means, such as a packet counter. The result leaves those out.
+        """
         lost = np.zeros(len(stamps), int)
         if not len(stamps):
             return lost
         late_s = self._lateness(stamps, counted)
         # A clock that jumps far back, or is no number, leaves a hole of unknown size. Call it a second.
-        broken = ~(np.abs(late_s) < 1e6) | (late_s < -_MAX_STEP_BACK_S - counted / self._rate_hz)
+        absurd = ~(np.abs(late_s) < _ABSURD_STEP_S)
+        set_back = late_s < -_MAX_STEP_BACK_S - counted / self._rate_hz
+        broken = absurd | set_back
         late_s[broken] = 0
         size = max(1, round(_SLICE_S * self._rate_hz))
         for first in range(0, len(stamps), size):
@@ -66,7 +77,7 @@ class Timestamps:
         return lost
 
     def _lateness(self, stamps: np.ndarray, counted: np.ndarray | int) -> np.ndarray:
-        """By how many seconds each step is longer than it should be."""
+        """Return by how many seconds each step is longer than it should be, with shape `(n_times,)`."""
         steps = np.diff(stamps, prepend=self._last if self._seen else stamps[0])
         self._last = stamps[-1]
         self._units = self._units or self._learn_units(steps)
@@ -78,7 +89,10 @@ class Timestamps:
         return late_s
 
     def _learn_units(self, steps: np.ndarray) -> float | None:
-        """From the pace of the first slice, or else from the epoch. None until that slice is complete."""
+        """Return how many of the timestamps' unit make a second, or None until one slice has been seen.
+
+        The pace of that slice decides, or else the epoch.
+        """
         size = round(_SLICE_S * self._rate_hz)
         self._first_steps += steps[:size].tolist()
         if len(self._first_steps) < size:
@@ -88,11 +102,14 @@ class Timestamps:
         return next(fitting, None) or unix_units(self._last) or 1.0
 
     def _judge(self, late_s: np.ndarray, lost: np.ndarray) -> None:
-        """Fill in `lost` for one slice. `late_s` goes on beyond it, as far as samples are at hand."""
+        """Fill in `lost` for one slice, and remember the slice's lag.
+
+        `late_s` begins with the same sample as `lost`, and goes on beyond it as far as samples are at hand.
+        """
         count, history = len(lost), self._history
         while history and history[0].end < self._seen - _MEMORY_S * self._rate_hz:
             history.popleft()
-        if count >= _LEAST_STEADY_STEPS and np.abs(late_s[:count]).max() < 0.25 / self._rate_hz:
+        if count >= _LEAST_STEADY_STEPS and np.abs(late_s[:count]).max() < _STEADY_PERIODS / self._rate_hz:
             # A steady clock has lost nothing, even if it runs at another pace.
             self._seen += count
             history.append(_Slice(self._seen, self._lag_s, 0))
@@ -104,7 +121,7 @@ class Timestamps:
         limit_s = peak_s + max(self._least_gap_s, min(excused_s, _MAX_EXCUSED_S))
         lag_s = self._lag_s + np.cumsum(late_s)
         for k in np.flatnonzero(lag_s[:count] > limit_s):
-            # A sender that was merely held up comes back to the lag that it had at its best.
+            # If the lag falls back soon after, the sender was only held up, and nothing is lost.
             if lag_s[k] > limit_s and lag_s[k:].min() > limit_s - swing_s:
                 hole_s = max(lag_s[k] - peak_s, late_s[k])
                 lag_s[k:] -= hole_s
@@ -115,26 +132,33 @@ class Timestamps:
         lag_s = lag_s[:count]
         recent_s = max([self._lag_s, *(part.peak_s for part in history)])
         fall_s = np.maximum.accumulate(np.maximum(lag_s, recent_s)) - lag_s
-        self._seen, self._lag_s = self._seen + count, float(lag_s[-1])
+        self._seen += count
+        self._lag_s = float(lag_s[-1])
         history.append(_Slice(self._seen, float(lag_s.max()), float(fall_s.max())))
 
 
 class PacketCounter:
-    """A counter shows small losses exactly, but not whole laps. Elapsed time shows those."""
+    """Finds lost samples from a counter that advances by `step` and starts again at `modulus`.
+
+    The counter shows small losses exactly, but cannot show whole laps. The timestamps show those.
+    """
 
     def __init__(self, rate_hz: float, modulus: int, step: int = 1) -> None:
         self._modulus, self._step = modulus, step
+        # The timestamps have to find only whole laps, so anything well short of one is put down to jitter.
         self._time = Timestamps(rate_hz, least_gap_s=0.75 * modulus / step / rate_hz)
         self._last: int | None = None
 
     def lost(self, counters: np.ndarray, stamps: np.ndarray) -> np.ndarray:
+        """Return how many samples went missing just before each one. All three arrays have shape `(n_times,)`."""
         counted = self.skipped(counters)
         return counted + self._time.lost(stamps, counted)
 
     def skipped(self, counters: np.ndarray) -> np.ndarray:
-        """For each sample, the losses before it that the counter alone shows."""
+        """Return the losses before each sample that the counter alone shows, with shape `(n_times,)`."""
         counters = np.nan_to_num(counters).astype(int)
-        steps = np.diff(counters, prepend=counters[0] - self._step if self._last is None else self._last)
+        previous = counters[0] - self._step if self._last is None else self._last
+        steps = np.diff(counters, prepend=previous)
         self._last = int(counters[-1])
         counted = (steps - self._step) % self._modulus // self._step
         if self._step > 1:

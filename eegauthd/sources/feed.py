@@ -16,10 +16,12 @@ from eegauthd.sources.connection import Absent, Chunk, Connection
 
 log = logging.getLogger(__name__)
 
-# Above the half-second bursts of a Daisy behind a slow FTDI latency timer.
+# A source that is silent for this long has stalled. A Daisy behind a slow FTDI latency timer sends in bursts half a
+# second apart, so the limit lies well above that.
 STALL_S = 1.25
-_FIRST_SAMPLE_S = 3.0
-_WAIT_S = 0.3
+_FIRST_SAMPLE_S = 3.0  # A source that has just been opened gets this long instead.
+_WAIT_S = 0.3  # the longest that one read waits
+_UNIT_CHECK_HOPS = 3  # how much signal is gathered to judge its amplitude
 # Over how long the rate is measured, and by what factor it may then differ from the declared one.
 _RATE_CHECKS = ((4.0, 1.5), (20.0, 1.15))
 
@@ -29,18 +31,26 @@ class Stalled(Absent):
 
 
 def awake_clock() -> float:
-    """Goes on during a suspend, so that what was buffered before one is not taken as fresh."""
+    """Return monotonic seconds that go on counting during a suspend.
+
+    Signal that was buffered before a suspend is then not taken as fresh.
+    """
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 def connect(config: SourceConfig) -> Connection:
-    """With nothing but a device named, an LSL stream is preferred to driving the headset ourselves."""
+    """Open the source that the config describes. Raises Absent if it is not there, and Refusal if it is unusable.
+
+    If only a device is named, its LSL stream is tried before the headset is driven directly.
+    """
     if config.simulate:
         from eegauthd.sources.simulated import SimulatedConnection
 
         return SimulatedConnection(config, config.simulate)
     device = config.hints.profile
-    board = config.board if config.board is not None else device.brainflow_board if device else None
+    board = config.board
+    if board is None and device:
+        board = device.brainflow_board
     drivable = board is not None or bool(device and device.cgx_baud)
     if not config.direct:
         from eegauthd.sources.lsl import LslConnection
@@ -62,7 +72,11 @@ def connect(config: SourceConfig) -> Connection:
 
 
 class Feed:
-    """Reads a connection a hop at a time. Freshness and rate are judged by our own clock, never by the sender's."""
+    """Reads a connection a hop at a time, and checks that it is fresh and has the declared rate and a plausible unit.
+
+    Freshness and rate are judged by our own clock, never by the sender's. `allow_fast` lets a source exceed its
+    declared rate. `received` and `lost` count samples. Leaving a `with` block closes the connection.
+    """
 
     def __init__(
         self, connection: Connection, allow_fast: bool = False, clock: Callable[[], float] = awake_clock
@@ -71,8 +85,8 @@ class Feed:
         self.montage = connection.layout.montage
         self._allow_fast, self._clock = allow_fast, clock
         self._heard_at = clock() + _FIRST_SAMPLE_S - STALL_S
-        self._counts: deque[tuple[float, int]] = deque()
-        self._unchecked: list[np.ndarray] | None = []
+        self._counts: deque[tuple[float, int]] = deque()  # the time and `received`, about once a second
+        self._unchecked: list[np.ndarray] | None = []  # blocks that await the check of the unit; None once it passed
         self._hops = 0
         self.received = self.lost = 0
         self.longest_wait_s = 0.0
@@ -85,13 +99,17 @@ class Feed:
 
     @property
     def measured_hz(self) -> float | None:
+        """The samples a second that arrived over the last 20 s or so. None during the first second."""
         if len(self._counts) < 2:
             return None
         (then, before), (now, after) = self._counts[0], self._counts[-1]
         return (after - before) / (now - then)
 
     def read(self) -> list[Chunk]:
-        """Returns within a fraction of a second, perhaps with nothing."""
+        """Wait a fraction of a second for the rest of the current hop, and return the chunks that came, if any.
+
+        Raises Stalled after `STALL_S` without samples, and Refusal if the rate or the amplitude is wrong.
+        """
         while (end := hop_end(self._hops + 1, self.montage.rate_hz)) <= self.received:
             self._hops += 1
         chunks = self.connection.read(end - self.received, _WAIT_S)
@@ -109,15 +127,18 @@ class Feed:
         return chunks
 
     def _check_unit(self, chunks: list[Chunk]) -> None:
-        if self._unchecked is not None:
-            self._unchecked += [chunk.samples for chunk in chunks]
-            if sum(block.shape[1] for block in self._unchecked) >= 3 * HOP_S * self.montage.rate_hz:
-                title, assumed = self.connection.title, self.connection.unit_assumed
-                self._unchecked = None if check_amplitude(title, np.hstack(self._unchecked), assumed) else []
+        if self._unchecked is None:
+            return
+        self._unchecked += [chunk.samples for chunk in chunks]
+        gathered = sum(block.shape[1] for block in self._unchecked)
+        if gathered >= _UNIT_CHECK_HOPS * HOP_S * self.montage.rate_hz:
+            passed = check_amplitude(self.connection.title, np.hstack(self._unchecked), self.connection.unit_assumed)
+            self._unchecked = None if passed else []
 
     def _check_rate(self, now: float) -> None:
         self._counts.append((now, self.received))
-        while now - self._counts[0][0] > 1.2 * _RATE_CHECKS[-1][0]:
+        longest_span_s, _ = _RATE_CHECKS[-1]
+        while now - self._counts[0][0] > 1.2 * longest_span_s:
             self._counts.popleft()
         if not self.connection.live:
             return
@@ -125,7 +146,9 @@ class Feed:
         for span_s, factor in _RATE_CHECKS:
             then, before = next((count for count in reversed(self._counts) if now - count[0] >= span_s), (None, 0))
             measured_hz = declared_hz if then is None else (self.received - before) / (now - then)
-            if measured_hz < declared_hz / factor or (measured_hz > declared_hz * factor and not self._allow_fast):
+            too_slow = measured_hz < declared_hz / factor
+            too_fast = measured_hz > declared_hz * factor and not self._allow_fast
+            if too_slow or too_fast:
                 raise Refusal(
                     f"{self.connection.title} declares {declared_hz:g} Hz but delivers {measured_hz:.0f} a second",
                     "give the true rate with --rate, or mend a link that loses that many",
@@ -133,7 +156,10 @@ class Feed:
 
 
 def open_feed(config: SourceConfig, patience_s: float = 6, allow_fast: bool = True) -> Feed:
-    """For commands that read a source once. A sender that was started at the same moment gets time to appear."""
+    """Connect and return a feed, trying again for `patience_s` while the source is absent.
+
+    This is for commands that read a source once. A sender that was started at the same moment gets time to appear.
+    """
     deadline = time.monotonic() + patience_s
     while True:
         try:

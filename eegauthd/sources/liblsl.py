@@ -1,4 +1,4 @@
-"""pylsl, or a refusal where its native library is missing. Import it from here."""
+"""Imports pylsl, and raises a Refusal if its native library is missing. Other modules take pylsl from here."""
 
 from eegauthd.errors import Refusal, brief
 

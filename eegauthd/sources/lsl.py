@@ -19,7 +19,11 @@ _WHOLE_NUMBERS = (pylsl.cf_int8, pylsl.cf_int16, pylsl.cf_int32, pylsl.cf_int64)
 
 
 def _candidates(pinned: list[pylsl.StreamInfo], config: SourceConfig) -> list[pylsl.StreamInfo]:
-    """Senders give one name to several streams, so the first of these groups that has any member is taken."""
+    """Return the streams that are most likely to be raw EEG, among those that match the config.
+
+    Senders give one name to several streams. So they are grouped from the most to the least likely, and the first group
+    that has a member is returned.
+    """
     wide = [info for info in pinned if lsl_network.is_numeric(info) and info.channel_count() >= MIN_CHANNELS]
     fast = [info for info in wide if info.nominal_srate() >= MIN_RATE_HZ]
     groups = [
@@ -32,6 +36,7 @@ def _candidates(pinned: list[pylsl.StreamInfo], config: SourceConfig) -> list[py
 
 
 def _choose(config: SourceConfig) -> pylsl.StreamInfo:
+    """Return the one EEG stream that matches the config. Several matches are never settled by taking the first."""
     pinned = [
         info
         for info in lsl_network.streams()
@@ -57,6 +62,7 @@ def _choose(config: SourceConfig) -> pylsl.StreamInfo:
 
 
 def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
+    """Return one field, such as `label` or `unit`, of each channel that a stream's metadata describes."""
     values: list[str] = []
     node = info.desc().child("channels").child("channel")
     while not node.empty() and len(values) <= MAX_COLUMNS:
@@ -66,6 +72,8 @@ def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
 
 
 class LslConnection(Connection):
+    """An inlet on the one EEG stream that matches the config. It never joins another sender by itself."""
+
     def __init__(self, config: SourceConfig) -> None:
         found = _choose(config)
         self.title = f"LSL stream {lsl_network.describe(found)}"
@@ -84,6 +92,7 @@ class LslConnection(Connection):
             raise Absent(refusal.cause, refusal.remedy) from None
 
     def _describe(self, info: pylsl.StreamInfo, config: SourceConfig) -> None:
+        """Set the layout, the scale and the replay mark from the stream's metadata."""
         count = info.channel_count()
         labels, units = _columns(info, "label"), _columns(info, "unit")
         if len(labels) != count:
@@ -99,11 +108,12 @@ class LslConnection(Connection):
         self.unit_assumed = not config.device and self.layout.assumes_unit(units, config.unit)
         self._invented = invented_flag(labels)
         self._time = Timestamps(self.layout.montage.rate_hz)
-        self._most = int(self.layout.montage.rate_hz)
+        self._most = int(self.layout.montage.rate_hz)  # samples in one read: a second
         mark = info.desc().child("eegauthd").child_value("signal")
         self.declared_replay = mark != ""
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
+        """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up are NaN."""
         try:
             block, stamps = self._inlet.pull_chunk(timeout_s, self._most, min_samples=wanted, as_numpy=True)
         except LostError as error:
@@ -116,4 +126,5 @@ class LslConnection(Connection):
         return cut_at_losses(samples, self._time.lost(stamps))
 
     def close(self) -> None:
+        """Unsubscribe from the stream, and drop the samples that are still queued."""
         self._inlet.close_stream()

@@ -1,4 +1,4 @@
-"""How far LSL may look, and which streams it sees."""
+"""Limiting LSL's discovery to this machine and chosen peers, and listing the streams that it finds."""
 
 import configparser
 import os
@@ -35,11 +35,16 @@ _found_at = -_SEARCH_S
 
 
 def local_config(peers: Sequence[str], ports: int) -> str:
+    """Return the text of a liblsl config that searches only loopback and `peers`, on this many ports."""
     return _CONFIG.format(ports=ports, peers=", ".join(["127.0.0.1", *peers]))
 
 
 def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
-    """Keep discovery on this machine and `peers`, unless LSLAPICFG says otherwise. Only the first call counts."""
+    """Keep discovery on this machine and `peers`, unless LSLAPICFG names a config of the user's own.
+
+    `streams` is how many streams are expected, which sets the number of ports to search. liblsl reads its config once
+    in a process, so only the first call counts.
+    """
     global _configured
     if _configured:
         return
@@ -61,7 +66,7 @@ def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
 
 
 def streams() -> list[pylsl.StreamInfo]:
-    """Sources that ask at the same time share one search."""
+    """Search for about a second, and return every stream found. Threads that ask at the same time share a search."""
     global _found, _found_at
     confine()
     asked_at = time.monotonic()
@@ -73,12 +78,15 @@ def streams() -> list[pylsl.StreamInfo]:
 
 
 def is_numeric(info: pylsl.StreamInfo) -> bool:
+    """Return whether a stream carries numbers, as opposed to text such as markers."""
     return info.channel_format() != pylsl.cf_string
 
 
 def is_eeg(info: pylsl.StreamInfo) -> bool:
+    """Return whether a stream declares the type EEG, a regular rate and numeric samples."""
     return info.type().upper() == "EEG" and info.nominal_srate() > 0 and is_numeric(info)
 
 
 def describe(info: pylsl.StreamInfo) -> str:
+    """Return a stream's name, host and source id for a message, each cut to a bounded length."""
     return f"{info.name()!r:.70} (host {info.hostname():.64}, id {info.source_id()!r:.70})"

@@ -11,23 +11,22 @@ from serial.tools import list_ports
 from eegauthd.errors import Refusal, brief
 from eegauthd.sources.connection import Absent
 
-_FTDI = 0x0403  # both OpenBCI and Cognionics use its chips
+_FTDI = 0x0403  # the USB vendor id of FTDI, whose chips both OpenBCI and Cognionics use
 
 
 def usb_ports() -> list[tuple[str, str]]:
-    """Each one's path and description."""
+    """Return the path and the description of each USB serial port."""
     return [(port.device, port.description) for port in sorted(list_ports.comports()) if port.vid]
 
 
 def usable_port(given: str | None) -> str:
-    """The given port, or else the only FTDI one."""
+    """Return the given port, or else the only FTDI one, after checking that this user may read and write it."""
     candidates = [given] if given else [port.device for port in list_ports.comports() if port.vid == _FTDI]
     if len(candidates) > 1:
         raise Refusal(f"there are several dongles: {', '.join(candidates)}", "choose with --port")
     if not candidates or not Path(candidates[0]).exists():
-        raise Absent(
-            f"the port {given} does not exist" if given else "no dongle was found", "plug it in, or set --port"
-        )
+        cause = f"the port {given} does not exist" if given else "no dongle was found"
+        raise Absent(cause, "plug it in, or set --port")
     path = Path(candidates[0])
     if not path.is_char_device():
         raise Refusal(f"{path} is not a serial port", "`eegauthd devices` lists the ports")
@@ -38,10 +37,10 @@ def usable_port(given: str | None) -> str:
 
 @contextlib.contextmanager
 def claimed(port: str) -> Iterator[int]:
-    """Be the port's only reader, since two would each get a part of its bytes.
+    """Hold a port as its only reader during a `with` block, and yield the descriptor that holds the lock.
 
-    Gives the descriptor that holds the lock, which is the one that pyserial takes. Programs that take none, such as
-    the OpenBCI GUI, are found in /proc.
+    Two readers would each get a part of the bytes. The lock is of the kind that pyserial takes. Programs that take no
+    lock, such as the OpenBCI GUI, are found in /proc.
     """
     check_free(port)
     try:
@@ -70,6 +69,7 @@ def _in_use(port: str, holder: str) -> Refusal:
 
 
 def _lockers(port: str) -> Iterator[int]:
+    """Yield the id of each process that holds a lock on the port, according to /proc/locks."""
     with contextlib.suppress(OSError, ValueError):
         node = Path(port).stat()
         wanted = f"{os.major(node.st_dev):02x}:{os.minor(node.st_dev):02x}:{node.st_ino}"
@@ -80,6 +80,7 @@ def _lockers(port: str) -> Iterator[int]:
 
 
 def _openers(port: str) -> Iterator[int]:
+    """Yield the id of each visible process that has the port open."""
     device = os.path.realpath(port)
     for folder in Path("/proc").glob("[0-9]*"):
         targets = set()
@@ -94,7 +95,7 @@ def _openers(port: str) -> Iterator[int]:
 
 
 def _described(pid: int) -> str:
-    """Such as `process 812 (eegauthd run --device muse)`."""
+    """Name a process for a message, such as `process 812 (eegauthd run --device muse)`."""
     try:
         words = Path(f"/proc/{pid}/cmdline").read_bytes().decode(errors="replace").strip("\0").split("\0")
     except OSError:
