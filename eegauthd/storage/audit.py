@@ -13,12 +13,18 @@ ERASED = "(erased)"
 
 
 class AuditLog:
-    """The daemon and the command line share it under a lock. When full, it becomes `audit.log.1`."""
+    """The file `audit.log`, which the daemon and the command line share under a lock.
+
+    When it grows past `MAX_BYTES` it replaces `audit.log.1`, and a new file begins.
+    """
 
     def __init__(self, state_dir: Path) -> None:
-        self._path, self._older, self._lock = (state_dir / f"audit.{end}" for end in ("log", "log.1", "lock"))
+        self._path = state_dir / "audit.log"
+        self._older = state_dir / "audit.log.1"
+        self._lock = state_dir / "audit.lock"
 
     def record(self, action: str, at_s: float | None = None, **fields: object) -> None:
+        """Append a line with the time, the action and the `fields`. `at_s` is Unix time, and by default now."""
         line = json.dumps({"time": iso_time(at_s or time.time()), "action": action, **fields})
         with files.locked(self._lock):
             if self._path.exists() and self._path.stat().st_size > MAX_BYTES:
@@ -27,9 +33,10 @@ class AuditLog:
                 file.write(line + "\n")
 
     def forget(self, name: str) -> None:
-        """What happened stays on record; to whom does not."""
+        """Replace a person's name with `(erased)` in both files. The lines themselves stay on record."""
         with files.locked(self._lock):
             for path in (self._path, self._older):
                 if path.exists():
-                    named, erased = (f'"identity": {json.dumps(who)}'.encode() for who in (name, ERASED))
+                    named = f'"identity": {json.dumps(name)}'.encode()
+                    erased = f'"identity": {json.dumps(ERASED)}'.encode()
                     files.write_atomically(path, path.read_bytes().replace(named, erased))

@@ -12,17 +12,20 @@ from eegauthd.errors import Refusal, brief
 
 @contextlib.contextmanager
 def explained(action: str) -> Iterator[None]:
+    """Turn an OSError inside a `with` block into a Refusal that reads `cannot ACTION`, with a remedy."""
     try:
         yield
     except OSError as error:
-        remedy = (
-            "run as the folder's owner" if isinstance(error, PermissionError) else "check the folder and free space"
-        )
+        denied = isinstance(error, PermissionError)
+        remedy = "run as the folder's owner" if denied else "check the folder and free space"
         raise Refusal(f"cannot {action}: {brief(error)}", remedy) from error
 
 
 def hand_to_owner(path: Path | int, folder: Path) -> None:
-    """What root writes into a service's folder must stay readable by that service."""
+    """If this process is root, give a file (by path or descriptor) to the owner of `folder`.
+
+    What root writes into a service's folder must stay readable by that service.
+    """
     if os.geteuid() == 0:
         status = folder.stat()
         if isinstance(path, int):
@@ -32,25 +35,31 @@ def hand_to_owner(path: Path | int, folder: Path) -> None:
 
 
 def make_state_dir(folder: Path) -> None:
-    """Others may pass through to the sockets, but can list and read nothing."""
+    """Create the state folder if it is missing. Others may reach its sockets, but cannot list it."""
     if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
         folder.chmod(0o711)
 
 
 def make_private_dir(folder: Path) -> None:
+    """Create a folder, if it is missing, that only the owner of its parent can enter."""
     if not folder.is_dir():
         folder.mkdir(0o700, exist_ok=True)
         hand_to_owner(folder, folder.parent)
 
 
 def open_private(path: Path, flags: int) -> int:
+    """Open or create a file for its owner alone, and return its descriptor. A symbolic link is not followed."""
     descriptor = os.open(path, flags | os.O_CREAT | os.O_NOFOLLOW, 0o600)
     hand_to_owner(descriptor, path.parent)
     return descriptor
 
 
 def write_atomically(path: Path, content: bytes, mode: int = 0o600) -> None:
+    """Replace a file so that, even after a crash, it holds either all its old content or all the new.
+
+    The content goes to a hidden draft beside it, which is flushed to disk and then renamed.
+    """
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}~")
     try:
         with os.fdopen(descriptor, "wb") as file:
@@ -70,13 +79,14 @@ def write_atomically(path: Path, content: bytes, mode: int = 0o600) -> None:
 
 
 def erase(path: Path) -> None:
-    """The file, and any draft of it that a crash left."""
+    """Delete a file, if it exists, and any draft of it that a crash left behind."""
     for found in (path, *path.parent.glob(f".{path.name}~*")):
         found.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
+    """Hold an exclusive lock on a file during a `with` block, and wait for it if another process has it."""
     descriptor = open_private(path, os.O_RDWR)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
@@ -86,7 +96,10 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def claim(path: Path) -> int | None:
-    """Hold a lock until the descriptor is closed or the process ends. None if another process has it."""
+    """Lock a file without waiting, and return the descriptor, or None if another process has the lock.
+
+    The lock lasts until the descriptor is closed or the process ends.
+    """
     descriptor = open_private(path, os.O_RDWR)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

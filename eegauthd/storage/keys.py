@@ -12,19 +12,23 @@ from eegauthd.errors import Refusal
 from eegauthd.recognition.enrolment import valid_name
 from eegauthd.storage import files
 
-_MAX_BYTES = 1 << 16
+_MAX_BYTES = 1 << 16  # No more than this is read of a certificate.
+_KEY_BYTES, _KEY_CHARS = 32, 40  # a Curve25519 key, and its length in ZeroMQ's Z85 encoding
 
 
 def _is_key(text: str) -> bool:
-    """Whether it is 32 bytes in Z85."""
+    """Return whether the text is a well-formed key in Z85."""
     try:
-        return len(text) == 40 and len(z85.decode(text)) == 32
+        return len(text) == _KEY_CHARS and len(z85.decode(text)) == _KEY_BYTES
     except (KeyError, ValueError, struct.error):
         return False
 
 
 def _keys_in(path: Path) -> dict[str, str]:
-    """The well-formed keys of a certificate, as `public` and `secret`. Reading a FIFO would never end."""
+    """Return the well-formed keys of a certificate, under `public` and `secret`.
+
+    Only a regular file is read, since reading a FIFO would never end.
+    """
     if not path.is_file():
         return {}
     with path.open("rb") as file:
@@ -34,7 +38,9 @@ def _keys_in(path: Path) -> dict[str, str]:
 
 
 def _certificate(public: str, secret: str | None = None) -> bytes:
-    lines = ["curve", f'    public-key = "{public}"', *([f'    secret-key = "{secret}"'] if secret else [])]
+    lines = ["curve", f'    public-key = "{public}"']
+    if secret:
+        lines.append(f'    secret-key = "{secret}"')
     return "\n".join([*lines, ""]).encode()
 
 
@@ -46,7 +52,7 @@ def _folder(state_dir: Path) -> Path:
 
 
 def server_keys(state_dir: Path) -> tuple[str, str]:
-    """Public and secret. They are made on first use."""
+    """Return the daemon's public and secret key in Z85. They are made and stored on first use."""
     with files.explained(f"use the keys in {state_dir}"), files.locked(_folder(state_dir) / ".lock"):
         path = state_dir / "curve" / "server.key_secret"
         if not path.exists():
@@ -58,7 +64,10 @@ def server_keys(state_dir: Path) -> tuple[str, str]:
 
 
 def listed_clients(state_dir: Path) -> dict[str, str | None]:
-    """Each subscriber's public key. None is a damaged one, which admits nobody but shows that keys are in use."""
+    """Return the public key of each allowed subscriber, by name.
+
+    A damaged key is None. It admits nobody, but still shows that keys are in use.
+    """
     folder = state_dir / "curve" / "clients"
     with files.explained(f"list {folder}"):
         paths = sorted(folder.iterdir()) if folder.exists() else []
@@ -73,6 +82,7 @@ def listed_clients(state_dir: Path) -> dict[str, str | None]:
 
 
 def allow_client(state_dir: Path, name: str, public: str) -> None:
+    """Let the holder of a public key subscribe, by storing the key under `name` in place of any earlier one."""
     if not _is_key(public):
         raise Refusal(f"{public[:50]!r} is not a CURVE public key", "give its 40 characters of Z85")
     with files.explained(f"write to {state_dir}"):
@@ -80,10 +90,14 @@ def allow_client(state_dir: Path, name: str, public: str) -> None:
 
 
 def new_client(state_dir: Path, name: str, path: Path) -> str:
-    """Write a key pair for a subscriber to `path`, with the server's public key, and allow it."""
+    """Make and allow a key pair for a subscriber, and return its public key.
+
+    The pair is written to the new file `path`, together with the server's public key.
+    """
     valid_name(name)
     public, secret = (key.decode() for key in zmq.curve_keypair())
-    content = f'metadata\n    server = "{server_keys(state_dir)[0]}"\n'.encode() + _certificate(public, secret)
+    server_public, _ = server_keys(state_dir)
+    content = f'metadata\n    server = "{server_public}"\n'.encode() + _certificate(public, secret)
     if path.exists():
         raise Refusal(f"{path} already exists", "choose another --out")
     with (
@@ -96,6 +110,7 @@ def new_client(state_dir: Path, name: str, path: Path) -> str:
 
 
 def revoke_client(state_dir: Path, name: str) -> None:
+    """Delete a subscriber's key from those that are allowed. An unknown name is refused."""
     if name not in listed_clients(state_dir):
         raise Refusal(f"no client key is named {name!r}", "`eegauthd keys` lists them")
     with files.explained(f"write to {state_dir}"):

@@ -16,43 +16,56 @@ from eegauthd.storage.vault import Vault
 log = logging.getLogger(__name__)
 
 _RECORD_START = b"\n--prints--\n"  # lets reading go on after a record that a crash cut short
-# Release 0.1.0 put dropped sittings among the accepted signal. Their times count from 0, and the others' from 1970.
+# Files of release 0.1.0 hold dropped sittings among the accepted signal. This time tells the two apart: a sitting's
+# times count from its own start, and those of accepted signal from 1970.
 _SITTINGS_END_S = 1e6
 
 
 @dataclass(frozen=True)
 class _Kind:
+    """One of a person's four files: the end of its name, and the fingerprints that it holds."""
+
     suffix: str
     dtype: np.dtype
     limit: int | None  # how many of the newest are kept
 
 
+# Each pair is in the order of the fields of `Fingerprints`: those of the mixed signal, then those of single channels.
 _ACCEPTED = _Kind("prints", FINGERPRINT, DAY_OF_MIXED), _Kind("channels", CHANNEL_FINGERPRINT, DAY_OF_CHANNELS)
 _DROPPED = _Kind("dropped-prints", FINGERPRINT, None), _Kind("dropped-channels", CHANNEL_FINGERPRINT, None)
 
 
 def memory_paths(state_dir: Path, name: str) -> list[Path]:
+    """Return every path at which a person's fingerprints may be stored, whether or not it exists."""
     return [state_dir / "replays" / f"{name}.{kind.suffix}" for kind in (*_ACCEPTED, *_DROPPED)]
 
 
 class MemoryFiles:
-    """One person's fingerprints: of accepted signal, which age out, and of dropped sittings, which do not."""
+    """The files that hold one person's fingerprints for the replay check.
+
+    Fingerprints of signal that the daemon accepted age out. Those of sittings that were dropped from the enrolment are
+    kept until the person is removed.
+    """
 
     def __init__(self, state_dir: Path, vault: Vault, name: str) -> None:
         self._folder, self._vault, self._name = state_dir / "replays", vault, name
 
     def read(self) -> tuple[Fingerprints, Fingerprints]:
-        """The accepted and the dropped."""
+        """Return the fingerprints of accepted signal, and those of dropped sittings. Damaged records are skipped."""
         mixed, channel = map(self._read, _ACCEPTED)
         of_a_sitting = mixed["at"] < _SITTINGS_END_S
-        dropped = Fingerprints.joined([Fingerprints(mixed[of_a_sitting]), Fingerprints(*map(self._read, _DROPPED))])
+        among_accepted = Fingerprints(mixed[of_a_sitting])
+        in_own_files = Fingerprints(*map(self._read, _DROPPED))
+        dropped = Fingerprints.joined([among_accepted, in_own_files])
         return Fingerprints(mixed[~of_a_sitting], channel), dropped
 
     def add_accepted(self, fingerprints: Fingerprints) -> None:
+        """Append fingerprints of signal that the daemon accepted. Only about the newest day of them is kept."""
         for kind, part in zip(_ACCEPTED, fingerprints, strict=True):
             self._append(kind, part)
 
     def add_dropped(self, fingerprints: Fingerprints) -> None:
+        """Append the fingerprints of a sitting that is leaving the enrolment. They never age out."""
         for kind, part in zip(_DROPPED, fingerprints, strict=True):
             self._append(kind, part)
 
@@ -63,6 +76,7 @@ class MemoryFiles:
         return _RECORD_START + self._vault.seal(fingerprints.tobytes(), f"{kind.suffix}/{self._name}")
 
     def _read(self, kind: _Kind) -> np.ndarray:
+        """Return a file's fingerprints, with shape `(n_fingerprints,)` and the kind's structured dtype."""
         path = self._path(kind)
         records = path.read_bytes().split(_RECORD_START)[1:] if path.exists() else []
         contents = [self._vault.unseal(record, f"{kind.suffix}/{self._name}") for record in records]
@@ -78,6 +92,7 @@ class MemoryFiles:
         return np.concatenate([found[of_a_sitting], found[~of_a_sitting][-kind.limit :]])
 
     def _append(self, kind: _Kind, fingerprints: np.ndarray) -> None:
+        """Add one sealed record. A file that reaches twice its limit is rewritten with only the newest."""
         if not len(fingerprints):
             return
         path = self._path(kind)

@@ -1,4 +1,7 @@
-"""Enrolling, listing and removing people, with everything else that is kept of them."""
+"""Enrolling, listing and removing people, together with their replay memory and their entries in the audit log.
+
+Wherever a function takes `uid`, it is the user who asked for the change, and goes into the audit log.
+"""
 
 import contextlib
 from pathlib import Path
@@ -16,12 +19,18 @@ from eegauthd.storage.vault import Vault
 
 
 def fingerprints_of(sitting: Sitting) -> Fingerprints:
+    """Compute the fingerprints by which the replay check would know this sitting if it were played back."""
     return Fingerprints.of(sitting.montage, sitting.signal)
 
 
 def replay_memory(store: Store, vault: Vault, name: str) -> ReplayMemory:
-    """Slow. Someone who is known only from hand-overs has no sittings."""
-    # The enrolment first: a sitting that is being dropped reaches the files before it leaves the enrolment.
+    """Build a person's replay memory from their sittings and their stored fingerprints.
+
+    This is slow, because every sitting is fingerprinted anew. Someone who is known only from hand-overs has no
+    sittings.
+    """
+    # Read the enrolment before the files. A sitting that is being dropped reaches the files before it leaves the
+    # enrolment, so in this order it is found in at least one of them.
     sittings = store.load(name).sittings if store.path(name).exists() else ()
     accepted, dropped = MemoryFiles(store.state_dir, vault, name).read()
     lasting = Fingerprints.joined([dropped, *map(fingerprints_of, sittings)])
@@ -31,13 +40,17 @@ def replay_memory(store: Store, vault: Vault, name: str) -> ReplayMemory:
 
 
 def check_enrollable(store: Store, name: str, add: bool) -> None:
-    """Asked before any signal is gathered, and again before it is stored."""
+    """Refuse an invalid name, and with `add` also a person whose enrolment is missing or cannot be opened.
+
+    It is called before any signal is gathered, and again before the signal is stored.
+    """
     valid_name(name)
     if add:
         store.load(name)
 
 
 def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int) -> Enrolment:
+    """Store the sittings as a person's enrolment, and return it. With `add` they join the earlier sittings."""
     with store.writing() as vault:
         check_enrollable(store, name, add)
         earlier: tuple[Sitting, ...] = ()
@@ -49,11 +62,15 @@ def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int)
 
 
 def learn(store: Store, vault: Vault, enrolment: Enrolment, sitting: Sitting) -> None:
-    """Inside `store.writing`, where the sitting was vetted against this `enrolment`."""
+    """Add a sitting that the daemon gathered to a person's enrolment.
+
+    Call it inside the same `store.writing` block in which the sitting was vetted against this `enrolment`.
+    """
     _replace(store, vault, enrolment.sittings, enrolment.with_sittings([sitting]), "learn", origin=sitting.origin)
 
 
 def remove_sitting(store: Store, name: str, number: int, uid: int) -> None:
+    """Drop one sitting from an enrolment. Sittings are numbered from 1, as `summary` lists them."""
     store.load(name)  # A mistyped name or folder is refused before anything is written.
     with store.writing() as vault:
         earlier = store.load(name)
@@ -63,16 +80,20 @@ def remove_sitting(store: Store, name: str, number: int, uid: int) -> None:
 def _replace(
     store: Store, vault: Vault, earlier: tuple[Sitting, ...], enrolment: Enrolment, action: str, **audited: object
 ) -> None:
+    """Save an enrolment in place of the `earlier` sittings, keep the fingerprints of those it drops, and audit it."""
     # A sitting that is dropped must still be known when it is played back.
     for dropped in set(earlier) - set(enrolment.sittings):
         MemoryFiles(store.state_dir, vault, enrolment.name).add_dropped(fingerprints_of(dropped))
     store.save(enrolment, vault)
-    with contextlib.suppress(OSError):  # It is stored; a full disk must not report otherwise.
+    with contextlib.suppress(OSError):  # The enrolment is stored, so a failure to audit it is no failure to enrol.
         AuditLog(store.state_dir).record(action, None, identity=enrolment.name, **audited)
 
 
 def remove(store: Store, name: str, uid: int) -> None:
-    """Also for someone known only from a hand-over."""
+    """Erase a person's enrolment, templates and replay memory, and their name in the audit log.
+
+    It also works for someone who is known only from a hand-over, and so has no enrolment.
+    """
     name = valid_name(name)
     if name not in store.names() and not any(map(Path.exists, memory_paths(store.state_dir, name))):
         raise Refusal(f"nobody named {name} is enrolled", "`eegauthd users` lists who is")
@@ -83,6 +104,7 @@ def remove(store: Store, name: str, uid: int) -> None:
 
 
 def erase_traces(store: Store, name: str) -> None:
+    """Erase what is kept of a person besides the enrolment: the replay memory, and the name in the audit log."""
     with files.explained(f"remove {name}"):
         for path in memory_paths(store.state_dir, name):
             files.erase(path)
@@ -90,6 +112,10 @@ def erase_traces(store: Store, name: str) -> None:
 
 
 def listing(store: Store, only: str | None = None) -> list[dict[str, Any]]:
+    """Return the `summary` of every enrolment, or of the one named `only`.
+
+    An enrolment that cannot be opened gives a row with just its `name` and its `problem`.
+    """
     rows: list[dict[str, Any]] = []
     for name in store.names():
         if only in (None, name):
@@ -101,6 +127,7 @@ def listing(store: Store, only: str | None = None) -> list[dict[str, Any]]:
 
 
 def summary(enrolment: Enrolment) -> dict[str, Any]:
+    """Describe an enrolment and each of its sittings, for `eegauthd users`. The result holds no EEG."""
     each = [_described(number, sitting) for number, sitting in enumerate(enrolment.sittings, start=1)]
     return {
         "name": enrolment.name,
@@ -125,6 +152,7 @@ def _described(number: int, sitting: Sitting) -> dict[str, Any]:
 
 
 def migrate(store: Store, uid: int) -> list[str]:
+    """Seal every plain enrolment in the folder, and return the names of those that were sealed."""
     plain = [name for name in store.names() if (store.folder / (name + PLAIN)).exists()]
     with store.writing() as vault:
         store.migrate(vault)

@@ -15,11 +15,14 @@ from eegauthd.storage.vault import KEY_ID_FILE, Vault, find_vault, generate_vaul
 log = logging.getLogger(__name__)
 
 SEALED, PLAIN = ".sealed", ".npz"
-_MAX_BYTES = 1 << 30
+_MAX_BYTES = 1 << 30  # No more than this is read of an enrolment.
 
 
 class Store:
-    """Reading changes nothing on disk. Changes are made inside `writing`."""
+    """Loads, saves and erases the enrolments of a state folder.
+
+    Reading changes nothing on disk. Changes are made inside a `with store.writing()` block.
+    """
 
     def __init__(self, state_dir: Path) -> None:
         self.state_dir = state_dir
@@ -27,27 +30,37 @@ class Store:
 
     @cached_property
     def vault(self) -> Vault | None:
+        """The vault that holds this folder's key, or None if the folder has no key yet."""
         with files.explained(f"read the key of {self.state_dir}"):
             return find_vault(self.state_dir)
 
     def names(self) -> list[str]:
+        """Return the sorted names of everyone who has an enrolment file, without opening any."""
         with files.explained(f"list {self.folder}"):
             paths = list(self.folder.iterdir()) if self.folder.exists() else []
         return sorted({path.stem for path in paths if path.suffix in (SEALED, PLAIN) and path.name[0] != "."})
 
     def path(self, name: str) -> Path:
+        """Return the path of a person's sealed enrolment if that exists, and otherwise the path of a plain one."""
         sealed = self.folder / (valid_name(name) + SEALED)
         return sealed if sealed.exists() else self.folder / (valid_name(name) + PLAIN)
 
     def templates_folder(self, name: str) -> Path:
-        """Where `template_files` caches what is derived from their enrolment."""
+        """Return the folder in which `template_files` caches the templates of a person."""
         return self.state_dir / "templates" / valid_name(name)
 
     def load(self, name: str) -> Enrolment:
+        """Return a person's enrolment, or refuse one that is missing or damaged.
+
+        A plain, unsealed file is trusted only in a folder that has never had a key.
+        """
         return self._load(self.path(name), trust_plain=not self._has_had_key())
 
     def everyone(self) -> Iterator[Enrolment]:
-        """One at a time, since they are large. One that cannot be opened is reported and left out."""
+        """Yield every enrolment, one at a time since they are large.
+
+        One that cannot be opened is logged and skipped.
+        """
         names = self.names()
         if names:
             _ = self.vault  # A missing key is one fault, not one for each person.
@@ -59,13 +72,17 @@ class Store:
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[Vault]:
-        """Excludes other writers. The first time, gives the folder its key and seals what it already holds."""
+        """Lock out other writers during a `with` block, and yield the vault to seal with.
+
+        The first time, this gives the folder its key and seals the enrolments that it already holds.
+        """
         with files.explained(f"write to {self.state_dir}"):
             files.make_state_dir(self.state_dir)
             with files.locked(self.state_dir / "store.lock"):
                 files.make_private_dir(self.folder)
                 first = not self._has_had_key()
-                vault = self.vault = find_vault(self.state_dir) or generate_vault(self.state_dir)
+                vault = find_vault(self.state_dir) or generate_vault(self.state_dir)
+                self.vault = vault
                 if first:
                     self.migrate(vault)
                 if not (self.state_dir / KEY_ID_FILE).exists():
@@ -73,24 +90,27 @@ class Store:
                 yield vault
 
     def save(self, enrolment: Enrolment, vault: Vault) -> None:
+        """Seal and write an enrolment, then delete any plain copy of it and its cached templates."""
         name = valid_name(enrolment.name)
         files.write_atomically(self.folder / (name + SEALED), vault.seal(enrolment.to_bytes(), f"enrolment/{name}"))
         files.erase(self.folder / (name + PLAIN))
         self.erase_templates(name)
 
     def erase(self, name: str) -> None:
+        """Delete a person's enrolment, sealed or plain, and their cached templates."""
         for suffix in (SEALED, PLAIN):
             files.erase(self.folder / (valid_name(name) + suffix))
         self.erase_templates(name)
 
     def erase_templates(self, name: str) -> None:
+        """Delete a person's cached templates. They are derived again when they are next needed."""
         # Root may run this in a folder of the service's, so a link there is not followed.
         if not self.templates_folder(name).parent.is_symlink():
             with contextlib.suppress(FileNotFoundError):
                 shutil.rmtree(self.templates_folder(name))
 
     def migrate(self, vault: Vault) -> None:
-        """Seal the plain enrolments. One never replaces a sealed one."""
+        """Seal the plain enrolments. A plain one is left alone if the same person has a sealed one."""
         for name in self.names():
             try:
                 if self.path(name).suffix == PLAIN:

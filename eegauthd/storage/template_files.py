@@ -23,12 +23,13 @@ from eegauthd.storage.store import SEALED, Store
 
 MAX_MONTAGES = 4  # for each person; a sender that keeps changing its labels must not fill the disk
 _DERIVING_PACKAGES = ("dsp", "features", "headsets", "recognition")
-_TAG_BYTES = 16  # A sealed file ends in its authentication tag, which tells it from any other.
+_TAG_BYTES = 16  # A sealed file ends in its AES-GCM tag, which differs for every version of an enrolment.
 _ARRAYS = ("mean", "usable", "variance", "blocks")
 
 
 @cache
 def _code_digest() -> str:
+    """Return a hash of the source code that derives templates, so that a new release derives them again."""
     digest = hashlib.sha256()
     for package in _DERIVING_PACKAGES:
         for path in sorted((Path(__file__).parents[1] / package).glob("*.py")):
@@ -37,7 +38,7 @@ def _code_digest() -> str:
 
 
 def _packed(templates: list[Template]) -> bytes:
-    """One NumPy record for each, in turn. An archive would take several times as long to open."""
+    """Serialise templates as one NumPy record after another. An archive would take several times as long to open."""
     content = io.BytesIO()
     for template in templates:
         values = {name: np.asarray(getattr(template, name)) for name in (*_ARRAYS, "seconds", "disturbed")}
@@ -56,17 +57,26 @@ def _unpacked(content: bytes) -> list[Template]:
 
 
 class TemplateFiles:
+    """Gives the templates of enrolled people for one model: from the cache, or else derived and then cached."""
+
     def __init__(self, store: Store, model: Model) -> None:
         self._store, self._model = store, model
 
     def has_any(self, name: str) -> bool:
-        """If so, their enrolment has opened since it was last stored."""
+        """Return whether a person has cached templates.
+
+        If they have, their enrolment has been opened successfully since it was last stored.
+        """
         return self._store.templates_folder(name).exists()
 
     def templates(self, name: str, channels: tuple[str, ...]) -> list[Template]:
-        """One for each of their sittings that shares enough electrodes. A full disk only makes this slow."""
+        """Return a template for each of a person's sittings that shares enough electrodes with `channels`.
+
+        If the cache cannot be written, as on a full disk, the result is the same but is derived anew each time.
+        """
         vault, label = self._store.vault, self._label(name, channels)
-        path = self._store.templates_folder(name) / hashlib.sha256(repr(channels).encode()).hexdigest()[:16]
+        montage_id = hashlib.sha256(repr(channels).encode()).hexdigest()[:16]
+        path = self._store.templates_folder(name) / montage_id
         with contextlib.suppress(OSError):
             if vault and label and (content := vault.unseal(path.read_bytes(), label)) is not None:
                 return _unpacked(content)
@@ -80,7 +90,7 @@ class TemplateFiles:
         return derived
 
     def _label(self, name: str, channels: tuple[str, ...]) -> str | None:
-        """None unless they have a sealed enrolment."""
+        """Return the sealing label that names all that the templates depend on. None without a sealed enrolment."""
         try:
             with (self._store.folder / (name + SEALED)).open("rb") as file:
                 file.seek(-_TAG_BYTES, os.SEEK_END)
@@ -94,5 +104,6 @@ class TemplateFiles:
         files.make_private_dir(path.parent.parent)
         files.make_private_dir(path.parent)
         files.write_atomically(path, sealed)
-        for oldest in sorted(path.parent.iterdir(), key=lambda other: other.stat().st_mtime_ns)[:-MAX_MONTAGES]:
+        oldest_first = sorted(path.parent.iterdir(), key=lambda other: other.stat().st_mtime_ns)
+        for oldest in oldest_first[:-MAX_MONTAGES]:
             oldest.unlink()

@@ -19,37 +19,50 @@ from eegauthd.storage.files import write_atomically
 CREDENTIAL, KEY_FILE, KEY_ID_FILE = "eegauthd.key", "key", "key-id"
 _MAGIC = b"EEGAUTHD\x01"
 _LEAST_KEY_BYTES = 16
+_KEY_BYTES = 32  # for AES-256
+_NONCE_BYTES = 12  # the standard size for GCM
 
 
 def _bound_to(label: str) -> bytes:
-    """The data that is authenticated along with the content."""
+    """Return the associated data, which is authenticated along with the content but not encrypted."""
     return _MAGIC + label.encode()
 
 
 class Vault:
+    """Encrypts and decrypts under a key that HKDF-SHA256 derives from a secret.
+
+    `key_id` identifies the key without revealing it.
+    """
+
     def __init__(self, secret: bytes) -> None:
-        key = HKDF(hashes.SHA256(), 32, None, b"eegauthd at rest").derive(secret)
+        key = HKDF(hashes.SHA256(), length=_KEY_BYTES, salt=None, info=b"eegauthd at rest").derive(secret)
         self._cipher = AESGCM(key)
         self.key_id = hashlib.sha256(b"key id" + key).hexdigest()[:16]
 
     def seal(self, content: bytes, label: str) -> bytes:
-        nonce = os.urandom(12)
+        """Encrypt content under a fresh nonce. `label` says what and whose it is, and `unseal` needs the same one."""
+        nonce = os.urandom(_NONCE_BYTES)
         return _MAGIC + nonce + self._cipher.encrypt(nonce, content, _bound_to(label))
 
     def unseal(self, sealed: bytes, label: str) -> bytes | None:
-        """None if it was changed, or sealed under another key or label."""
-        start = len(_MAGIC)
+        """Return the content, or None if the data was changed or was sealed under another key or label."""
+        body = sealed[len(_MAGIC) :]
+        nonce, ciphertext = body[:_NONCE_BYTES], body[_NONCE_BYTES:]
         try:
-            content = self._cipher.decrypt(sealed[start : start + 12], sealed[start + 12 :], _bound_to(label))
+            content = self._cipher.decrypt(nonce, ciphertext, _bound_to(label))
         except (InvalidTag, ValueError):
             return None
         return content if sealed.startswith(_MAGIC) else None
 
 
 def find_vault(state_dir: Path) -> Vault | None:
-    """The folder's key; None if it has never had one and no credential offers one."""
+    """Return the vault with the folder's key, or None if it has never had a key and no credential offers one.
+
+    A systemd credential is tried before the key file. If the folder records a key id, a key with that id must be found.
+    """
     credentials = os.environ.get("CREDENTIALS_DIRECTORY")
-    places = [*([Path(credentials) / CREDENTIAL] if credentials else []), state_dir / KEY_FILE]
+    places = [Path(credentials) / CREDENTIAL] if credentials else []
+    places.append(state_dir / KEY_FILE)
     secrets = [place.read_bytes() for place in places if place.exists()]
     if any(len(secret) < _LEAST_KEY_BYTES for secret in secrets):
         raise Refusal(f"the key of {state_dir} is shorter than {_LEAST_KEY_BYTES} bytes", "restore it from a backup")
@@ -67,6 +80,7 @@ def find_vault(state_dir: Path) -> Vault | None:
 
 
 def generate_vault(state_dir: Path) -> Vault:
-    secret = os.urandom(32)
+    """Write a new random secret to the folder's key file, and return its vault."""
+    secret = os.urandom(_KEY_BYTES)
     write_atomically(state_dir / KEY_FILE, secret)
     return Vault(secret)
