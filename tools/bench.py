@@ -1,4 +1,4 @@
-"""The bench that speed is measured on: simulated wearers sent over LSL to a process, and its events timed."""
+"""The bench that speed is measured on: wearers sent over LSL to a process, and its events timed."""
 
 import contextlib
 import json
@@ -19,12 +19,14 @@ from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
 from eegauthd.recognition.enrolment import Sitting
-from eegauthd.recognition.guide import Gatherer
+from eegauthd.recognition.guide import FIRST_S, Gatherer
+from eegauthd.recordings.opening import open_recording
 from eegauthd.sources.simulated import SimulatedPerson
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
 
 EEGAUTHD = [sys.executable, "-m", "eegauthd"]
+_PADDING_S = 2  # Recordings often end in some.
 
 
 def montage_of(device: str) -> Montage:
@@ -43,6 +45,24 @@ def sitting_of(name: str, montage: Montage, seconds: float = 60) -> Sitting:
 
 def enrol(state_dir: Path, name: str, montage: Montage) -> None:
     people.enrol(Store(state_dir), name, [sitting_of(name, montage)], add=False, uid=0)
+
+
+def simulated_wearer(state_dir: Path, montage: Montage, seconds: float, streams: int = 1) -> list[np.ndarray]:
+    """Enrol the person "wearer", and return as many different signals of theirs."""
+    enrol(state_dir, "wearer", montage)
+    return [signal_of("wearer", montage, seconds) for _ in range(streams)]
+
+
+def real_wearer(state_dir: Path, files: Sequence[Path]) -> np.ndarray:
+    """Enrol the person "wearer" from the start of these recordings, and return the rest of them."""
+    recordings = [open_recording(file, None, 0, None) for file in files]
+    montage = recordings[0].layout.montage
+    rate = round(montage.rate_hz)
+    signal = np.hstack([recording.signal()[:, : -_PADDING_S * rate] for recording in recordings])
+    gatherer = Gatherer(montage, FIRST_S)
+    gatherer.push(signal[:, : round(FIRST_S * rate)])
+    people.enrol(Store(state_dir), "wearer", [gatherer.sitting("wearer", "")], add=False, uid=0)
+    return signal[:, round((FIRST_S + _PADDING_S) * rate) :]
 
 
 def daemon_command(state_dir: Path, streams: int, extra: str = "") -> list[str]:
@@ -82,14 +102,13 @@ def send(name: str, seconds: int) -> None:
 
 
 class Senders:
-    """Streams s0, s1, ... of the person "wearer". Each starts when someone listens, so sample counts agree."""
+    """Streams s0, s1 and so on. Each starts when someone listens, so sample counts agree."""
 
-    def __init__(self, montage: Montage, streams: int, chunk: int, seconds: float) -> None:
+    def __init__(self, montage: Montage, signals: Sequence[np.ndarray], chunk: int) -> None:
+        """Each signal is (n_channels, n_times) in microvolts, and is sent `chunk` samples at a time."""
         self.montage, self.chunk = montage, chunk
-        self.pushed_at: dict[str, list[float]] = {f"s{k}": [] for k in range(streams)}
-        self._signals = [
-            np.ascontiguousarray(signal_of("wearer", montage, seconds).T, np.float32) for _ in range(streams)
-        ]
+        self.pushed_at: dict[str, list[float]] = {f"s{k}": [] for k in range(len(signals))}
+        self._signals = [np.ascontiguousarray(signal.T, np.float32) for signal in signals]
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()

@@ -21,16 +21,17 @@ if not isolate():
 
 import numpy as np
 
-from eegauthd.decision.trust import PRESETS
-from eegauthd.engine import Engine
-from eegauthd.recognition.gallery import Gallery
+from eegauthd.client import Client
+from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.loading import load_model
-from eegauthd.recognition.templates import template
 from eegauthd.recordings.writer import EdfWriter
+from eegauthd.storage.store import Store
 from tools import bench
 
 Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
+DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
+ROOM, CROWD = 64, 1000  # headsets on one core, and people enrolled
 
 
 def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
@@ -47,16 +48,38 @@ def _stream(name: str, command: list[str], folder: Path, senders: bench.Senders,
         return _row(name, bench.observe(process, f"ipc://{folder}/events.sock", senders, 6, seconds))
 
 
-def peers(folder: Path, seconds: float) -> Rows:
-    bench.enrol(folder, "wearer", CAP)
+def _against_peers(folder: Path, signal: np.ndarray, seconds: float) -> Rows:
+    """The same 64 channels go to each in turn."""
     commands = {
         kind: [sys.executable, "-m", "tools.peers", kind, "s0", f"ipc://{folder}/events.sock"]
         for kind in ("floor", "mne")
     }
     for provider in {"cpu", load_model().session.provider}:
         commands[f"daemon on {provider}"] = [*bench.daemon_command(folder, 1), "--provider", provider]
+    rows = {}
     for name, command in commands.items():
-        yield _stream(f"{name}, 64 channels", command, folder, bench.Senders(CAP, 1, 5, seconds + 30), seconds)
+        rows[name] = _stream(name, command, folder, bench.Senders(CAP, [signal], 5), seconds)
+        yield rows[name]
+    ours, mne = rows["daemon on cpu"], rows["mne"]
+    yield {
+        "name": "mne over the daemon",
+        "cpu": round(mne["cpu_pct"] / ours["cpu_pct"], 1),
+        "median_delay": round(mne["delay_ms"]["median"] / ours["delay_ms"]["median"], 1),
+    }
+
+
+def real(folder: Path, seconds: float) -> Rows:
+    """Against the peers, on two runs of one `test` person. They last for 160 s of measuring."""
+    if not DATA.is_dir():
+        yield {"name": "real", "skipped": "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"}
+        return
+    signal = bench.real_wearer(folder, [DATA / f"mmi/S007R0{run}.edf.gz" for run in (3, 8)])
+    yield from _against_peers(folder, signal, min(seconds, 160))
+
+
+def peers(folder: Path, seconds: float) -> Rows:
+    """Against the peers, on a simulated person."""
+    yield from _against_peers(folder, bench.simulated_wearer(folder, CAP, seconds + 30)[0], seconds)
 
 
 def idle(folder: Path, seconds: float) -> Rows:
@@ -65,38 +88,40 @@ def idle(folder: Path, seconds: float) -> Rows:
 
 
 def one(folder: Path, seconds: float) -> Rows:
-    bench.enrol(folder, "wearer", EPOC)
-    yield _stream("one EPOC", bench.daemon_command(folder, 1), folder, bench.Senders(EPOC, 1, 4, seconds + 30), seconds)
+    senders = bench.Senders(EPOC, bench.simulated_wearer(folder, EPOC, seconds + 30), 4)
+    yield _stream("one EPOC", bench.daemon_command(folder, 1), folder, senders, seconds)
 
 
 def room(folder: Path, seconds: float) -> Rows:
-    bench.enrol(folder, "wearer", EPOC)
-    cores = os.sched_getaffinity(0)
-    command = ["taskset", "-c", str(max(cores)), *bench.daemon_command(folder, 64)]
+    signals, cores = bench.simulated_wearer(folder, EPOC, seconds + 30, ROOM), os.sched_getaffinity(0)
+    command = ["taskset", "-c", str(max(cores)), *bench.daemon_command(folder, ROOM)]
     os.sched_setaffinity(0, cores - {max(cores)} or cores)
-    row = _stream("64 EPOCs on one core", command, folder, bench.Senders(EPOC, 64, 8, seconds + 30), seconds)
+    row = _stream(f"{ROOM} EPOCs on one core", command, folder, bench.Senders(EPOC, signals, 8), seconds)
     os.sched_setaffinity(0, cores)
-    yield row | {"events_due": round(64 * 4 * seconds)}
+    yield row | {"events_due": round(ROOM * 4 * seconds)}
 
 
-def crowd(_: Path, seconds: float) -> Rows:
-    model = load_model()
-    names = ["wearer", *map(str, range(999))]
-    templates = {
-        name: [t for t in [template(model, bench.sitting_of(name, EPOC, 10), EPOC.channels)] if t] for name in names
-    }
-    engines = {
-        n: Engine(EPOC, Gallery(model, EPOC.channels, {k: templates[k] for k in names[:n]}), PRESETS["balanced"])
-        for n in (1, 1000)
-    }
-    costs: dict[int, list[float]] = {count: [] for count in engines}
-    for hop in np.split(bench.signal_of("wearer", EPOC, 200), 800, axis=1):
-        for count, engine in engines.items():
-            began = time.process_time()
-            engine.push(hop)
-            costs[count].append(time.process_time() - began)
-    for count, times in costs.items():
-        yield {"name": f"a decision with {count} enrolled", "mean_ms": round(1000 * float(np.mean(times[40:])), 2)}
+def crowd(folder: Path, _: float) -> Rows:
+    """From the daemon's start to its first decision, with the template cache empty and then full."""
+    bench.enrol(folder, "wearer", EPOC)
+    others, store = [bench.sitting_of(str(k), EPOC) for k in range(10)], Store(folder)
+    with store.writing() as vault:
+        for k in range(CROWD - 1):
+            store.save(Enrolment(f"p{k}", (others[k % len(others)],)), vault)
+    for cache in ("empty", "full"):
+        senders = bench.Senders(EPOC, [bench.signal_of("wearer", EPOC, 300)], 4)
+        began, waits = time.perf_counter(), {}
+        with (
+            contextlib.closing(senders),
+            bench.running(bench.daemon_command(folder, 1)) as daemon,
+            Client(f"ipc://{folder}/events.sock") as client,
+        ):
+            for event in filter(None, client.events()):
+                waits.setdefault(f"{event.reason or event.state}_s", round(time.perf_counter() - began, 1))
+                if event.identity:
+                    break
+            memory_mib = round(daemon.memory_info().rss / 2**20)
+        yield {"name": f"{CROWD} enrolled, cache {cache}", "memory_mib": memory_mib} | waits
 
 
 def _timed(arguments: list[str]) -> tuple[float, float]:
@@ -112,7 +137,7 @@ def _timed(arguments: list[str]) -> tuple[float, float]:
 
 
 def analyze(folder: Path, _: float) -> Rows:
-    for montage, minutes in ((EPOC, 60), (CAP, 15), (CAP, 60)):
+    for montage, minutes in ((EPOC, 60), (CAP, 15)):
         bench.enrol(folder, "wearer", montage)
         path, minute = folder / f"{len(montage.channels)}-{minutes}.edf", bench.signal_of("wearer", montage, 60)
         with EdfWriter(path, montage) as writer:
@@ -141,7 +166,7 @@ def startup(folder: Path, _: float) -> Rows:
 
 def main() -> None:
     parts: dict[str, Callable[[Path, float], Rows]] = {
-        f.__name__: f for f in (peers, idle, one, room, crowd, analyze, startup)
+        f.__name__: f for f in (real, peers, idle, one, room, crowd, analyze, startup)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
