@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from eegauthd.cli.subscribing import explained
+from eegauthd.cli.connection_errors import explained
 from eegauthd.client import Client
 from eegauthd.client.one_source import OneSource
 from eegauthd.decision.states import ADVICE

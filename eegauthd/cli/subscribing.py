@@ -1,21 +1,18 @@
-"""What `watch` and `check` share."""
+"""What the commands that subscribe to the daemon share."""
 
-import contextlib
-from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
 
-import zmq
+from typer import Option
 
-from eegauthd.client import AmbiguousSource
-from eegauthd.errors import Refusal, brief
+from eegauthd.cli.connection_errors import explained
 
+__all__ = ["Connect", "Key", "TrustTestEvents", "explained"]
 
-@contextlib.contextmanager
-def explained(endpoint: str | None) -> Iterator[None]:
-    try:
-        yield
-    except AmbiguousSource as ambiguity:
-        raise Refusal(ambiguity.cause, ambiguity.remedy.replace("`source`", "--source")) from None
-    except zmq.ZMQError as error:
-        raise Refusal(f"cannot connect to {endpoint}: {brief(error)}", "use ipc://PATH or tcp://HOST:PORT") from error
-    except ValueError as error:
-        raise Refusal(brief(error), "correct --key") from error
+Connect = Annotated[
+    str | None, Option("--connect", "--endpoint", metavar="ENDPOINT", help="Where the daemon publishes.")
+]
+Key = Annotated[Path | None, Option(metavar="FILE", help="A key file from `keys add`.")]
+TrustTestEvents = Annotated[
+    bool, Option("--trust-test-events", help="For tests only: act on events that are not live, such as replays.")
+]

@@ -1,10 +1,9 @@
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from eegauthd.cli.options import Json, SourceName, State, grouped
-from eegauthd.cli.subscribing import explained
+from eegauthd.cli.subscribing import Connect, Key, TrustTestEvents, explained
 from eegauthd.client.subscription import Subscription
 from eegauthd.service.hooks import Hooks
 from eegauthd.service.watching import follow
@@ -13,15 +12,16 @@ from eegauthd.service.watching import follow
 @grouped
 def watch(
     state: State,
-    connect: Annotated[str | None, Option("--connect", "--endpoint", help="Where the daemon publishes.")] = None,
+    connect: Connect = None,
     source: SourceName = None,
-    key: Annotated[Path | None, Option(metavar="FILE", help="A key file from `keys add`.")] = None,
+    key: Key = None,
     on_authenticated: Annotated[str | None, Option(metavar="CMD", help="Run when someone is authenticated.")] = None,
     on_lost: Annotated[str | None, Option(metavar="CMD", help="Run when they no longer are, for any reason.")] = None,
     accept_handover: Annotated[bool, Option("--accept-handover", help="Count a hand-over for these.")] = False,
+    trust_test_events: TrustTestEvents = False,
     as_json: Json = False,
 ) -> None:
     """Print events as they come. A CMD finds the name in $EEGAUTHD_IDENTITY."""
-    hooks = Hooks(on_authenticated, on_lost, accept_handover, source)
+    hooks = Hooks(on_authenticated, on_lost, accept_handover, source, trust_test_events)
     with explained(connect):
         follow(Subscription(connect, source, state.folder, key), hooks, as_json)

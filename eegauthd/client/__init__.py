@@ -35,12 +35,17 @@ class _Base:
         state_dir: Path | None = None,
         key_file: Path | None = None,
         accept_handover: bool = False,
+        trust_test_events: bool = False,
     ) -> None:
-        """Without an endpoint, listens to the daemon of `state_dir`. `key_file` is from `eegauthd keys add`."""
+        """Without an endpoint, listens to the daemon of `state_dir`. `key_file` is from `eegauthd keys add`.
+
+        `trust_test_events` is for tests alone: it also believes replays, simulations and the fake daemon.
+        """
         self._subscription = Subscription(endpoint, source, state_dir, key_file)
         self._finalizer = weakref.finalize(self, self._subscription.close)
         self._one_source = OneSource(source)
         self._accept_handover = accept_handover
+        self._trust_test_events = trust_test_events
         self._newest: Event | None = None
         self._received_at = 0.0
 
@@ -56,7 +61,11 @@ class _Base:
     def is_authenticated(self, name: str) -> bool:
         """At this moment. Does not wait, so it is false until the first event has come."""
         event = self.latest()
-        return bool(name and event and event.authenticates(name, accept_handover=self._accept_handover))
+        if not (name and event):
+            return False
+        return event.authenticates(
+            name, accept_handover=self._accept_handover, trust_test_events=self._trust_test_events
+        )
 
     def close(self) -> None:
         self._finalizer()

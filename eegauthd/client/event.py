@@ -53,13 +53,18 @@ class Event:
         """By this machine's clock. An event from the future is not fresh either."""
         return abs(time.time() - self.time.timestamp()) <= self.valid_for_s
 
-    def authenticates(self, name: str | None = None, *, accept_handover: bool = False) -> bool:
-        """Whether it vouches, at this moment, for `name`, or for anyone if no name is given."""
+    def authenticates(
+        self, name: str | None = None, *, accept_handover: bool = False, trust_test_events: bool = False
+    ) -> bool:
+        """Whether it vouches, at this moment, for `name`, or for anyone if no name is given.
+
+        With `trust_test_events`, an event that is not live counts too. Anyone who has a recording can cause those.
+        """
         return (
             self.state == "authenticated"
             and self.identity is not None
             and name in (None, self.identity)
-            and self.live
+            and (self.live or trust_test_events)
             and self.fresh
             and (self.basis == "enrolment" or (accept_handover and self.basis == "handover"))
         )

@@ -22,10 +22,16 @@ _STDERR = 2
 
 class Hooks:
     def __init__(
-        self, on_authenticated: str | None, on_lost: str | None, accept_handover: bool, source: str | None
+        self,
+        on_authenticated: str | None,
+        on_lost: str | None,
+        accept_handover: bool,
+        source: str | None,
+        trust_test_events: bool = False,
     ) -> None:
         self._on_authenticated, self._on_lost = on_authenticated, on_lost
         self._accept_handover = accept_handover
+        self._trust_test_events = trust_test_events
         self._one_source = OneSource(source)
         self._trusted: Delivery | None = None
         self._waiting: subprocess.Popen[bytes] | None = None
@@ -65,7 +71,9 @@ class Hooks:
 
     def _vouches(self, delivery: Delivery) -> bool:
         recent = steady_clock() - delivery.received_at <= delivery.event.valid_for_s
-        return recent and delivery.event.authenticates(accept_handover=self._accept_handover)
+        return recent and delivery.event.authenticates(
+            accept_handover=self._accept_handover, trust_test_events=self._trust_test_events
+        )
 
     def _gain(self, event: Event) -> None:
         if self._on_lost:
