@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Option
 
 from eegauthd.cli.options import Headset, Json, Link, Setup, SourceName, State, emit, grouped
+from eegauthd.cli.wearing import daemon_source
 from eegauthd.errors import Refusal, printable
 
 
@@ -17,11 +18,15 @@ def doctor(
     source: SourceName = None,
     as_json: Json = False,
 ) -> None:
-    """Check the set-up and the signal, and say what to do."""
-    from eegauthd.wearer.doctor import examine
+    """Check the set-up and the signal, and say what to do. While a daemon runs, it is the daemon that is checked."""
+    from eegauthd.wearer.doctor import examine, examine_daemon
 
+    if held := daemon_source(setup, link, headset, state, source):
+        findings = examine_daemon(held, seconds)
+    else:
+        findings = examine(*setup.one_source(link, headset, source), state.folder, seconds)
     failures = []
-    for finding in examine(*setup.one_source(link, headset, source), state.folder, seconds):
+    for finding in findings:
         if as_json:
             emit(asdict(finding))
         else:

@@ -70,7 +70,7 @@ class Daemon:
             signal.signal(number, lambda *_: loop.stop())
         signal.signal(signal.SIGHUP, lambda *_: loop.post(self._reload_in_background))
         requests = Requests(
-            loop, self._store, self._writer, self._publisher.endpoint, lambda: self._config, self.reload, self.refresh
+            loop, self._store, self._writer, self._publisher, lambda: self._config, self.reload, self.refresh
         )
         with files.explained(f"make the control socket in {self._state_dir}"):
             control = ControlServer(self._state_dir, requests.answer)
@@ -123,6 +123,7 @@ class Daemon:
             if access != self._access:
                 self._access = access
                 self._loop.call(lambda: self._publisher.restrict(access))
+                self._writer.submit(self._publisher.advertise)
 
     def _follow_keys(self) -> None:
         """`keys` says when it has changed them, but the files may also be copied in or deleted."""
@@ -130,21 +131,25 @@ class Daemon:
             time.sleep(_KEYS_EVERY_S)
             self._read_keys()
 
-    def reload(self) -> None:
-        """Take up changes to the config, the model and the enrolments. If one is bad, the old ones stay."""
+    def reload(self) -> list[str]:
+        """Take up changes to the config, the model and the enrolments. If one is bad, the old ones stay.
+
+        Returns the keys that have changed, and that only a restart applies.
+        """
         with self._changing:
             config, enrolments = self._read_config(), self._loop.enrolments
             _confine_lsl(config)
             model = load_model(config.model, config.provider)
             if (model.card, model.session.provider) != (enrolments.model.card, enrolments.model.session.provider):
                 enrolments = enrolments.for_model(model)
-            for key in _NEEDS_RESTART:
-                if getattr(config, key) != getattr(self._started_with, key):
-                    log.warning("%s has changed; restart the daemon to apply it", key)
+            unapplied = [key for key in _NEEDS_RESTART if getattr(config, key) != getattr(self._started_with, key)]
+            for key in unapplied:
+                log.warning("%s has changed; restart the daemon to apply it", key)
             self._loop.call(lambda: self._loop.configure(config, enrolments))
             self._config = config
         self.refresh()
         log.info("reloaded")
+        return unapplied
 
     def _reload_in_background(self) -> None:
         def reload() -> None:

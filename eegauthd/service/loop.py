@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from typing import TYPE_CHECKING, TypeVar
 
 from eegauthd.config import Config
-from eegauthd.decision.events import Decision, event
+from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
@@ -180,6 +180,9 @@ class Loop:
             if monitor.may_reset(chunk):
                 self._decide()
             self._due += [Due(monitor, window, message.arrived) for window in monitor.take(chunk)]
+            if chunk.lost:
+                monitor.clock.restart()
+        monitor.clock.note(monitor.t, message.arrived)
         if len(self._due) >= _ROUND:
             self._decide()
 
@@ -233,6 +236,8 @@ class Loop:
     def _publish(self, monitor: SourceMonitor, decision: Decision, unix_s: float | None = None) -> None:
         before, monitor.last = monitor.last, decision
         message = event(decision, monitor.name, monitor.seq, unix_s or time.time(), monitor.live)
+        if (age_s := monitor.clock.age_s(decision.t, awake_clock())) is not None:
+            message["window_end"] = iso_time(time.time() - age_s)
         self._publisher.send(message | {"sources": len(self.monitors)})
         monitor.seq += 1
         monitor.published_at = awake_clock()

@@ -1,10 +1,12 @@
 """What each control request does, and who may make it."""
 
 import pwd
-import queue
+import socket
+import threading
 import time
 from collections.abc import Callable, Generator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 from pydantic import Field
@@ -16,27 +18,47 @@ from eegauthd.decision.states import Reason
 from eegauthd.errors import Refusal
 from eegauthd.recognition import guide
 from eegauthd.recognition.enrolment import Sitting, valid_name
+from eegauthd.service import tapping
 from eegauthd.service.consent import Caller, require_consent
 from eegauthd.service.control import Replies
+from eegauthd.service.damage import DamageCheck
 from eegauthd.service.loop import Loop
+from eegauthd.service.publisher import Publisher, may_connect
 from eegauthd.service.source_monitor import SourceMonitor
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.settings import Settings
-from eegauthd.sources.connection import Chunk
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
 
-_SIGNAL_WAIT_S = 6
+_QUESTIONS = ("status", "users")  # for anyone
+_VIEWS = ("overview", "checkup")  # for whoever may subscribe; they give figures, and no samples
+_CHANGES = ("enroll", "add", "remove", "remove_sitting")  # for the person themselves, with consent
 # All other commands are for the privileged.
-_QUESTIONS, _CHANGES = ("status", "users"), ("enroll", "add", "remove", "remove_sitting")
+
+# A source with a wrong rate reconnects, and may run for 20 s before it is refused again.
+_REFUSAL_STANDS_S = 30
 
 
 class Request(Settings):
-    command: Literal["status", "users", "enroll", "add", "remove", "remove_sitting", "reload", "refresh", "handover"]
+    command: Literal[
+        "status",
+        "users",
+        "overview",
+        "checkup",
+        "enroll",
+        "add",
+        "remove",
+        "remove_sitting",
+        "record",
+        "reload",
+        "refresh",
+        "handover",
+    ]
     name: str = ""
     source: str | None = None
     sitting: int = 0
     seconds: float | None = Field(default=None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
+    listen_s: float = Field(default=6, ge=3, le=120)
 
 
 def _login_of(uid: int) -> str:
@@ -46,6 +68,20 @@ def _login_of(uid: int) -> str:
         return ""
 
 
+def _described(monitor: SourceMonitor, only: str | None) -> dict[str, Any]:
+    """Who is at a desk is for subscribers to know. Others learn only whether it is they."""
+    refusal, refused_t = monitor.refused or (None, 0)
+    return {
+        "name": monitor.name,
+        "state": monitor.last.state,
+        "reason": monitor.last.reason,
+        "identity": monitor.last.identity if only in (None, monitor.last.identity) else None,
+        "explanation": monitor.explanation,
+        "refused": refusal if monitor.t - refused_t < _REFUSAL_STANDS_S else None,
+        "settings": monitor.source.model_dump(mode="json", exclude_none=True),
+    }
+
+
 @dataclass(frozen=True)
 class Requests:
     """Runs on the control threads."""
@@ -53,10 +89,15 @@ class Requests:
     loop: Loop
     store: Store
     writer: StorageWriter
-    endpoint: str
+    publisher: Publisher
     config: Callable[[], Config]
-    reload: Callable[[], None]
+    reload: Callable[[], list[str]]
     refresh: Callable[[], None]
+    _enrolling: dict[str, threading.Lock] = field(default_factory=dict)  # for each source
+
+    @cached_property
+    def _damage(self) -> DamageCheck:
+        return DamageCheck(self.store)
 
     def answer(self, fields: dict[str, Any], caller: Caller) -> Replies:
         request = Request.parse(fields, "the request")
@@ -67,9 +108,17 @@ class Requests:
         result: dict[str, Any] = {}
         match request.command:
             case "status":
-                result = self.loop.call(lambda: self._status(None if privileged else _login_of(uid)))
+                result = self._status(None if privileged else _login_of(uid))
             case "users":
                 result = {"users": people.listing(self.store, None if privileged else _login_of(uid))}
+            case "overview":
+                result = self._overview(request.source)
+            case "checkup":
+                result = dict(tapping.check_up(self.loop, self._monitor(request.source), request.listen_s))
+            case "record":
+                monitor = self._monitor(request.source)
+                self.writer.audit("record", source=monitor.name, uid=uid)
+                yield from tapping.raw_signal(self.loop, monitor)
             case "enroll" | "add":
                 result = yield from self._enrol(request, name, caller)
             case "remove":
@@ -78,7 +127,7 @@ class Requests:
                 people.remove_sitting(self.store, name, request.sitting, uid)
                 self.refresh()
             case "reload":
-                self.reload()
+                result = {"needs_restart": self.reload(), "damaged": self._damage.damaged()}
             case "refresh":
                 self.refresh()
             case "handover":
@@ -92,6 +141,12 @@ class Requests:
         """For a caller who is not privileged."""
         if command in _QUESTIONS:
             return
+        if command in _VIEWS:
+            if may_connect(caller.uid, self.publisher.local_path):
+                return
+            raise Refusal("only those who may subscribe may see the signal", "join the daemon's group, or use sudo")
+        if command == "record":
+            raise Refusal("raw EEG is health data, so the daemon gives it only to root and its own user", "use sudo")
         if command not in _CHANGES:
             raise Refusal(f"only root may ask for {command}", "use sudo")
         if name != _login_of(caller.uid):
@@ -100,24 +155,24 @@ class Requests:
             require_consent(caller)
 
     def _status(self, only: str | None) -> dict[str, Any]:
-        """Who is at a desk is for subscribers to know. Others learn only whether it is they."""
+        damaged = self._damage.damaged(only)  # First, since it can be slow, and the states should be fresh.
         model = self.loop.enrolments.model
-        sources = [
-            {
-                "name": monitor.name,
-                "state": monitor.last.state,
-                "reason": monitor.last.reason,
-                "identity": monitor.last.identity if only in (None, monitor.last.identity) else None,
-                "explanation": monitor.explanation,
-            }
-            for monitor in self.loop.monitors.values()
-        ]
         return {
             "version": __version__,
-            "endpoint": self.endpoint,
+            "endpoint": self.publisher.endpoint,
+            "local_endpoint": self.publisher.local_endpoint,
             "model": model.card.name,
             "provider": model.session.provider,
-            "sources": sources,
+            "sources": self.loop.call(lambda: [_described(monitor, only) for monitor in self.loop.monitors.values()]),
+            "damaged": damaged,
+        }
+
+    def _overview(self, source: str | None) -> dict[str, Any]:
+        """With the names by which events tell this daemon from others."""
+        return {
+            "host": socket.gethostname(),
+            "endpoints": sorted({self.publisher.endpoint, self.publisher.local_endpoint}),
+            "sources": tapping.glance(self.loop, None if source is None else self._monitor(source)),
         }
 
     def _monitor(self, name: str | None) -> SourceMonitor:
@@ -148,29 +203,19 @@ class Requests:
         return {**people.summary(enrolment), "warnings": warnings}
 
     def _gather(self, monitor: SourceMonitor, wanted_s: float) -> Generator[dict[str, Any], None, Sitting]:
-        deadline = time.monotonic() + _SIGNAL_WAIT_S
-        while not monitor.engine and time.monotonic() < deadline:
-            time.sleep(0.1)
-        chunks: queue.SimpleQueue[Chunk | None] = queue.SimpleQueue()
-
-        def attach() -> guide.Gatherer:
-            if not monitor.engine:
-                raise Refusal(f"{monitor.name} has no signal", monitor.explanation)
-            if monitor.taps:
-                raise Refusal(f"someone is already enrolling on {monitor.name}", "wait until they finish")
-            monitor.taps.append(chunks.put)
-            return guide.Gatherer(monitor.engine.frontend.montage, wanted_s)
-
-        gatherer = self.loop.call(attach)
+        enrolling = self._enrolling.setdefault(monitor.name, threading.Lock())
+        if not enrolling.acquire(blocking=False):
+            raise Refusal(f"someone is already enrolling on {monitor.name}", "wait until they finish")
         try:
-            while not gatherer.done:
-                chunk = chunks.get()
-                if chunk is None:
-                    raise Refusal(f"the signal of {monitor.name} broke off", "check the headset and try again")
-                if monitor.last.reason == Reason.REPLAY:
-                    raise Refusal(f"the signal of {monitor.name} is a replay", "enrol from a headset, or with --file")
-                gatherer.push(chunk.samples, chunk.lost)
-                yield asdict(gatherer.progress())
+            with tapping.tapped(self.loop, monitor) as (montage, heard):
+                gatherer = guide.Gatherer(montage, wanted_s)
+                while not gatherer.done:
+                    chunk = next(heard).chunk
+                    if monitor.last.reason == Reason.REPLAY:
+                        cause = f"the signal of {monitor.name} is a replay"
+                        raise Refusal(cause, "enrol from a headset, or with --file")
+                    gatherer.push(chunk.samples, chunk.lost)
+                    yield asdict(gatherer.progress())
         finally:
-            self.loop.post(monitor.taps.clear)
+            enrolling.release()
         return gatherer.sitting(monitor.name, iso_time(time.time()))

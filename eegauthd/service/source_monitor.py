@@ -21,6 +21,7 @@ from eegauthd.recognition.gallery import Gallery
 from eegauthd.service.guards import Facts, guarded
 from eegauthd.service.handover import Handover
 from eegauthd.service.reader import Connected, Lost
+from eegauthd.service.sample_clock import SampleClock
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.service.stretch import Offer, Stretch, claim_of
 from eegauthd.sources.connection import Chunk
@@ -59,6 +60,9 @@ class SourceMonitor:
         self.seq = 0
         self.published_at = 0.0
         self.taps: list[Tap] = []
+        self.clock = SampleClock()
+        self.window: Window | None = None  # the newest, for whoever looks
+        self.refused: tuple[str, float] | None = None  # why the source was last refused, and at what `t`
         self.handover: Handover | None = None
         self._enrolled: Gallery | None = None
         self._replays: ReplayGuard | None = None
@@ -82,6 +86,7 @@ class SourceMonitor:
     def connect(self, link: Connected, gallery: Gallery, unix_s: float) -> None:
         """Every connection starts from no trust."""
         self._drop()
+        self.clock.restart()
         self.link, self._enrolled, self.explanation = link, gallery, ""
         self.engine = Engine(link.montage, gallery, PRESETS[self.config.preset])
         if not self.config.allow_replay:
@@ -90,12 +95,13 @@ class SourceMonitor:
     def disconnect(self, lost: Lost) -> Decision:
         self._drop()
         self.explanation = lost.explanation
+        self.refused = (lost.explanation, self.t) if lost.reason == Reason.SOURCE_REFUSED else None
         return Decision(self.t, lost.reason)
 
     def _drop(self) -> None:
         self._earlier_s = self.t
         self.end_handover("the signal broke off")
-        self.engine = self._replays = self._stretch = None
+        self.engine = self.window = self._replays = self._stretch = None
         for tap in self.taps:
             tap(None)
 
@@ -157,6 +163,7 @@ class SourceMonitor:
 
     def review(self, window: Window, decision: Decision, grounds: Grounds, now: float) -> Decision:
         """What may be published of the engine's decision."""
+        self.window = window
         decision = replace(decision, t=self._earlier_s + decision.t, basis=grounds.basis)
         learning = self.handover.name if self.handover and not self.handover.gallery else None
         if self.handover and self.handover.has_lapsed(window, decision):

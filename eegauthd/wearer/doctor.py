@@ -2,31 +2,25 @@
 
 import importlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
-
-import numpy as np
-from scipy.signal import welch
+from typing import Any, Literal, cast
 
 from eegauthd.config import Config, SourceConfig
-from eegauthd.dsp.frontend import Frontend, Window
-from eegauthd.dsp.quality import Fault, fewest_live
+from eegauthd.decision.states import ADVICE
+from eegauthd.decision.wording import CONTACT_REMEDIES
+from eegauthd.dsp.quality import fewest_live
 from eegauthd.errors import Refusal, brief
-from eegauthd.recognition.loading import load_model
-from eegauthd.sources.feed import Feed, open_feed
+from eegauthd.service.remote import ask
+from eegauthd.sources.checkup import Checkup, ElectrodeReport, Report
+from eegauthd.sources.feed import open_feed
 from eegauthd.sources.ports import check_free, usable_port, usb_ports
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
+from eegauthd.wearer.route import DaemonSource
 
 _LOUD_MAINS_UV = 100
-_REMEDIES = {
-    Fault.NOISY: "move hair aside, and wet it or press it down",
-    Fault.FLAT: "check its wire, and that the channel is switched on",
-    Fault.RAILED: "it has no contact: refit it and the reference",
-    Fault.ABSENT: "the sender gives no samples for it",
-}
 
 
 @dataclass(frozen=True)
@@ -38,13 +32,27 @@ class Finding:
 
 
 def examine(config: Config, source: SourceConfig, state_dir: Path, seconds: float) -> Iterator[Finding]:
-    for check, probe in (
-        ("libraries", _libraries),
-        ("model", lambda: _model(config)),
-        ("enrolments", lambda: _enrolments(state_dir)),
-        ("ports", _ports),
-        ("source", lambda: _listen(source, seconds)),
-    ):
+    """Opens the headset, and listens for `seconds`."""
+    return _run(
+        libraries=_libraries,
+        model=lambda: _model(config),
+        enrolments=lambda: _enrolments(lambda: people.listing(Store(state_dir))),
+        ports=_ports,
+        source=lambda: _listen(source, seconds),
+    )
+
+
+def examine_daemon(held: DaemonSource, seconds: float) -> Iterator[Finding]:
+    """The daemon listens, and gives only its figures."""
+    return _run(
+        daemon=lambda: _daemon(held),
+        enrolments=lambda: _enrolments(lambda: ask(held.state_dir, "users")["users"]),
+        source=lambda: _listen_through_daemon(held, seconds),
+    )
+
+
+def _run(**probes: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
+    for check, probe in probes.items():
         try:
             yield from probe()
         except Refusal as refusal:
@@ -65,13 +73,15 @@ def _libraries() -> Iterator[Finding]:
 
 
 def _model(config: Config) -> Iterator[Finding]:
+    from eegauthd.recognition.loading import load_model
+
     model = load_model(config.model, config.provider)
     yield Finding("ok", "model", f"{model.card.name} on {model.session.provider}")
 
 
-def _enrolments(state_dir: Path) -> Iterator[Finding]:
+def _enrolments(listing: Callable[[], list[dict[str, Any]]]) -> Iterator[Finding]:
     try:
-        rows = people.listing(Store(state_dir))
+        rows = listing()
     except Refusal as refusal:
         yield Finding("warn", "enrolments", refusal.cause, refusal.remedy)
         return
@@ -93,50 +103,62 @@ def _ports() -> Iterator[Finding]:
 
 def _listen(source: SourceConfig, seconds: float) -> Iterator[Finding]:
     with open_feed(source, patience_s=2, allow_fast=False) as feed:
-        frontend, blocks = Frontend(feed.montage), []
-        windows: list[Window] = []
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline or len(windows) < 8:
+        checkup = Checkup(feed.montage, seconds)
+        while not checkup.done:
             for chunk in feed.read():
-                blocks.append(chunk.samples)
-                windows += frontend.push(chunk.samples, chunk.lost)
-    layout = feed.connection.layout
-    yield Finding("ok", "source", f"{feed.connection.title}, as {layout.device or 'a custom montage'}")
-    yield from _link(feed)
-    yield from _electrodes(feed.montage.channels, windows[4:], np.hstack(blocks), feed.montage.rate_hz)
+                checkup.push(chunk, time.monotonic())
+    yield Finding("ok", "source", f"{feed.connection.title}, as {feed.connection.layout.device or 'a custom montage'}")
+    yield from _judged(checkup.report())
 
 
-def _link(feed: Feed) -> Iterator[Finding]:
-    declared_hz = feed.montage.rate_hz
-    measured_hz = feed.measured_hz or 0
+def _daemon(held: DaemonSource) -> Iterator[Finding]:
+    status = ask(held.state_dir, "status")
+    yield Finding("ok", "daemon", "eegauthd {version} runs, and publishes on {endpoint}".format(**status))
+    yield Finding("ok", "model", "{model} on {provider}".format(**status))
+
+
+def _listen_through_daemon(held: DaemonSource, seconds: float) -> Iterator[Finding]:
+    report = cast(Report, ask(held.state_dir, "checkup", source=held.name, listen_s=seconds))
+    yield Finding("ok", "source", f"the daemon's source {held.name}, with {len(report['electrodes'])} electrodes")
+    yield from _judged(report)
+    for row in ask(held.state_dir, "status")["sources"]:
+        if row["name"] == held.name:
+            detail = row["state"] + (
+                f" ({row['identity'] or row['reason']})" if row["identity"] or row["reason"] else ""
+            )
+            advice = ADVICE.get(row["reason"], "")
+            yield Finding("warn" if advice or row["state"] == "rejected" else "ok", "decision", detail, advice)
+
+
+def _judged(report: Report) -> Iterator[Finding]:
+    yield from _link(report)
+    yield from _electrodes(report["electrodes"])
+    loudest_uv = max(electrode["mains_uv"] for electrode in report["electrodes"])
+    loud = ", ".join(electrode["name"] for electrode in report["electrodes"] if electrode["mains_uv"] > _LOUD_MAINS_UV)
+    detail = f"up to {loudest_uv:.0f} uV at {report['mains_hz']} Hz" + (f", loud on {loud}" if loud else "")
+    yield Finding("warn" if loud else "ok", "mains", detail, "refit the reference, and unplug chargers" if loud else "")
+
+
+def _link(report: Report) -> Iterator[Finding]:
+    declared_hz, measured_hz = report["declared_hz"], report["measured_hz"]
     detail = f"{measured_hz:.1f} samples a second arrive, of a declared {declared_hz:g}"
     if abs(measured_hz / declared_hz - 1) < 0.12:
         yield Finding("ok", "rate", detail)
     else:
         yield Finding("warn", "rate", detail, "if none are being lost, give the true rate with --rate")
-    share = feed.lost / (feed.lost + feed.received)
+    share = report["lost_share"]
     remedy = "move the dongle nearer, and away from USB 3 ports and Wi-Fi" if share > 0.005 else ""
     yield Finding("fail" if share > 0.1 else "warn" if remedy else "ok", "loss", f"{share:.1%} of samples lost", remedy)
-    if feed.longest_wait_s > 0.45:
+    if report["longest_wait_s"] > 0.45:
         remedy = "for an FTDI dongle, set its latency_timer to 1 ms, as the udev rule in systemd/ does"
-        yield Finding("warn", "bursts", f"samples come up to {feed.longest_wait_s:.1f} s apart", remedy)
+        yield Finding("warn", "bursts", f"samples come up to {report['longest_wait_s']:.1f} s apart", remedy)
 
 
-def _electrodes(channels: tuple[str, ...], windows: list[Window], raw: np.ndarray, rate_hz: float) -> Iterator[Finding]:
-    faults = np.array([window.faults for window in windows])
-    sizes = np.median([window.signal.std(axis=1) for window in windows], axis=0)
-    worst = [Fault(int(np.bincount(column).argmax())) for column in faults.T]
-    enough = worst.count(Fault.NONE) >= fewest_live(len(channels))
-    for name, fault, size in zip(channels, worst, sizes, strict=True):
+def _electrodes(electrodes: list[ElectrodeReport]) -> Iterator[Finding]:
+    enough = sum(not electrode["fault"] for electrode in electrodes) >= fewest_live(len(electrodes))
+    for electrode in electrodes:
+        name, fault = electrode["name"], electrode["fault"]
         if fault:
-            yield Finding(
-                "warn" if enough else "fail", "electrode", f"{name} is {fault.name.lower()}", _REMEDIES[fault]
-            )
+            yield Finding("warn" if enough else "fail", "electrode", f"{name} is {fault}", CONTACT_REMEDIES[fault])
         else:
-            yield Finding("ok", "electrode", f"{name} {size:.0f} uV")
-    hz, density = welch(np.nan_to_num(raw), rate_hz, nperseg=round(rate_hz))
-    hum = {mains: np.sqrt(density[:, np.abs(hz - mains) <= 2].sum(axis=1)) for mains in (50, 60)}
-    mains = max(hum, key=lambda frequency: hum[frequency].max())
-    loud = ", ".join(name for name, size in zip(channels, hum[mains], strict=True) if size > _LOUD_MAINS_UV)
-    detail = f"up to {hum[mains].max():.0f} uV at {mains} Hz" + (f", loud on {loud}" if loud else "")
-    yield Finding("warn" if loud else "ok", "mains", detail, "refit the reference, and unplug chargers" if loud else "")
+            yield Finding("ok", "electrode", f"{name} {electrode['size_uv']:.0f} uV")

@@ -7,15 +7,12 @@ from rich.text import Text
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.states import ADVICE, State
-from eegauthd.dsp.frontend import Window
-from eegauthd.dsp.quality import Fault
 from eegauthd.errors import printable
-from eegauthd.features.psd import spectrum
-from eegauthd.headsets.electrodes import seen_from_above
+from eegauthd.features.overview import Electrode, Overview
 
 WIDTH, HEIGHT = 80, 23
 HISTORY = 240
-_MARKS = {Fault.NONE: "+", Fault.NOISY: "~", Fault.FLAT: "_", Fault.RAILED: "!", Fault.ABSENT: "?"}
+_MARKS = {"good": "+", "noisy": "~", "flat": "_", "railed": "!", "absent": "?"}
 _COLOURS = {State.AUTHENTICATED: "green", State.REJECTED: "red", State.VERIFYING: "cyan"}
 _LETTERS = {State.AUTHENTICATED: "A", State.REJECTED: "R", State.VERIFYING: "v", State.POOR_SIGNAL: "p"}
 _BANDS_HZ = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 44)}
@@ -38,22 +35,22 @@ class _Canvas:
         return Text("\n").join(Text.assemble(*row) for row in self._cells)
 
 
-def draw(
-    title: str, channels: tuple[str, ...], windows: Sequence[Window], decisions: Sequence[Decision], note: str
-) -> Text:
+def draw(title: str, overviews: Sequence[Overview], decisions: Sequence[Decision], note: str) -> Text:
+    """Both sequences end with the newest. Without overviews, the `note` is shown: a cause, "; " and a remedy."""
     canvas = _Canvas()
     canvas.put(0, 0, printable(f"eegauthd monitor: {title}"), "bold")
     now = decisions[-1]
     canvas.put(2, _PANEL, now.state.upper(), f"bold {_COLOURS.get(now.state, 'yellow')}")
     canvas.put(3, _PANEL, f"{now.identity}, confidence {now.confidence:.3f}" if now.identity else str(now.reason))
-    if windows:
-        _head(canvas, channels, windows[-1].faults)
-        _bands(canvas, windows)
+    if overviews:
+        electrodes = overviews[-1]["electrodes"]
+        _head(canvas, electrodes)
+        _bands(canvas, [overview["spectrum"] for overview in overviews if overview["spectrum"]])
         canvas.put(5, _PANEL, f"{now.usable} of {now.total} electrodes usable")
-        faulty = [name + _MARKS[fault] for name, fault in zip(channels, windows[-1].faults, strict=True) if fault]
+        faulty = [one["name"] + _MARKS[one["contact"]] for one in electrodes if one["contact"] != "good"]
         canvas.put(6, _PANEL, " ".join(faulty), "red")
     else:
-        cause, _, remedy = note.partition("; ")
+        cause, _, remedy = printable(note).partition("; ")
         canvas.put(8, 0, cause)
         canvas.put(9, 0, remedy)
     canvas.put(15, _PANEL, "+ good    ~ noisy   _ flat", "dim")
@@ -66,25 +63,25 @@ def draw(
     return canvas.text()
 
 
-def _head(canvas: _Canvas, channels: tuple[str, ...], faults: np.ndarray) -> None:
+def _head(canvas: _Canvas, electrodes: list[Electrode]) -> None:
     def cell(x: float, y: float) -> tuple[int, int]:
         return round(_CENTRE[0] - y * _RADIUS[0]), round(_CENTRE[1] + x * _RADIUS[1])
 
     for angle in np.linspace(0, 2 * np.pi, 56, endpoint=False):
         canvas.put(*cell(np.sin(angle), np.cos(angle)), ".", "dim")
     canvas.put(1, _CENTRE[1] - 1, "/^\\", "dim")
-    for name, fault, (x, y) in zip(channels, faults, seen_from_above(channels), strict=True):
-        row, column = cell(x, y)
-        label = name + _MARKS[fault]
+    for electrode in electrodes:
+        row, column = cell(electrode["x"], electrode["y"])
+        contact = electrode["contact"]
+        label = electrode["name"] + _MARKS[contact]
         # Where names would collide, as on a dense cap, the mark stands alone.
-        if len(channels) > 32 or not canvas.is_free(row, column - len(label) // 2, len(label)):
-            label = _MARKS[fault]
-        canvas.put(row, max(0, column - len(label) // 2), label, "bold red" if fault else "green")
+        if len(electrodes) > 32 or not canvas.is_free(row, column - len(label) // 2, len(label)):
+            label = _MARKS[contact]
+        canvas.put(row, max(0, column - len(label) // 2), label, "green" if contact == "good" else "bold red")
 
 
-def _bands(canvas: _Canvas, windows: Sequence[Window]) -> None:
-    signals = np.vstack([window.signal[window.live] for window in windows])
-    density = np.median(np.abs(spectrum(signals)) ** 2, axis=0) if len(signals) else np.zeros(44)
+def _bands(canvas: _Canvas, spectra: list[list[float]]) -> None:
+    density = np.median(spectra, axis=0) if spectra else np.zeros(44)
     canvas.put(8, _PANEL, "Band power, uV^2", "bold")
     for row, (name, (low, high)) in enumerate(_BANDS_HZ.items(), start=9):
         power = float(density[low:high].sum())

@@ -9,6 +9,7 @@ import pytest
 
 from eegauthd.decision.events import Decision
 from eegauthd.dsp.frontend import Frontend
+from eegauthd.features.overview import overview
 from eegauthd.headsets.profiles import shipped
 from eegauthd.wearer.screen import draw
 from tests.support.commands import cli, process
@@ -73,7 +74,8 @@ def test_the_monitor_fits_a_small_terminal_and_needs_no_colour(device):
     x = simulated("a", 2, montage=montage)
     x[0] = 0
     decisions = [Decision(0, None, "a", 0.99)] * 240
-    lines = draw("\x1b[2J" * 40, montage.channels, Frontend(montage).push(x), decisions, "").plain.splitlines()
+    overviews = [overview(montage.channels, window) for window in Frontend(montage).push(x)]
+    lines = draw("\x1b[2J" * 40, overviews, decisions, "").plain.splitlines()
     assert len(lines) < 24 and max(map(len, lines)) <= 80 and "\x1b" not in lines[0]
     assert all(part in "".join(lines) for part in (f"{montage.channels[0]}_", "AUTHENTICATED", "alpha", "A" * 60))
 
