@@ -34,6 +34,8 @@ from eegauthd.storage.store import Store
 _OWNER = "owner"
 _SCENE_S = 14
 _NEEDED_S = 45
+_PAUSE_S, _PAUSE_FOR_PAGE_S = 3, 8  # on a scene's outcome
+_BROWSER_WAIT_S = 30
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,35 @@ def _follow(client: Client, until: tuple[str, ...], limit_s: float, show: Callab
     return False
 
 
-def run_demo(data: Path | None, as_json: bool) -> None:
+@contextlib.contextmanager
+def _page(state_dir: Path, say: Callable[[str], None]) -> Iterator[None]:
+    """Serves the page, and waits a while for someone to open it. The demo's events are not live, so it opts in."""
+    import webbrowser
+
+    from eegauthd.client.subscription import Subscription
+    from eegauthd.views.feed import PageFeed
+    from eegauthd.views.web import PageServer
+
+    stop = threading.Event()
+    with contextlib.closing(Subscription(None, None, state_dir, None)) as subscription:
+        feed = PageFeed(subscription, state_dir, None)
+        server = PageServer(feed, 0, trust_test_events=True)
+        threading.Thread(target=feed.pump, args=(stop,), daemon=True).start()
+        with server.serving():
+            say(f"   The page is at {server.url}")
+            # Without a desktop, Python would start a text browser in this terminal.
+            if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
+                threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+            if not feed.watched.wait(_BROWSER_WAIT_S):
+                say(f"   Nobody has opened it in {_BROWSER_WAIT_S} s, so the demo goes on.")
+            try:
+                yield
+            finally:
+                stop.set()
+
+
+def run_demo(data: Path | None, as_json: bool, web: bool = False) -> None:
+    """With `web`, each scene lasts long enough to be looked at on the page."""
     say = functools.partial(print, file=sys.stderr if as_json else sys.stdout, flush=True)
     shown: list[object] = []
 
@@ -139,20 +169,30 @@ def run_demo(data: Path | None, as_json: bool) -> None:
         outlet = Outlet(cast.montage.channels, cast.montage.rate_hz, name=f"eegauthd-demo-{os.getpid()}")
         arguments = _blocks(cast, connected, swap), cast.montage.rate_hz, outlet, 1, None, stop
         threading.Thread(target=play, args=arguments, daemon=True).start()
-        with _daemon(Path(folder), outlet.name), Client(state_dir=Path(folder)) as client:
+        with (
+            _daemon(Path(folder), outlet.name),
+            Client(state_dir=Path(folder)) as client,
+            contextlib.ExitStack() as page,
+        ):
             if not _follow(client, ("verifying", "poor_signal"), 30, lambda _: None):
                 raise Refusal("the daemon did not find the demo's stream", "check LSLAPICFG, and that loopback is up")
+            if web:
+                page.enter_context(_page(Path(folder), say))
             say("2. The owner puts the headset on.")
             connected.set()
             _follow(client, ("verifying",), 3, lambda _: None)
             accepted = _follow(client, ("authenticated",), _SCENE_S, show)
-            _follow(client, (), 3, show)
+            _follow(client, (), _PAUSE_FOR_PAGE_S if web else _PAUSE_S, show)
             say("3. A stranger takes over, with no gap in the signal.")
             swap.set()
             rejected = _follow(client, ("rejected",), _SCENE_S, show)
+            if web:
+                _follow(client, (), _PAUSE_FOR_PAGE_S, show)
             say("4. The signal stops.")
             stop.set()
             silent = _follow(client, ("no_signal",), 4, show)
+            if web:
+                _follow(client, (), _PAUSE_S, show)
     scenes = {"accept the owner": accepted, "reject the stranger": rejected, "notice the silence": silent}
     if missed := [scene for scene, happened in scenes.items() if not happened]:
         raise Refusal(f"the daemon did not {missed[0]} in time", "docs/model-card.md says how often that happens")
