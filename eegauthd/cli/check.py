@@ -10,6 +10,7 @@ from typing import NoReturn
 from eegauthd.cli.connection_errors import explained
 from eegauthd.client import Client
 from eegauthd.client.one_source import OneSource
+from eegauthd.client.other_sources import UnknownSource
 from eegauthd.decision.states import ADVICE
 from eegauthd.errors import Refusal
 
@@ -37,6 +38,9 @@ class _Checker(Client):
     @property
     def doubt(self) -> tuple[str, str] | None:
         return self._subscription.doubt or self._one_source.doubt
+
+    def _report(self, unknown: UnknownSource) -> None:
+        raise unknown
 
 
 def parser() -> argparse.ArgumentParser:

@@ -1,6 +1,6 @@
-"""Ask a running eegauthd who is wearing the headset. This is the public Python API.
+"""Ask a running eegauthd who is wearing the headset.
 
-    from eegauthd.client import Client
+    from eegauthd.client import Client  # or, with the light package, from eegauthd_client
 
     with Client() as client:
         if client.wait_for("alice", timeout_s=5):
@@ -9,17 +9,22 @@
 It fails closed. A stale event, a dead daemon, a replay or simulation (`live: false`) and, unless you accept one, a
 hand-over all count as not authenticated. A caller that was slow gets the newest event, never a backlog.
 An authentication that another user of this machine publishes in the daemon's place is ignored.
+
+This folder is also packaged alone, as `eegauthd_client`. So it imports only the standard library, pyzmq and, by
+relative imports, itself.
 """
 
+import logging
 import time
 import weakref
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import Self
 
-from eegauthd.client.event import Event
-from eegauthd.client.one_source import AmbiguousSource, OneSource
-from eegauthd.client.subscription import Subscription, steady_clock
+from .event import Event
+from .one_source import AmbiguousSource, OneSource
+from .other_sources import UnknownSource
+from .subscription import Subscription, steady_clock
 
 __all__ = ["AmbiguousSource", "AsyncClient", "Client", "Event"]
 
@@ -48,12 +53,16 @@ class _Base:
         self._trust_test_events = trust_test_events
         self._newest: Event | None = None
         self._received_at = 0.0
+        self._warned = False
 
     def latest(self) -> Event | None:
         """The newest event, if it is still valid. Does not wait."""
-        for delivery in self._subscription.drain():
-            if self._one_source.admits(delivery):
-                self._newest, self._received_at = delivery.event, delivery.received_at
+        try:
+            for delivery in self._subscription.drain():
+                if self._one_source.admits(delivery):
+                    self._newest, self._received_at = delivery.event, delivery.received_at
+        except UnknownSource as unknown:
+            self._report(unknown)
         self._one_source.require_unambiguous()
         # The steady clock as well, so that setting the wall clock back revives nothing.
         return self._newest if self._newest and self._newest.fresh and self._left_s() >= 0 else None
@@ -68,7 +77,14 @@ class _Base:
         )
 
     def close(self) -> None:
+        """Stop listening."""
         self._finalizer()
+
+    def _report(self, unknown: UnknownSource) -> None:
+        """It is no exception for the caller, since a reload of the daemon may yet add the source."""
+        if not self._warned:
+            logging.getLogger(__name__).warning("%s", unknown)
+            self._warned = True
 
     def _left_s(self) -> float:
         """Until the newest event expires."""

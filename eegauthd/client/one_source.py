@@ -1,6 +1,6 @@
 """Making sure that the events which are acted on come from one source of one daemon, and not from another desk."""
 
-from eegauthd.client.subscription import Delivery
+from .subscription import Delivery
 
 LISTEN_S = 1.2  # in which every source behind a proxy speaks at least once
 _NAME_IT = "name the one at this desk with `source`"

@@ -18,14 +18,16 @@ from typing import Literal
 
 import zmq
 
-from eegauthd.client.event import Event
-from eegauthd.client.peers import NOBODY_KNOWN, PeerFinder
-from eegauthd.statedir import EVENT_SOCKET, default_state_dir, event_endpoint, reachable
+from .event import Event
+from .other_sources import OtherSources, UnknownSource
+from .peers import NOBODY_KNOWN, PeerFinder
+from .places import EVENT_SOCKET, default_state_dir, event_endpoint, reachable
 
 # A daemon speaks at least once a second. After this long the socket is made anew, since ZeroMQ never again tries a
 # daemon that has refused it, and since the daemon may have moved.
 RECONNECT_S = 3.0
 _MOST_KEPT = 2048
+_ALL_SOURCES = "identity/"
 _MAX_EVENT_BYTES = 1 << 20
 
 Route = Literal["direct", "relayed", "unstated"]
@@ -73,9 +75,12 @@ def _is_same_socket(connected: str, host: str, bound: str) -> bool:
 
 class Subscription:
     def __init__(self, endpoint: str | None, source: str | None, state_dir: Path | None, key_file: Path | None) -> None:
-        self.doubt: tuple[str, str] | None = None  # why an authentication was ignored, and the remedy
+        self.newest: Event | None = None  # whether it has been drained or not
+        self._distrust: tuple[str, str] | None = None
         self._given, self._state_dir = endpoint, Path(state_dir or default_state_dir())
-        self._topic = f"identity/{source}/" if source else "identity/"
+        self._topic = f"{_ALL_SOURCES}{source}/" if source else _ALL_SOURCES
+        self._source = source
+        self._others: OtherSources | None = None  # until the named source has been heard
         self._keys = _read_keys(key_file) if key_file else None
         self._deliveries: deque[Delivery] = deque(maxlen=_MOST_KEPT)
         self._arrived = threading.Event()
@@ -86,8 +91,22 @@ class Subscription:
         self._thread = threading.Thread(target=self._listen, name="eegauthd client", daemon=True)
         self._thread.start()
 
+    @property
+    def doubt(self) -> tuple[str, str] | None:
+        """Why an authentication was ignored or nothing comes, and the remedy."""
+        others = self._others
+        return self._distrust or (others.doubt if others else None)
+
+    @property
+    def is_open(self) -> bool:
+        return self._thread.is_alive()
+
     def drain(self) -> Iterator[Delivery]:
+        """Raises `UnknownSource` if the named source has never been heard, and the daemon has none of that name."""
         self._arrived.clear()
+        others = self._others
+        if others and others.conclusive and others.doubt:
+            raise UnknownSource(*others.doubt)
         for _ in range(len(self._deliveries)):
             yield self._deliveries.popleft()
 
@@ -136,7 +155,8 @@ class Subscription:
                 self._socket.setsockopt(zmq.CURVE_SERVERKEY, self._keys["server"].encode())
                 self._socket.setsockopt(zmq.CURVE_PUBLICKEY, self._keys["public-key"].encode())
                 self._socket.setsockopt(zmq.CURVE_SECRETKEY, self._keys["secret-key"].encode())
-            self._socket.subscribe(self._topic)
+            self._others = OtherSources(self._source) if self._source and not self.newest else None
+            self._socket.subscribe(_ALL_SOURCES if self._others else self._topic)
             self._socket.connect(reachable(self._endpoint))
         except BaseException:
             self._socket.close()
@@ -168,18 +188,35 @@ class Subscription:
         event = Event.parse(frames[1].bytes) if len(frames) == 2 else None
         if event is None:
             return
+        if not frames[0].bytes.startswith(self._topic.encode()):
+            self._hear_other_source(event)
+            return
+        if self._others:
+            self._others = None
+            self._socket.subscribe(self._topic)
+            self._socket.unsubscribe(_ALL_SOURCES)
         proven = True
         if event.state == "authenticated" and not self._keys:  # Whoever sends the other states can only withhold.
             uid = self._peers.uid_of(frames[1])
             proven = uid is not None
             if uid is not None and uid not in self._trusted_users():
                 who = "an unknown user" if uid == NOBODY_KNOWN else f"user {uid}"
-                self.doubt = (
+                self._distrust = (
                     f"{who}, who is not the daemon's, publishes on {self._endpoint}",
                     "stop that program; if it is the daemon, give its --state-dir, or a --key",
                 )
                 return
         self._deliveries.append(Delivery(event, steady_clock(), self._route(event), proven))
+        self.newest = event
+        self._wake()
+
+    def _hear_other_source(self, event: Event) -> None:
+        if self._others and not self._others.conclusive:
+            self._others.hear(event, direct=self._route(event) == "direct")
+            if self._others.conclusive:
+                self._wake()
+
+    def _wake(self) -> None:
         self._arrived.set()
         for wake in list(self._wakers):
             wake()
