@@ -19,9 +19,10 @@ def watch(
     on_lost: Annotated[str | None, Option(metavar="CMD", help="Run when they no longer are, for any reason.")] = None,
     accept_handover: Annotated[bool, Option("--accept-handover", help="Count a hand-over for these.")] = False,
     trust_test_events: TrustTestEvents = False,
+    changes: Annotated[bool, Option("--changes", help="Print only changes of state, person or reason.")] = False,
     as_json: Json = False,
 ) -> None:
     """Print events as they come. A CMD finds the name in $EEGAUTHD_IDENTITY."""
     hooks = Hooks(on_authenticated, on_lost, accept_handover, source, trust_test_events)
     with explained(connect):
-        follow(Subscription(connect, source, state.folder, key), hooks, as_json)
+        follow(Subscription(connect, source, state.folder, key), hooks, as_json, changes)

@@ -55,7 +55,7 @@ class _Output:
             self.closed = True
 
 
-def follow(subscription: Subscription, hooks: Hooks, as_json: bool) -> None:
+def follow(subscription: Subscription, hooks: Hooks, as_json: bool, only_changes: bool = False) -> None:
     """Until a signal ends it, or its output is closed."""
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
@@ -63,20 +63,24 @@ def follow(subscription: Subscription, hooks: Hooks, as_json: bool) -> None:
     if hooks.any:
         signal.signal(signal.SIGTSTP, lambda *_: None)  # Ctrl-Z would leave trust standing with nobody watching.
     output, heard_at, said_silent = _Output(), steady_clock(), False
-    reasons: dict[str, str | None] = {}  # the last of each source, so that advice is given once
+    last: dict[str, tuple[object, ...]] = {}  # what each source said before
     try:
         while not output.closed:
             subscription.wait(_EXPIRY_CHECK_S)
             for delivery in subscription.drain():
                 hooks.update(delivery)
                 event = delivery.event
-                is_news, reasons[event.source] = reasons.get(event.source) != event.reason, event.reason
-                output.print(json.dumps(event.raw) if as_json else line_for(event.raw, advise=is_news))
+                gist = event.state, event.identity, event.reason, event.basis, event.live
+                is_news = last.get(event.source) != gist
+                last[event.source] = gist
+                if is_news or not only_changes:
+                    output.print(json.dumps(event.raw) if as_json else line_for(event.raw, advise=is_news))
                 heard_at, said_silent = steady_clock(), False
             hooks.expire()
             if not said_silent and steady_clock() - heard_at > _SILENCE_S:
                 doubt = subscription.doubt or ("waiting for a daemon", "check --state-dir or --connect if one runs")
                 output.print(printable("; ".join(doubt)), _STDERR)
                 said_silent = True
+                last.clear()
     finally:
         hooks.close()
