@@ -1,47 +1,14 @@
-"""The command line. A command's module is imported only when it runs, so that `--help` and `check` start at once."""
+"""The command line's entry point: logging, errors as one line, and the few ways that bypass typer."""
 
-import importlib
 import logging
 import os
 import sys
 
 from eegauthd import __version__
+from eegauthd.cli.overview import overview
 from eegauthd.errors import Refusal, brief, printable
 
-COMMANDS = {
-    "demo": "The whole story in one terminal",
-    "run": "Run the daemon",
-    "enroll": "Enrol from the live headset or from recordings",
-    "users": "List who is enrolled, or remove someone",
-    "watch": "Print events, and run commands when trust begins and ends",
-    "check": "Exit 0 only if a person is authenticated now",
-    "lock": "Lock the screen when the wearer has gone",
-    "web": "Serve a page that shows the daemon's decisions",
-    "markers": "Send each change of wearer to an LSL stream of markers",
-    "status": "Show what the daemon is doing",
-    "reload": "Have the daemon read its config and enrolments again",
-    "handover": "Tell the daemon who the wearer is, after a password",
-    "keys": "Manage the keys of subscribers over TCP",
-    "migrate": "Seal the plain enrolments in a state folder",
-    "devices": "List headset profiles, streams and ports",
-    "doctor": "Check the set-up and the signal",
-    "monitor": "Show electrodes, state and trust, live",
-    "record": "Save a live source as BDF or EDF",
-    "replay": "Serve a recording as a stream or a headset",
-    "inspect": "Show what a recording holds",
-    "analyze": "Print the events that recordings would give",
-    "score": "Score recordings against each enrolled person",
-    "train": "Train a model and export it to ONNX",
-    "reproduce": "Run the experiments of a published method",
-    "evaluate": "Measure a model, and write a report",
-    "explain": "Draw which electrodes and bands supported a decision",
-}
-_HELP = """Usage: eegauthd COMMAND [OPTIONS]
-
-  Check continuously, from live EEG, who is wearing a headset.
-  `eegauthd help COMMAND` explains a command, and --version prints the version.
-
-Commands:"""
+_COMPLETION_VARIABLE = "_EEGAUTHD_COMPLETE"
 _EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
 _JOURNAL_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
 
@@ -61,29 +28,23 @@ class _OneLine(logging.Formatter):
         return text if record.levelno == logging.INFO else f"{record.levelname.lower()}: {text}"
 
 
-def _dispatch(name: str, arguments: list[str]) -> None:
-    if name == "--version":
-        print(f"eegauthd {__version__}")
-    elif name == "help" and arguments[:1] == ["check"]:
-        importlib.import_module(f"{__name__}.check").parser().print_help()
-    elif name == "help" and arguments:
-        _dispatch(arguments[0], [*arguments[1:], "--help"] if arguments[0] != "help" else [])
-    elif name in ("help", "--help", "-h"):
-        print(_HELP, *(f"  {command:11}{summary}" for command, summary in COMMANDS.items()), sep="\n")
-    elif name not in COMMANDS:
-        cause = f"there is no command {name!r}" if name else "no command was given"
-        print(f"error: {cause}; `eegauthd --help` lists them", file=sys.stderr)
-        sys.exit(2)
-    elif name == "check":
-        importlib.import_module(f"{__name__}.check").check(arguments)
-    else:
-        from eegauthd.cli.options import new_app
+def _run(arguments: list[str]) -> None:
+    """Typer takes longer to load than these first three take to run."""
+    match arguments:
+        case ["check", *rest]:  # Typer would also exit 0, which here means yes, after printing help or completions.
+            from eegauthd.cli.check import check
 
-        app = command = getattr(importlib.import_module(f"{__name__}.{name}"), name)
-        if not hasattr(command, "registered_commands"):
-            app = new_app()
-            app.command()(command)
-        app(arguments, prog_name=f"eegauthd {name}")
+            check(rest)
+        case ["--version", *_]:
+            print(f"eegauthd {__version__}")
+        case ["--help" | "-h" | "help"]:
+            print(overview())
+        case _:
+            from eegauthd.cli.app import PROGRAM, app
+
+            if arguments:  # A shell that completes gives none. A stray variable must not make a command succeed.
+                os.environ.pop(_COMPLETION_VARIABLE, None)
+            app(arguments, prog_name=PROGRAM)
 
 
 def main() -> None:
@@ -95,7 +56,7 @@ def main() -> None:
     handler.setFormatter(_OneLine())
     logging.getLogger("eegauthd").addHandler(handler)
     try:
-        _dispatch(sys.argv[1] if sys.argv[1:] else "", sys.argv[2:])
+        _run(sys.argv[1:])
     except Refusal as refusal:
         sys.exit(f"error: {refusal}")
     except KeyboardInterrupt:

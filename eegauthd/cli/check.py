@@ -5,7 +5,7 @@ import os
 import socket
 import sys
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from eegauthd.cli.connection_errors import explained
 from eegauthd.client import Client
@@ -13,6 +13,17 @@ from eegauthd.client.one_source import OneSource
 from eegauthd.client.other_sources import UnknownSource
 from eegauthd.decision.states import ADVICE
 from eegauthd.errors import Refusal
+
+# The shell's completion is made from this table too.
+OPTIONS: dict[tuple[str, ...], dict[str, Any]] = {
+    ("--timeout",): {"metavar": "S", "type": float, "default": 5, "help": "how long to wait; default: 5"},
+    ("--source",): {"metavar": "NAME", "help": "which of the daemon's sources"},
+    ("--accept-handover",): {"action": "store_true", "help": "count a hand-over as authenticated"},
+    ("--connect", "--endpoint"): {"metavar": "ENDPOINT", "help": "where the daemon publishes"},
+    ("--host",): {"metavar": "H", "help": "behind a proxy, the daemon's host name; default: this one"},
+    ("--key",): {"metavar": "FILE", "type": Path, "help": "a key file from `keys add`"},
+    ("--state-dir",): {"metavar": "DIR", "type": Path, "help": "the daemon's state folder"},
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,13 +60,8 @@ def parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "name", metavar="NAME", nargs="?", default=os.environ.get("PAM_USER"), help="default: $PAM_USER"
     )
-    parser.add_argument("--timeout", metavar="S", type=float, default=5, help="how long to wait; default: 5")
-    parser.add_argument("--source", metavar="NAME", help="which of the daemon's sources")
-    parser.add_argument("--accept-handover", action="store_true", help="count a hand-over as authenticated")
-    parser.add_argument("--connect", "--endpoint", metavar="ENDPOINT", help="where the daemon publishes")
-    parser.add_argument("--host", metavar="H", help="behind a proxy, the daemon's host name; default: this one")
-    parser.add_argument("--key", metavar="FILE", type=Path, help="a key file from `keys add`")
-    parser.add_argument("--state-dir", metavar="DIR", type=Path, help="the daemon's state folder")
+    for flags, settings in OPTIONS.items():
+        parser.add_argument(*flags, **settings)
     return parser
 
 
