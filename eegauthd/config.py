@@ -1,6 +1,7 @@
 """The daemon's settings: a TOML file, overridden by the command line."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -95,9 +96,15 @@ class Config(Settings):
 
 
 def load_config(
-    path: Path | None, overrides: dict[str, Any] | None = None, source_overrides: dict[str, Any] | None = None
+    path: Path | None,
+    overrides: dict[str, Any] | None = None,
+    source_overrides: dict[str, Any] | None = None,
+    default_source: Callable[[], dict[str, Any]] = dict,
 ) -> Config:
-    """Overrides that are None were not given. Paths in the file are relative to it."""
+    """Overrides that are None were not given. Paths in the file are relative to it.
+
+    `default_source` is asked only if the file has no sources and the overrides give at most a name.
+    """
     values = read_toml(path) if path else {}
     config = Config.parse(values, path)
     merged = config.model_dump(exclude_unset=True)
@@ -111,6 +118,8 @@ def load_config(
     given = {key: value for key, value in (source_overrides or {}).items() if value is not None}
     if given and len(sources) > 1:
         raise Refusal(f"{path} has several sources, so it is unclear which the options are for", "set them in the file")
+    if "sources" not in merged and given.keys() <= {"name"}:
+        sources[0] = default_source()
     sources[0] |= given
     merged |= {key: value for key, value in (overrides or {}).items() if value is not None}
     config = Config.parse(merged | {"sources": sources}, "the command line")

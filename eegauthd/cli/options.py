@@ -119,18 +119,27 @@ class Setup:
     preset: Annotated[str | None, Option(metavar="P", help="convenient, balanced or strict.")] = None
     provider: Annotated[str | None, Option(metavar="P", help="auto, cpu or cuda.")] = None
 
-    def load(self, source: dict[str, Any] | None = None, **overrides: object) -> "Config":
+    def load(
+        self, source: dict[str, Any] | None = None, state_dir: Path | None = None, **overrides: object
+    ) -> "Config":
+        """With `state_dir`, a source that nothing describes is the headset remembered there."""
         from eegauthd.config import load_config
+        from eegauthd.storage.headset import recall
 
         chosen = {"model": self.model, "preset": self.preset, "provider": self.provider}
-        return load_config(self.config, chosen | overrides, source)
+        return load_config(self.config, chosen | overrides, source, lambda: recall(state_dir) if state_dir else {})
 
-    def one_source(self, link: Link, headset: Headset, name: str | None) -> "tuple[Config, SourceConfig]":
+    def one_source(
+        self, link: Link, headset: Headset, name: str | None, state_dir: Path | None = None
+    ) -> "tuple[Config, SourceConfig]":
         """For commands that read one live source themselves."""
-        config = self.load(link.overrides(headset))
+        config = self.load(link.overrides(headset), state_dir)
+        known = ", ".join(source.name for source in config.sources)
         named = [source for source in config.sources if name in (None, source.name)]
-        if len(named) != 1:
-            raise Refusal(f"the sources are {', '.join(s.name for s in config.sources):.200}", "name one with --source")
+        if not named:
+            raise Refusal(f"there is no source named {name}, only {known:.200}", "correct --source")
+        if len(named) > 1:
+            raise Refusal(f"the sources are {known:.200}", "name one with --source")
         if not (named[0].direct or named[0].simulate):
             from eegauthd.sources.lsl_network import confine
 

@@ -19,13 +19,13 @@ def run(
     publish: Annotated[str | None, Option(metavar="ENDPOINT", help="ipc://PATH or tcp://ADDRESS:PORT.")] = None,
     allow_replay: Annotated[bool, Option("--allow-replay", help="Turn the replay check off.")] = False,
 ) -> None:
-    """Run the daemon."""
+    """Run the daemon. If no source is given, it uses the headset that `enroll` remembered, or else LSL."""
     from eegauthd.service.daemon import Daemon
 
     source = link.overrides(headset) | {"name": name}
     folder = state.folder if state.state_dir else own_state_dir()
-    daemon = Daemon(lambda: setup.load(source, publish=publish, allow_replay=allow_replay or None), folder)
     logging.getLogger("eegauthd").setLevel(logging.INFO)
+    daemon = Daemon(lambda: setup.load(source, folder, publish=publish, allow_replay=allow_replay or None), folder)
     daemon.run()
     if boards := sys.modules.get("eegauthd.sources.board_process"):
         boards.release_all()  # A Muse needs seconds to disconnect, and a container ends with this process.

@@ -62,6 +62,14 @@ class Enroller:
     def daemon_holds_headset(self, source_given: bool) -> bool:
         return not source_given and daemon_runs(self._state_dir)
 
+    def would_replace(self) -> bool:
+        """The daemon is asked if one runs, since a user cannot read the system service's folder."""
+        if self._add:
+            return False
+        if daemon_runs(self._state_dir):
+            return any(row["name"] == self._name for row in ask(self._state_dir, "users")["users"])
+        return self._name in self._store.names()
+
     def through_daemon(self, source: str | None, duration_s: float | None) -> dict[str, Any]:
         fields = {
             "name": self._name,
