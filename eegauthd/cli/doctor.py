@@ -24,7 +24,7 @@ def doctor(
     if held := daemon_source(setup, link, headset, state, source):
         findings = examine_daemon(held, seconds)
     else:
-        findings = examine(*setup.one_source(link, headset, source), state.folder, seconds)
+        findings = examine(*setup.one_source(link, headset, source, state.folder), state.folder, seconds)
     failures = []
     for finding in findings:
         if as_json:

@@ -21,4 +21,4 @@ def monitor(
     if held := daemon_source(setup, link, headset, state, source):
         show(daemon_frames(held), duration)
     else:
-        show(own_frames(*setup.one_source(link, headset, source), state.folder), duration)
+        show(own_frames(*setup.one_source(link, headset, source, state.folder), state.folder), duration)

@@ -21,5 +21,5 @@ def record(
     from eegauthd.wearer.recording import record_source
 
     held = daemon_source(setup, link, headset, state, source)
-    seconds = record_source(held or setup.one_source(link, headset, source)[1], file, duration)
+    seconds = record_source(held or setup.one_source(link, headset, source, state.folder)[1], file, duration)
     print(f"Saved {seconds} s in {file}.")

@@ -45,11 +45,15 @@ def system_calls(entry):
 
 
 @pytest.mark.parametrize(
-    ("unit", "drop_ins"), [("user/eegauthd.service", False), *[("eegauthd.service", on) for on in (False, True)]]
+    ("unit", "drop_ins"),
+    [
+        *[(f"user/{name}.service", False) for name in ("eegauthd", "eegauthd-lock")],
+        *[("eegauthd.service", on) for on in (False, True)],
+    ],
 )
 def test_the_units_are_valid_and_the_system_unit_is_confined(tmp_path, unit, drop_ins):
     path = tmp_path / "eegauthd.service"
-    path.write_text(re.sub(r"ExecStart=\S+", f"ExecStart={sys.executable}", (ROOT / "systemd" / unit).read_text()))
+    path.write_text(re.sub(r"=\S+/bin/eegauthd ", f"={sys.executable} ", (ROOT / "systemd" / unit).read_text()))
     if drop_ins:
         shutil.copytree(ROOT / "systemd/drop-ins", tmp_path / "eegauthd.service.d")
     analyze("verify", "--recursive-errors=no", path)
