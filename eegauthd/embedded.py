@@ -134,7 +134,7 @@ class Authenticator:
     def reset(self) -> None:
         """Begin a new stream: nobody is trusted, and `t` starts from 0. The enrolments stay."""
         self._engine = Engine(self._layout.montage, self._gallery, self._preset)
-        self._lost = 0  # before the next sample
+        self._lost: int = 0  # before the next sample
         self._unchecked: list[np.ndarray] | None = []  # None once the unit has been found plausible
 
     def _array(self, samples: ArrayLike) -> np.ndarray:

@@ -37,7 +37,7 @@ class _Base:
         endpoint: str | None = None,
         *,
         source: str | None = None,
-        state_dir: Path | None = None,
+        state_dir: Path | str | None = None,
         key_file: Path | None = None,
         accept_handover: bool = False,
         trust_test_events: bool = False,

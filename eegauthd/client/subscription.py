@@ -74,7 +74,9 @@ def _is_same_socket(connected: str, host: str, bound: str) -> bool:
 
 
 class Subscription:
-    def __init__(self, endpoint: str | None, source: str | None, state_dir: Path | None, key_file: Path | None) -> None:
+    def __init__(
+        self, endpoint: str | None, source: str | None, state_dir: Path | str | None, key_file: Path | None
+    ) -> None:
         self.newest: Event | None = None  # whether it has been drained or not
         self._distrust: tuple[str, str] | None = None
         self._given, self._state_dir = endpoint, Path(state_dir or default_state_dir())
