@@ -10,8 +10,7 @@ PACKAGE = "eegauthd_client"
 
 class ClientSource(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        """An sdist carries the source with it. In a checkout, it lies in the main package."""
-        in_sdist = Path(self.root, PACKAGE)
-        in_checkout = Path(self.root).parent / "eegauthd" / "client"
-        source = in_sdist if Path(self.root, "PKG-INFO").exists() else in_checkout
-        build_data["force_include"][str(source)] = PACKAGE
+        """In a checkout, the source lies in the main package. An sdist already holds it where hatchling looks."""
+        if not Path(self.root, "PKG-INFO").exists():
+            source = Path(self.root).parent / "eegauthd" / "client"
+            build_data["force_include"][str(source)] = PACKAGE

@@ -1,5 +1,6 @@
 """Where a daemon's state folder and its sockets are."""
 
+import contextlib
 import os
 import sys
 from functools import cache
@@ -7,6 +8,7 @@ from pathlib import Path
 
 SYSTEM = Path("/var/lib/eegauthd")
 CONTROL_SOCKET, EVENT_SOCKET, ENDPOINT_FILE = "control.sock", "events.sock", "endpoint"
+TCP_ENDPOINT_FILE = "endpoint.tcp"
 _MAX_SOCKET_PATH = 100
 
 
@@ -44,9 +46,9 @@ def reachable(endpoint: str) -> str:
     return f"ipc://{socket_path(Path(endpoint[6:]))}" if is_file else endpoint
 
 
-def event_endpoint(state_dir: Path) -> str:
-    """Where the daemon of this folder publishes, or last did."""
-    try:
-        return (state_dir / ENDPOINT_FILE).read_text().strip()
-    except (OSError, UnicodeError):
-        return f"ipc://{state_dir.absolute() / EVENT_SOCKET}"
+def event_endpoint(state_dir: Path, with_key: bool = False) -> str:
+    """Where the daemon of this folder publishes, or last did. Only its TCP socket takes a key."""
+    for name in (TCP_ENDPOINT_FILE, ENDPOINT_FILE) if with_key else (ENDPOINT_FILE,):
+        with contextlib.suppress(OSError, UnicodeError):
+            return (state_dir / name).read_text().strip()
+    return f"ipc://{state_dir.absolute() / EVENT_SOCKET}"

@@ -140,7 +140,7 @@ class Subscription:
             self._thread.join()
 
     def _connect(self) -> None:
-        self._endpoint = self._given or event_endpoint(self._state_dir)
+        self._endpoint = self._given or event_endpoint(self._state_dir, with_key=bool(self._keys))
         self._peers = PeerFinder()
         self._routes: dict[tuple[str, str], Route] = {}
         self._socket: zmq.SyncSocket = zmq.Context.instance().socket(zmq.SUB)

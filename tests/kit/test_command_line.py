@@ -93,3 +93,13 @@ def test_behind_a_proxy_the_missing_source_may_only_be_down(rig):
     watch = rig.spawn("watch", "--connect", proxy.endpoint, "--source", "desk")
     eventually(lambda: "no source named desk was heard, only other" in rig.log(watch))
     assert watch.poll() is None and "authenticated" not in rig.log(watch)
+
+
+@pytest.mark.live
+def test_beside_a_keyed_port_the_state_folder_serves_with_and_without_a_key(rig):
+    key = rig.folder / "console.key_secret"
+    assert cli("keys", "add", "console", "--out", key, "--state-dir", rig.state).status == 0
+    rig.daemon("--simulate", "a", "--publish", "tcp://127.0.0.1:5577")
+    for key_file, transport in ((key, "tcp://"), (None, "ipc://")):
+        with Client(state_dir=rig.state, key_file=key_file) as client:
+            assert eventually(client.latest).raw["daemon"]["endpoint"].startswith(transport)
