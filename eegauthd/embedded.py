@@ -86,7 +86,9 @@ class Authenticator:
             self._model.check(self.channels)
             self._templates = {e.name: templates_of(self._model, e, self.channels) for e in stored}
             self._gallery = Gallery(self._model, self.channels, self._templates)
-        self.reset()
+        self._engine = Engine(self._layout.montage, self._gallery, self._preset)
+        self._lost = 0  # before the next sample
+        self._unchecked: list[np.ndarray] | None = []  # None once the unit has been found plausible
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -134,8 +136,8 @@ class Authenticator:
     def reset(self) -> None:
         """Begin a new stream: nobody is trusted, and `t` starts from 0. The enrolments stay."""
         self._engine = Engine(self._layout.montage, self._gallery, self._preset)
-        self._lost: int = 0  # before the next sample
-        self._unchecked: list[np.ndarray] | None = []  # None once the unit has been found plausible
+        self._lost = 0
+        self._unchecked = []
 
     def _array(self, samples: ArrayLike) -> np.ndarray:
         """(n_rows, n_times), as the caller laid it out."""

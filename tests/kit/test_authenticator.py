@@ -50,9 +50,13 @@ def test_the_same_decisions_as_analyze_in_any_order_of_rows_and_size_of_pieces(d
     from_folder = Authenticator(labels, EPOC.rate_hz, state_dir=tmp_path / "state")
     samples = rows(later)
     cuts = np.sort(np.random.default_rng(0).integers(0, samples.shape[1], 300))
-    for authenticator, pieces in ((in_memory, np.split(samples, [0, *cuts], axis=1)), (from_folder, [samples])):
-        events = [asdict(event) for piece in pieces for event in authenticator.push(piece)]
+    for authenticator in (in_memory, from_folder):
+        events = [asdict(event) for event in authenticator.push(samples)]
         assert events == [{key: event[key] for key in events[0]} for event in expected]
+    in_memory.reset()
+    pieced = [asdict(event) for piece in np.split(samples, [0, *cuts], axis=1) for event in in_memory.push(piece)]
+    # Sums of float32 round differently in batches of another size, which can move the last digit.
+    assert pieced == [event | {"confidence": pytest.approx(event["confidence"], abs=2e-4)} for event in events]
 
 
 def test_a_gap_ends_trust_even_if_it_is_reported_with_no_samples(authenticator):
