@@ -1,6 +1,6 @@
-"""Ask a running eegauthd who is wearing the headset. This is the public Python API.
+"""Ask a running eegauthd who is wearing the headset.
 
-    from eegauthd.client import Client
+    from eegauthd.client import Client  # or, with the light package, from eegauthd_client
 
     with Client() as client:
         if client.wait_for("alice", timeout_s=5):
@@ -9,17 +9,22 @@
 It fails closed. A stale event, a dead daemon, a replay or simulation (`live: false`) and, unless you accept one, a
 hand-over all count as not authenticated. A caller that was slow gets the newest event, never a backlog.
 An authentication that another user of this machine publishes in the daemon's place is ignored.
+
+This folder is also packaged alone, as `eegauthd_client`. So it imports only the standard library, pyzmq and, by
+relative imports, itself.
 """
 
+import logging
 import time
 import weakref
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import Self
 
-from eegauthd.client.event import Event
-from eegauthd.client.one_source import AmbiguousSource, OneSource
-from eegauthd.client.subscription import Subscription, steady_clock
+from .event import Event
+from .one_source import AmbiguousSource, OneSource
+from .other_sources import UnknownSource
+from .subscription import Subscription, steady_clock
 
 __all__ = ["AmbiguousSource", "AsyncClient", "Client", "Event"]
 
@@ -32,23 +37,32 @@ class _Base:
         endpoint: str | None = None,
         *,
         source: str | None = None,
-        state_dir: Path | None = None,
+        state_dir: Path | str | None = None,
         key_file: Path | None = None,
         accept_handover: bool = False,
+        trust_test_events: bool = False,
     ) -> None:
-        """Without an endpoint, listens to the daemon of `state_dir`. `key_file` is from `eegauthd keys add`."""
+        """Without an endpoint, listens to the daemon of `state_dir`. `key_file` is from `eegauthd keys add`.
+
+        `trust_test_events` is for tests alone: it also believes replays, simulations and the fake daemon.
+        """
         self._subscription = Subscription(endpoint, source, state_dir, key_file)
         self._finalizer = weakref.finalize(self, self._subscription.close)
         self._one_source = OneSource(source)
         self._accept_handover = accept_handover
+        self._trust_test_events = trust_test_events
         self._newest: Event | None = None
         self._received_at = 0.0
+        self._warned = False
 
     def latest(self) -> Event | None:
         """The newest event, if it is still valid. Does not wait."""
-        for delivery in self._subscription.drain():
-            if self._one_source.admits(delivery):
-                self._newest, self._received_at = delivery.event, delivery.received_at
+        try:
+            for delivery in self._subscription.drain():
+                if self._one_source.admits(delivery):
+                    self._newest, self._received_at = delivery.event, delivery.received_at
+        except UnknownSource as unknown:
+            self._report(unknown)
         self._one_source.require_unambiguous()
         # The steady clock as well, so that setting the wall clock back revives nothing.
         return self._newest if self._newest and self._newest.fresh and self._left_s() >= 0 else None
@@ -56,10 +70,21 @@ class _Base:
     def is_authenticated(self, name: str) -> bool:
         """At this moment. Does not wait, so it is false until the first event has come."""
         event = self.latest()
-        return bool(name and event and event.authenticates(name, accept_handover=self._accept_handover))
+        if not (name and event):
+            return False
+        return event.authenticates(
+            name, accept_handover=self._accept_handover, trust_test_events=self._trust_test_events
+        )
 
     def close(self) -> None:
+        """Stop listening."""
         self._finalizer()
+
+    def _report(self, unknown: UnknownSource) -> None:
+        """It is no exception for the caller, since a reload of the daemon may yet add the source."""
+        if not self._warned:
+            logging.getLogger(__name__).warning("%s", unknown)
+            self._warned = True
 
     def _left_s(self) -> float:
         """Until the newest event expires."""
