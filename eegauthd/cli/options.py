@@ -55,7 +55,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
 @dataclass(frozen=True)
 class State:
-    state_dir: Annotated[Path | None, Option(metavar="DIR", help="The folder that holds all state.")] = None
+    # Members of the service's group may pass through its folder to the sockets, but not list it.
+    state_dir: Annotated[Path | None, Option(metavar="DIR", help="The folder of all state.", readable=False)] = None
 
     @property
     def folder(self) -> Path:

@@ -42,9 +42,8 @@ class Memories(Protocol):
     def recall(self, name: str) -> ReplayMemory | None:
         """The person's memory, or None while it is being loaded."""
 
+    def remember(self, name: str, accepted: Fingerprints) -> None:
         """Add signal that was accepted as this person's."""
-
-    def remember(self, name: str, accepted: Fingerprints) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ class _Progress:
 class ReplayGuard:
     """The replay check of one connection.
 
-    One for each connection. `ready` says whether enough has been checked to authenticate the claimed person.
+    `ready` says whether enough has been checked to authenticate the claimed person.
     """
 
     def __init__(self, montage: Montage, start_s: float, memories: Memories) -> None:

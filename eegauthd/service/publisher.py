@@ -17,7 +17,7 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
-from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, reachable
+from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, TCP_ENDPOINT_FILE, reachable
 from eegauthd.storage import files
 from eegauthd.storage.keys import listed_clients, server_keys
 
@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 
 # Events expire, so a long queue for a slow subscriber would only hold stale ones.
 _QUEUED_A_SOURCE = 64
-TCP_ENDPOINT_FILE = "endpoint.tcp"  # for a local subscriber that has a key, and names no endpoint
 _WRITE, _SEARCH = 0o2, 0o1
 
 

@@ -148,7 +148,6 @@ def test_a_user_on_a_terminal_is_asked_for_their_password(rig, ask, need):
         os.close(terminal)
 
 
-@pytest.mark.xfail(strict=True, reason="the option --state-dir in cli/options.py needs readable=False")
 def test_a_user_may_name_a_state_folder_that_they_cannot_list(rig, ask):
     rig.daemon("--simulate", "a")
     status = as_nobody(COMMAND_LINE, "eegauthd.cli.main()", "status", "--state-dir", rig.state)
