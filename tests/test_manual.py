@@ -1,4 +1,4 @@
-"""The manual keeps up with the code."""
+"""The manual, and the tools that CI does not run, keep up with the code."""
 
 import re
 
@@ -6,6 +6,7 @@ import pytest
 
 from eegauthd.decision.states import Reason
 from tests.support.daemon import ROOT
+from tools.break_guards import BREAKAGES
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")])
 
@@ -29,3 +30,8 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append((page.name, file, anchor))
     assert broken == []
+
+
+def test_each_way_of_breaking_a_guard_still_applies():
+    stale = [name for name, way in BREAKAGES.items() if (ROOT / way["file"]).read_text().count(way["whole"]) != 1]
+    assert stale == []
