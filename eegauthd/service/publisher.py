@@ -15,6 +15,7 @@ from typing import Any
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
+from eegauthd.client.places import TCP_ENDPOINT_FILE
 from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
 from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, reachable
@@ -25,7 +26,6 @@ log = logging.getLogger(__name__)
 
 # Events expire, so a long queue for a slow subscriber would only hold stale ones.
 _QUEUED_A_SOURCE = 64
-TCP_ENDPOINT_FILE = "endpoint.tcp"  # for a local subscriber that has a key, and names no endpoint
 _WRITE, _SEARCH = 0o2, 0o1
 
 

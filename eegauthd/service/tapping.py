@@ -36,7 +36,7 @@ def tapped(loop: Loop, monitor: SourceMonitor) -> Iterator[tuple[Montage, Iterat
     waiting: queue.SimpleQueue[Heard | None] = queue.SimpleQueue()
 
     def tap(chunk: Chunk | None) -> None:
-        waiting.put(chunk and Heard(chunk, awake_clock()))
+        waiting.put(Heard(chunk, awake_clock()) if chunk else None)
 
     def attach() -> Montage:
         if not monitor.engine:

@@ -134,5 +134,6 @@ def test_a_local_check_needs_no_key_beside_curve(rig):
     check = "check", "a", "--timeout", 40
     assert here(rig, *check).status == 0 and cli(*check, "--connect", rig.endpoint).status == 0
     assert cli(*check, "--connect", endpoint, "--key", rig.folder / "key").status == 0
+    assert here(rig, *check, "--key", rig.folder / "key").status == 0, "a key leads to the TCP socket"
     assert not keyless.socket.poll(0) and (rig.state / "events.sock").stat().st_mode & 0o777 == 0o660
     assert rig.subscriber().next()["daemon"] == {"host": socket.gethostname(), "endpoint": rig.endpoint}
