@@ -18,7 +18,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from eegauthd.client.places import TCP_ENDPOINT_FILE
 from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
-from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, reachable
+from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, TCP_ENDPOINT_FILE, reachable
 from eegauthd.storage import files
 from eegauthd.storage.keys import listed_clients, server_keys
 
