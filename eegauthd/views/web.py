@@ -111,13 +111,22 @@ class _Request(BaseHTTPRequestHandler):
     def version_string(self) -> str:
         return "eegauthd"
 
-    def do_GET(self) -> None:
-        path, _, query = self.path.partition("?")
+    def parse_request(self) -> bool:
+        """Every request passes here, whatever its method. False means that it has been answered."""
+        if not super().parse_request():
+            return False
+        token = parse_qs(self.path.partition("?")[2]).get("token", [""])[0]
         if not self._is_from_our_page():
             self._answer(HTTPStatus.FORBIDDEN, "text/plain", b"This page answers only under its own address.\n")
-        elif not hmac.compare_digest(parse_qs(query).get("token", [""])[0].encode(), self.server.token.encode()):
+            return False
+        if not hmac.compare_digest(token.encode(), self.server.token.encode()):
             self._answer(HTTPStatus.UNAUTHORIZED, "text/plain", b"Open the address that `eegauthd web` printed.\n")
-        elif path == "/":
+            return False
+        return True
+
+    def do_GET(self) -> None:
+        path = self.path.partition("?")[0]
+        if path == "/":
             self._answer(HTTPStatus.OK, "text/html", self.server.page)
         elif path == "/events":
             self._stream_events()

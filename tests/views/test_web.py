@@ -29,10 +29,10 @@ def serve(rig, *options):
     return server, json.loads(rig.log(server))["url"]
 
 
-def get(rig, url, target=None, **headers):
+def get(rig, url, target=None, method="GET", **headers):
     parts = urlsplit(url)
     link = rig.closing(http.client.HTTPConnection(parts.hostname, parts.port, timeout=40))
-    link.request("GET", target or f"{parts.path}?{parts.query}", headers=headers)
+    link.request(method, target or f"{parts.path}?{parts.query}", headers=headers)
     return link.getresponse()
 
 
@@ -79,6 +79,7 @@ def test_only_the_token_under_our_own_address_is_answered(rig):
             assert get(rig, url, f"{path}?token={token}", Host=host).status == 403
         for origin in ("http://example.org", "http://127.0.0.1:8124", "null"):
             assert get(rig, url, f"{path}?token={token}", Origin=origin).status == 403
+    assert get(rig, url, "/events", "POST").status == 401
     assert get(rig, url, f"/../page.css?token={token}").status == 404
     assert get(rig, url, Host="localhost:8123", Origin="http://localhost:8123").status == 200
     assert rig.run("web", "--port", 8123).refused("8123", "--port")

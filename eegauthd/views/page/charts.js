@@ -38,9 +38,9 @@ function pad(contact, r) {
 function drawHead(svg, electrodes) {
   const { width, height } = svg.getBoundingClientRect();
   const dense = electrodes.length > NAMED_ELECTRODES;
-  const reach = Math.max(1.08, ...electrodes.map(({ x, y }) => Math.hypot(x, y)));
-  const unit = (Math.min(width, height) / 2 - 24) / reach;
-  const r = reach * unit + 12;
+  const reach = Math.max(0.85, ...electrodes.map(({ x, y }) => Math.hypot(x, y)));
+  const unit = (Math.min(width, height) / 2 - 28) / reach;
+  const r = reach * unit + 17;
   const ear = (side) => `M${side * r * 0.99} -16c${side * 12} -4 ${side * 12} 36 0 32`;
   const head = shape("g", { transform: `translate(${width / 2} ${height / 2 + 5})` });
   head.append(
@@ -106,7 +106,7 @@ function drawTrust(svg, points, nowMs) {
   parts.push(shape("text", { class: "end", x: left - 6, y: strip.y + strip.height / 2 }, "State"));
   for (let agoS = 0; agoS <= SETTINGS.historyS; agoS += 60) {
     const anchor = { 0: "end", [SETTINGS.historyS]: "start" }[agoS] ?? "";
-    const label = agoS ? `${agoS / 60} min ago` : "now";
+    const label = agoS ? `−${agoS / 60} min` : "now";
     parts.push(shape("text", { class: anchor, x: x(nowMs - 1000 * agoS), y: height - 8 }, label));
   }
   for (const heard of runsOf(points, (a, b) => b.ms - a.ms <= EVENT_LASTS_MS)) {
