@@ -15,7 +15,6 @@ from typing import Any
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from eegauthd.client.places import TCP_ENDPOINT_FILE
 from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
 from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, TCP_ENDPOINT_FILE, reachable

@@ -24,6 +24,7 @@ _SILENCE_S = 2.0  # A daemon speaks at least once a second.
 _SILENT = "daemon_silent"
 _WORDS = REASONS | {
     _SILENT: Wording("no daemon is heard", "check that it runs, and --state-dir or --connect"),
+    "gathering_evidence": Wording("the wearer is no longer recognised", "keep still, with the headset on"),
     "stale": Wording("the daemon's events come too late", "check that its clock agrees with this one"),
     "someone_else": Wording("someone else is wearing the headset", "put it on yourself"),
     "not_live": Wording("the signal is not live", "use a headset, and a daemon without --allow-replay"),
