@@ -32,7 +32,7 @@ from eegauthd.storage import people
 from eegauthd.storage.store import Store
 
 _OWNER = "owner"
-_SCENE_S = 14
+_SCENE_S = 30  # the longest that evidence is gathered for
 _NEEDED_S = 45
 _PAUSE_S, _PAUSE_FOR_PAGE_S = 3, 8  # on a scene's outcome
 _BROWSER_WAIT_S = 30

@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-minutes, presets, lengths and det.
+clips, presets, lengths and det.
 """
 
 import os
@@ -24,7 +24,7 @@ from eegauthd.lab.plots import det_figure
 from eegauthd.lab.protocol import Trials, clip_trials, enrol
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
-from tools.accuracy import BENCHMARKS, Minutes
+from tools.accuracy import BENCHMARKS
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
@@ -50,6 +50,9 @@ def _report(job: Job, figures: object) -> None:
 def _wear(job: Job) -> None:
     dataset, known, preset = job
     days = whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+    if not days:
+        _report(job, "is not in the data folder")
+        return
     outcomes = []
     for model in _models(dataset, known):
         outcomes += whole.wear(model, PRESETS[preset], [day for day in days if day.person not in model.card.trained_on])
@@ -57,31 +60,31 @@ def _wear(job: Job) -> None:
     _report(job, whole.figures(outcomes) | {"reasons": {reason: reasons.count(reason) for reason in set(reasons)}})
 
 
-def _minutes(job: Job) -> None:
-    name, known, preset = job
-    everyone, trials, seen = BENCHMARKS[name].cast(DATA, "train"), [], Minutes()
+def _clips(job: Job) -> None:
+    name, known, _ = job
+    everyone, trials = BENCHMARKS[name].cast(DATA, "train"), []
     for model in _models(BENCHMARKS[name].dataset, known):
         unseen = [subject for subject in everyone if subject.name not in model.card.trained_on]
         groups = -(-len(unseen) // _GROUP)
-        for cast in (unseen[k::groups] for k in range(groups)):
-            gallery = enrol(model, cast)
-            trials.append(clip_trials(gallery, cast))
-            seen.add(gallery, cast, PRESETS[preset])
-    _report(job, {"eer_pct": _pooled_eer(trials)} | seen.figures())
+        trials += [clip_trials(enrol(model, cast), cast) for cast in (unseen[k::groups] for k in range(groups))]
+    _report(job, {"eer_pct": _pooled_eer(trials)})
 
 
 def sittings() -> None:
-    known = [(name, True, "balanced") for name in ("epoc", "mmi", "rest19", "eegmat", "muse")]
-    unseen = [(name, False, "balanced") for name in ("epoc", "daisy15", "rest19", "eegmat")]
-    in_parallel(_wear, known + unseen)
+    """Whole sittings of the `train` people, on each amplifier as a known one and as an unseen one."""
+    both = [(name, known, "balanced") for name in ("epoc", "rest19", "eegmat") for known in (True, False)]
+    in_parallel(_wear, [*both, ("muse", True, "balanced"), ("daisy15", False, "balanced")])
 
 
-def minutes() -> None:
-    names = ("epoc", "rest19", "quick20", "cyton8")
-    in_parallel(_minutes, [(name, known, "balanced") for name in names for known in (True, False)])
+def clips() -> None:
+    """EER on 5 s clips of the `train` people."""
+    in_parallel(
+        _clips, [(name, known, "balanced") for name in ("epoc", "rest19", "quick20") for known in (True, False)]
+    )
 
 
 def presets() -> None:
+    """Whole sittings on the EPOC with the other two presets."""
     in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict")])
 
 
@@ -96,6 +99,7 @@ def lengths() -> None:
 
 
 def det() -> None:
+    """Draw docs/det.png from the `test` people."""
     model, curves = load_model(), {}
     for name in ("epoc", "epoc-2dead", "quick30", "quick20", "cyton8", "rest19", "insight", "muse", "cyton7-20s"):
         cast = BENCHMARKS[name].cast(DATA, "test")
@@ -104,6 +108,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, minutes, presets, lengths, det):
+    for part in (sittings, clips, presets, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

@@ -110,7 +110,8 @@ def crowd(folder: Path, _: float) -> Rows:
             store.save(Enrolment(f"p{k}", (others[k % len(others)],)), vault)
     for cache in ("empty", "full"):
         senders = bench.Senders(EPOC, [bench.signal_of("wearer", EPOC, 300)], 4)
-        began, waits = time.perf_counter(), {}
+        began = time.perf_counter()
+        waits: dict[str, float] = {}
         with (
             contextlib.closing(senders),
             bench.running(bench.daemon_command(folder, 1)) as daemon,
