@@ -1,19 +1,12 @@
-"""The accuracy benchmarks of the model card, and the figures that come from a set of streams."""
+"""The accuracy benchmarks of the model card."""
 
 import random
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from eegauthd.decision.presets import Preset
 from eegauthd.headsets.profiles import profile
 from eegauthd.lab.datasets import find
-from eegauthd.lab.protocol import Subject, decisions, subjects
-from eegauthd.lab.sittings import SETTLE_S
-from eegauthd.recognition.gallery import Gallery
-
-GALLERY_SIZE = 3
+from eegauthd.lab.protocol import Subject, subjects
 
 
 @dataclass(frozen=True)
@@ -52,33 +45,3 @@ BENCHMARKS = {
     "cyton7-20s": Benchmark("days7", one_file=True, enrol_s=20),
     "ganglion4-20s": Benchmark("days4", one_file=True, enrol_s=20),
 }
-
-
-@dataclass
-class Minutes:
-    """What happened in the probe minutes of a cast, enrolled a few at a time."""
-
-    waits_s: list[float] = field(default_factory=list)
-    kept: list[bool] = field(default_factory=list)
-    passed: list[bool] = field(default_factory=list)
-
-    def add(self, gallery: Gallery, cast: list[Subject], preset: Preset) -> None:
-        names = [subject.name for subject in cast]
-        for first in range(0, len(names), GALLERY_SIZE):
-            enrolled = names[first : first + GALLERY_SIZE]
-            for wearer in cast:
-                for probe in wearer.probes:
-                    log = decisions(gallery, enrolled, wearer.montage, probe, preset)
-                    if wearer.name in enrolled:
-                        self.waits_s.append(min((d.t for d in log if d.identity == wearer.name), default=log[-1].t))
-                        self.kept += [d.identity == wearer.name for d in log if d.t >= SETTLE_S]
-                    else:
-                        self.passed += [any(d.identity == name for d in log) for name in enrolled]
-
-    def figures(self) -> dict[str, float]:
-        return {
-            "kept_pct": round(100 * float(np.mean(self.kept)), 1),
-            "wait_s": round(float(np.median(self.waits_s)), 1),
-            "passed": sum(self.passed),
-            "stranger_minutes": len(self.passed),
-        }
