@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from eegauthd.decision.trust import PresetName
+from eegauthd.decision.presets import PresetName
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import MAX_RATE_HZ, MIN_RATE_HZ, Hints
 from eegauthd.settings import Settings

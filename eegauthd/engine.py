@@ -20,13 +20,13 @@ from eegauthd.decision.tracking import Horizon
 from eegauthd.decision.trust import Trust
 from eegauthd.decision.verification import Match, Verdict
 from eegauthd.dsp.frontend import Frontend, Window
-from eegauthd.dsp.quality import fewest_live
+from eegauthd.dsp.quality import fewest_usable
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
-from eegauthd.recognition.familiarity import swamped
 from eegauthd.recognition.gallery import Gallery, Scores
+from eegauthd.recognition.plausibility import swamped
+from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.recent import RecentSignal
-from eegauthd.recognition.summary import Probe
 from eegauthd.recognition.templates import RunningProbe
 from eegauthd.tracker import Tracker
 
@@ -172,9 +172,9 @@ class Engine:
 
     def _with_quality(self, window: Window, verdict: Verdict) -> Decision:
         channels = self.gallery.channels
-        usable = int(np.count_nonzero(window.live))
-        interpolated = fewest_live(len(channels)) <= usable < len(channels)
-        repaired = tuple(channels[k] for k in np.flatnonzero(~window.live)) if interpolated else ()
+        usable = int(np.count_nonzero(window.usable))
+        interpolated = fewest_usable(len(channels)) <= usable < len(channels)
+        repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable)) if interpolated else ()
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 

@@ -8,8 +8,8 @@ from collections import deque
 
 from eegauthd.decision.tracking import Continuity, Horizon
 from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.recent import RecentSignal
-from eegauthd.recognition.summary import Probe, Template
 
 _TEMPLATE_S = 30.0  # of signal in each template
 _LAG_S = 8.0  # longer than it takes to notice a change of wearer, so that the new one is not learnt first
@@ -28,7 +28,9 @@ class Tracker:
         self._model, self._channels, self._enrolled = gallery.model, gallery.channels, enrolled
         self._learnt: deque[tuple[float, Template]] = deque()  # with the time that each was made
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
-        self._unfamiliarity = float(compare(self._model, self._channels, [enrolled], enrolled).unfamiliarity[0])
+        self._out_of_distribution = float(
+            compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0]
+        )
         self._first: Template | None = None
         self._clear: dict[Horizon, float] = {}
         self._due = dict.fromkeys(Horizon, -math.inf)
@@ -60,7 +62,7 @@ class Tracker:
                     self._clear[horizon] = score
             if score is not None:
                 scores[horizon] = score
-        return Continuity(scores, self._unfamiliarity) if Horizon.RECENT in scores else None
+        return Continuity(scores, self._out_of_distribution) if Horizon.RECENT in scores else None
 
     def _learn(self, recent: RecentSignal) -> None:
         if self._learnt and recent.t - self._learnt[-1][0] < _RENEW_S - _SLACK_S:

@@ -26,7 +26,7 @@ def test_the_referee_finds_no_regression(data, benchmark, eer_pct, kept_pct):
 
 @pytest.mark.parametrize("dataset", ["epoc", "days7"])
 def test_whole_sittings_keep_the_owner_and_no_stranger(data, tmp_path, dataset):
-    """On one familiar and one unfamiliar amplifier: the first sitting of each of the first five people."""
+    """On one known and one unseen amplifier: the first sitting of each of the first five people."""
     with (data / "eeg/recordings.csv").open() as listing:
         rows = [r for r in csv.DictReader(listing) if (r["dataset"], r["split"], r["day"]) == (dataset, "test", "1")]
     with (tmp_path / "recordings.csv").open("w") as short:

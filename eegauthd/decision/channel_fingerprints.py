@@ -59,7 +59,7 @@ class ChannelFingerprinter:
     def add(self, window: Window) -> None:
         """Take the newest hop of the next window."""
         # An interpolated channel depends on the labels, so it becomes silence, as a broken signal does.
-        usable = window.live & (not is_broken(window))
+        usable = window.usable & (not is_broken(window))
         self._signal.write(window.signal[:, -HOP:] * usable[:, None])
 
     def take(self) -> np.ndarray:

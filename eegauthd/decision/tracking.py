@@ -5,8 +5,8 @@ holding level and shrinks while they are above it. A change of wearer shows in t
 or a fade from one person to another, would slip into the recent signal that the first compares with, so the other two
 compare with older signal.
 
-On a familiar amplifier strangers score far below zero, so the owner may dip a little below it too, as they do when
-they shut their eyes. On an unfamiliar one a stranger may score above zero, and only the fall shows the change. There
+On a known amplifier strangers score far below zero, so the owner may dip a little below it too, as they do when
+they shut their eyes. On an unseen one a stranger may score above zero, and only the fall shows the change. There
 the holding level follows an owner's high and steady scores up.
 """
 
@@ -26,7 +26,7 @@ class Rule:
     probe_s: float
     every_s: float
     hold: float  # the lowest holding level, as a log-likelihood ratio
-    rise: float  # how far above that it may go on an unfamiliar amplifier
+    rise: float  # how far above that it may go on an unseen amplifier
     most_doubt: float  # that one score can add, each second
     most_relief: float  # that one score can take away, each second
     limit: float  # the doubt, in score x seconds, that ends trust
@@ -45,7 +45,7 @@ class Continuity:
     """Log-likelihood ratios that this is the same head."""
 
     scores: dict[Horizon, float]  # of the tests that are due, which always include RECENT
-    unfamiliarity: float  # of the amplifier, from 0 to 1
+    out_of_distribution: float  # from 0, for an amplifier that the model knows, to 1 for an unseen one
 
 
 class _Test:
@@ -54,11 +54,11 @@ class _Test:
         self.doubt = 0.0
         self._usual, self._variance, self._seen_s = 0.0, _PRIOR_SPREAD**2, 0.0
 
-    def add(self, score: float, unfamiliarity: float) -> bool:
+    def add(self, score: float, out_of_distribution: float) -> bool:
         """Returns whether the score supports the owner."""
         rule = self._rule
         surprising = self._usual - _SPREADS * math.sqrt(self._variance)
-        margin = score - min(max(surprising, rule.hold), rule.hold + rule.rise * unfamiliarity)
+        margin = score - min(max(surprising, rule.hold), rule.hold + rule.rise * out_of_distribution)
         # Written so that NaN counts as the most doubt.
         step = -min(margin, rule.most_relief) if margin > -rule.most_doubt else rule.most_doubt
         self.doubt = max(0, self.doubt + step * rule.every_s)
@@ -88,7 +88,7 @@ class Doubt:
 
     def add(self, evidence: Continuity) -> bool:
         """Weigh new scores, and return whether the latest signal supports the owner."""
-        supports = {h: self._tests[h].add(score, evidence.unfamiliarity) for h, score in evidence.scores.items()}
+        supports = {h: self._tests[h].add(score, evidence.out_of_distribution) for h, score in evidence.scores.items()}
         return supports[Horizon.RECENT]
 
     @property

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from eegauthd.dsp.filters import BandPass
-from eegauthd.dsp.quality import Fault, Screen, fewest_live, raw_faults
+from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
 from eegauthd.dsp.ring import History, Ring
 from eegauthd.dsp.splines import repair
@@ -33,7 +33,7 @@ class Window:
     t: float  # its end, in seconds of the stream
     signal: np.ndarray  # (n_channels, n_times) in microvolts at RATE_HZ, band-passed, with faulty channels interpolated
     faults: np.ndarray  # (n_channels,) of Fault
-    live: np.ndarray  # (n_channels,) of bool: those without a fault
+    usable: np.ndarray  # (n_channels,) of bool: those without a fault
     problem: Problem | None  # why it must not be scored
     disturbed: bool = False  # by a mild artefact
 
@@ -135,19 +135,19 @@ class Frontend:
         count, channels, _ = hops.shape
         noisy, jumped, tense = self._screen(hops, working)
         faults = np.maximum(self._faults(faults).max(axis=1), noisy)
-        live = faults == 0
+        usable = faults == 0
         # A 1 s window bears no artefact. A network's ten seconds are hardly ever free of one, so they bear some.
         bearable = (self._window_hops - _SECOND) // 2
-        jumps = (self._jumps(jumped) & live[:, None, None]).any(axis=3).sum(axis=1)
+        jumps = (self._jumps(jumped) & usable[:, None, None]).any(axis=3).sum(axis=1)
         artefacts = ((jumps > bearable) | self._tense(tense).any(axis=1)).tolist()
         signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
-        rate_hz, fewest = self.montage.rate_hz, fewest_live(channels)
+        rate_hz, fewest = self.montage.rate_hz, fewest_usable(channels)
         windows = []
-        for k, alive in enumerate(live.sum(axis=1).tolist()):
+        for k, n_usable in enumerate(usable.sum(axis=1).tolist()):
             self._hops += 1
             mild, gross = artefacts[k]
             problem: Problem | None = None
-            if alive < fewest:
+            if n_usable < fewest:
                 # Many electrodes that are all merely loud mean movement, not broken electrodes.
                 problem = "artefact" if (faults[k] <= Fault.NOISY).sum() >= fewest else "bad_electrodes"
             elif self._hops <= self._window_hops:
@@ -156,7 +156,9 @@ class Frontend:
                 problem = "samples_lost"
             elif gross:
                 problem = "artefact"
-            signal = repair(signals[k], self.montage.channels, live[k]) if fewest <= alive < channels else signals[k]
+            signal = (
+                repair(signals[k], self.montage.channels, usable[k]) if fewest <= n_usable < channels else signals[k]
+            )
             t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
-            windows.append(Window(t, signal, faults[k], live[k], problem, mild))
+            windows.append(Window(t, signal, faults[k], usable[k], problem, mild))
         return windows

@@ -14,7 +14,7 @@ import numpy as np
 from eegauthd.dsp.ring import History, Ring
 
 MAX_DEAD_SHARE = 0.25  # of the electrodes that may be repaired
-MIN_LIVE = 3
+MIN_USABLE = 3
 
 FLAT_UV = 0.2  # peak to peak within a hop; less than one step of most amplifiers
 LOUD_UV = 400.0  # RMS; no EEG is this large
@@ -44,9 +44,9 @@ class Fault(IntEnum):
     ABSENT = 4
 
 
-def fewest_live(total: int) -> int:
+def fewest_usable(total: int) -> int:
     """How many of `total` electrodes must be usable for a window to be judged."""
-    return max(MIN_LIVE, math.ceil(total * (1 - MAX_DEAD_SHARE)))
+    return max(MIN_USABLE, math.ceil(total * (1 - MAX_DEAD_SHARE)))
 
 
 def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, float] | None) -> np.ndarray:

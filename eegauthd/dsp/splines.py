@@ -71,9 +71,9 @@ def laplacian(known: tuple[str, ...]) -> np.ndarray:
     return _evaluate(_kernel(sites, sites, stiffness=3), known, SMOOTHING, constant=0).astype(np.float32)
 
 
-def repair(window: np.ndarray, channels: tuple[str, ...], live: np.ndarray) -> np.ndarray:
+def repair(window: np.ndarray, channels: tuple[str, ...], usable: np.ndarray) -> np.ndarray:
     """A copy of `window` (n_channels, n_times) in which the channels outside the mask are estimated from the others."""
-    if live.all():
+    if usable.all():
         return window
-    known = tuple(name for name, alive in zip(channels, live, strict=True) if alive)
-    return interpolation(known, channels) @ window[live]
+    known = tuple(name for name, works in zip(channels, usable, strict=True) if works)
+    return interpolation(known, channels) @ window[usable]

@@ -35,7 +35,7 @@ def overview(channels: tuple[str, ...], window: Window) -> Overview:
         Electrode(name=name, contact=Fault(fault).name.lower() if fault else "good", x=x, y=y)
         for name, fault, (x, y) in zip(channels, window.faults.tolist(), _places(channels), strict=True)
     ]
-    if not window.live.any():
+    if not window.usable.any():
         return Overview(electrodes=electrodes, spectrum=[])
-    density = np.median(np.abs(spectrum(window.signal[window.live, -RATE_HZ:])) ** 2, axis=0)
+    density = np.median(np.abs(spectrum(window.signal[window.usable, -RATE_HZ:])) ** 2, axis=0)
     return Overview(electrodes=electrodes, spectrum=[float(f"{value:.3g}") for value in np.nan_to_num(density)])

@@ -67,13 +67,13 @@ class FeatureLayout:
             features[..., self.node_size :].reshape(*lead, len(self.first), EDGE_WIDTH),
         )
 
-    def live_edges(self, live: np.ndarray) -> np.ndarray:
+    def usable_edges(self, usable: np.ndarray) -> np.ndarray:
         """(n_pairs,) of bool: the pairs of which both electrodes are in the mask (n_channels,)."""
-        return live[self.first] & live[self.second]
+        return usable[self.first] & usable[self.second]
 
-    def live_features(self, live: np.ndarray) -> np.ndarray:
+    def usable_features(self, usable: np.ndarray) -> np.ndarray:
         """(size,) of bool: the features that involve only electrodes in the mask (n_channels,)."""
-        return np.r_[live.repeat(NODE_WIDTH), self.live_edges(live).repeat(EDGE_WIDTH)]
+        return np.r_[usable.repeat(NODE_WIDTH), self.usable_edges(usable).repeat(EDGE_WIDTH)]
 
 
 @lru_cache(maxsize=64)

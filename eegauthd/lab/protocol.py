@@ -16,7 +16,7 @@ from eegauthd.lab.datasets import Entry
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import Gatherer, checked_template
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Template
+from eegauthd.recognition.probes import Template
 
 PROBE_S = 60
 

@@ -147,7 +147,7 @@ class Whitener:
         ]
         # Two electrodes that share their nearest site form a pair of which the background model knows nothing.
         known = np.r_[np.ones(layout.node_size, bool), (low != high).repeat(EDGE_WIDTH)]
-        kept = layout.live_features(usable) & known
+        kept = layout.usable_features(usable) & known
         self.kept = slice(layout.size) if kept.all() else np.flatnonzero(kept)
         # The same sites are the best sign of the same product.
         self.same_sites = background.sites == layout.channels

@@ -8,8 +8,8 @@ import numpy as np
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.background import Background, Whitener, likeliest, whitener
 from eegauthd.recognition.model import Model, ModelCard
+from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Probe, Template
 
 
 class BackgroundBased(Model):

@@ -22,7 +22,7 @@ def detached(windows: Sequence[Window]) -> np.ndarray:
     """(n_channels,) of bool, from windows that overlap by half or less."""
     spectra = psd.spectrum(np.array([window.signal[:, -RATE_HZ:] for window in windows]))
     # A repair is made from the other electrodes, so it would seem coherent with them.
-    worked = np.array([window.live for window in windows])
+    worked = np.array([window.usable for window in windows])
     best = np.zeros(spectra.shape[1])
     for low, high in _BANDS_HZ:
         band = spectra[..., low:high]

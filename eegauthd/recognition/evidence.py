@@ -3,7 +3,7 @@
 There are four families, which fail in different ways:
 
 * The whitened cosine, after removing what varies within other people and then what varies within this template. It
-  is the sharpest, but on an unfamiliar amplifier everyone lies the same way from the background's mean.
+  is the sharpest, but on an unseen amplifier everyone lies the same way from the background's mean.
 * The normalised distance, in units of the template's own variation. It needs no background model, so no amplifier
   fools it, but a change of state does.
 * The generalised eigenvalues of band covariances, which no amplifier changes and a change of state hardly does.
@@ -17,14 +17,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.dsp.quality import MIN_LIVE
+from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.covariance import N_BANDS, CovarianceReference, band_covariances, spread_electrodes
 from eegauthd.features.groups import N_GROUPS, feature_groups
 from eegauthd.features.rhythm import rhythms
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.headsets.electrodes import positions
 from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores, without
-from eegauthd.recognition.summary import Probe, Template
+from eegauthd.recognition.probes import Probe, Template
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
 MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
@@ -107,7 +107,7 @@ class Comparator:
         self._own_noise = np.abs(groups.extend(held_out)).mean(axis=0) @ groups.averaging + _TINY
 
         self._in_covariance = usable[spread_electrodes(layout.channels)]
-        self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_LIVE
+        self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_USABLE
         self._covariance = CovarianceReference(self._covariances(template.mean[None])[0])
         self._rhythms = self._rhythms_of(template.mean[None])
 

@@ -12,8 +12,8 @@ from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
 from eegauthd.recognition.model import Comparison, ModelCard
+from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Probe, Template
 
 _PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to make again.
 
@@ -36,10 +36,10 @@ class Fusion(BackgroundBased):
     ) -> Comparison:
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
-        same_sitting, other_day, same_head, familiarity = self.session(comparator(probes)).T
+        same_sitting, other_day, same_head, known_amplifier = self.session(comparator(probes)).T
         # Other electrodes mean another product, however like a known one its signal is.
-        unfamiliarity = (1 - np.tanh(familiarity)) / 2 if comparator.same_sites else np.ones(len(probes))
-        return Comparison(same_sitting, other_day, same_head, unfamiliarity)
+        out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
+        return Comparison(same_sitting, other_day, same_head, out_of_distribution)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         if not template.follows:

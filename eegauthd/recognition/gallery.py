@@ -6,12 +6,12 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from eegauthd.dsp.quality import MIN_LIVE
+from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Enrolment
-from eegauthd.recognition.familiarity import looks_like_eeg
 from eegauthd.recognition.model import Comparison, Model
-from eegauthd.recognition.summary import Probe, Template, pooled
+from eegauthd.recognition.plausibility import looks_like_eeg
+from eegauthd.recognition.probes import Probe, Template, pooled
 from eegauthd.recognition.templates import template
 
 # With more people than this, a cheap sketch picks the few whom the model then scores.
@@ -22,9 +22,9 @@ _SKETCH = 768  # numbers in a sketch
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
 # With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
-UNFAMILIAR_MARGIN = 2.0
-# On an unfamiliar amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
-LEAST_UNFAMILIAR_ELECTRODES = 4
+UNSEEN_MARGIN = 2.0
+# On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
+LEAST_UNSEEN_ELECTRODES = 4
 
 Scores = dict[str, float]  # log-likelihood ratios by name
 
@@ -39,7 +39,7 @@ def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], ag
         by_mask[(probe.usable & against.usable).tobytes()].append(k)
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
     for mask, members in by_mask.items():
-        if mask.count(1) >= max(MIN_LIVE, len(channels) / 2):
+        if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
             fields[:, members] = model.compare(
                 channels, np.frombuffer(mask, bool), [probes[k] for k in members], against
             )
@@ -85,10 +85,8 @@ class Gallery:
         scores = self.verify(probes, self.templates, margin=0)
         return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
-    def verify(
-        self, probes: Sequence[Probe], names: Collection[str], margin: float = UNFAMILIAR_MARGIN
-    ) -> list[Scores]:
-        """The scores that decisions rest on: lowered by the `margin` on an unfamiliar amplifier.
+    def verify(self, probes: Sequence[Probe], names: Collection[str], margin: float = UNSEEN_MARGIN) -> list[Scores]:
+        """The scores that decisions rest on: lowered by the `margin` on an unseen amplifier.
 
         Someone who shares too few usable electrodes with a probe has no score for it.
         """
@@ -127,10 +125,10 @@ class Gallery:
         terms = [comparison.same_sitting + math.log((1 - OTHER_DAY_PRIOR) / len(sittings)) for comparison in each]
         terms.append(together.other_day + math.log(OTHER_DAY_PRIOR))
         ratios = np.logaddexp.reduce(np.where(np.isnan(terms), -np.inf, terms), axis=0)
-        unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
+        out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
-        closed = (unfamiliarity >= 1) & (electrodes < LEAST_UNFAMILIAR_ELECTRODES)
-        return np.where(closed & (margin > 0), np.nan, ratios - margin * unfamiliarity)
+        closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
+        return np.where(closed & (margin > 0), np.nan, ratios - margin * out_of_distribution)
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

@@ -13,7 +13,7 @@ from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Probe, Template, covered_s
+from eegauthd.recognition.probes import Probe, Template, covered_s
 from eegauthd.recognition.templates import (
     good_electrodes,
     probe_of,
@@ -79,7 +79,7 @@ class Gatherer:
         with np.errstate(over="ignore"):
             self._blocks.append(samples.astype(np.float32))
         for window in self._frontend.push(self._blocks[-1]):
-            self._usable.append(window.live & (window.problem is None))
+            self._usable.append(window.usable & (window.problem is None))
             self._faults[np.arange(len(window.faults)), window.faults] += 1
             self._last = window
             if not window.problem:

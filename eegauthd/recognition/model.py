@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Probe, Template
 from eegauthd.settings import Settings
 
-_UNKNOWN_FAMILIARITY = 0.5  # for a model that cannot tell
+_CANNOT_TELL = 0.5  # for a model that cannot tell
 
 
 class Question(IntEnum):
@@ -29,12 +29,12 @@ class Comparison(NamedTuple):
     same_sitting: np.ndarray  # log-likelihood ratios
     other_day: np.ndarray
     same_head: np.ndarray
-    unfamiliarity: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
+    out_of_distribution: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
 
     @classmethod
     def of_one_score(cls, ratios: np.ndarray) -> Self:
         """For a model with one calibration, which then serves for every question."""
-        return cls(ratios, ratios, ratios, np.full(len(ratios), _UNKNOWN_FAMILIARITY))
+        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL))
 
 
 class ModelCard(Settings):

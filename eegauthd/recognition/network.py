@@ -9,8 +9,8 @@ from eegauthd.errors import Refusal, brief
 from eegauthd.features.inputs import Input
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.model import Comparison, Model, ModelCard
+from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
-from eegauthd.recognition.summary import Probe, Template
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eegauthd.dsp.frontend import Window
-from eegauthd.recognition.summary import Probe, Template, covered_s, steady_electrodes, template_from
+from eegauthd.recognition.probes import Probe, Template, covered_s, steady_electrodes, template_from
 
 KEPT_S = 40.0  # a little more than tracking's template and its lag
 _SECOND_LESS_SLACK_S = 0.9  # Windows do not end exactly on the beat at every rate.
@@ -32,7 +32,7 @@ class RecentSignal:
 
     def add(self, window: Window, vector: np.ndarray) -> None:
         """Append a window's vector (n_values,), and forget what is older than KEPT_S."""
-        self._entries.append(_Entry(window.t, vector, window.live, window.disturbed))
+        self._entries.append(_Entry(window.t, vector, window.usable, window.disturbed))
         self.keep_last(KEPT_S)
 
     def clear(self) -> None:

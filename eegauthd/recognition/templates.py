@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from eegauthd.dsp.frontend import Frontend, Window
-from eegauthd.dsp.quality import fewest_live
+from eegauthd.dsp.quality import fewest_usable
 from eegauthd.dsp.splines import repair
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.contact import detached
 from eegauthd.recognition.enrolment import Sitting
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
+from eegauthd.recognition.probes import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
 
 _BATCH = 32
 
@@ -36,7 +36,7 @@ class RunningProbe:
     def add(self, windows: Sequence[Window]) -> None:
         for vectors in _vectors(self._model, self._channels, windows):
             self._sum = self._sum + vectors.sum(axis=0, dtype=np.float64)
-        self._worked += np.sum([window.live for window in windows], axis=0)
+        self._worked += np.sum([window.usable for window in windows], axis=0)
         self._disturbed += sum(window.disturbed for window in windows)
         self._times += [window.t for window in windows]
 
@@ -58,8 +58,8 @@ def template_of(model: Model, channels: tuple[str, ...], windows: Sequence[Windo
     """None if there are no windows, or too few electrodes worked steadily."""
     if not windows:
         return None
-    usable = np.mean([window.live for window in windows], axis=0) >= USABLE_SHARE
-    if np.count_nonzero(usable) < fewest_live(len(channels)):
+    usable = np.mean([window.usable for window in windows], axis=0) >= USABLE_SHARE
+    if np.count_nonzero(usable) < fewest_usable(len(channels)):
         return None
     whole = template_from(
         np.vstack(list(_vectors(model, channels, windows))),
@@ -80,7 +80,7 @@ def scored_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -
     """
     worn = sitting.montage.channels
     shared = [name for name in channels if name in worn]
-    if len(shared) < fewest_live(max(len(channels), len(worn))):
+    if len(shared) < fewest_usable(max(len(channels), len(worn))):
         return []
     signal = np.full((len(channels), sitting.signal.shape[1]), np.nan)
     signal[[channels.index(name) for name in shared]] = sitting.signal[[worn.index(name) for name in shared]]
@@ -92,7 +92,7 @@ def scored_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -
 
 def good_electrodes(windows: Sequence[Window]) -> np.ndarray:
     """(n_channels,) of bool: those that were seldom faulty, and carried more than noise."""
-    return (np.mean([window.live for window in windows], axis=0) >= USABLE_SHARE) & ~detached(windows)
+    return (np.mean([window.usable for window in windows], axis=0) >= USABLE_SHARE) & ~detached(windows)
 
 
 def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Window]:
@@ -100,11 +100,11 @@ def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Win
     if not windows:
         return []
     good = good_electrodes(windows)
-    if np.count_nonzero(good) < fewest_live(len(channels)):
+    if np.count_nonzero(good) < fewest_usable(len(channels)):
         return []
     if good.all():
         return windows
-    return [replace(w, signal=repair(w.signal, channels, good), live=w.live & good) for w in windows]
+    return [replace(w, signal=repair(w.signal, channels, good), usable=w.usable & good) for w in windows]
 
 
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Template | None:

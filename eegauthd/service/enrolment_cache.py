@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from eegauthd.errors import Refusal
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Template
+from eegauthd.recognition.probes import Template
 from eegauthd.storage.store import Store
 from eegauthd.storage.template_files import TemplateFiles
 

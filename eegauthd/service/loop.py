@@ -19,7 +19,7 @@ from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
 from eegauthd.service.publisher import Publisher
 from eegauthd.service.reader import Connected, Lost, Message, Reader, Samples
-from eegauthd.service.source_monitor import Due, SourceMonitor, judge
+from eegauthd.service.source_monitor import Due, SourceMonitor, decide_and_review
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.service.stretch import Offer
 from eegauthd.service.suspend import SuspendDetector
@@ -205,7 +205,7 @@ class Loop:
     def _decide(self) -> None:
         self._noticed_a_suspend()
         due, self._due = self._due, []
-        for (monitor, _, arrived), decision in judge(due):
+        for (monitor, _, arrived), decision in decide_and_review(due):
             # The event is stamped before the last checks, so that a pause after them leaves it expired.
             unix_s = time.time()
             delay_s = awake_clock() - arrived

@@ -137,7 +137,7 @@ class SourceMonitor:
                 self.engine.use(self._enrolled)
 
     def take(self, chunk: Chunk) -> list[Window]:
-        """The windows that are now due for `judge`. Earlier ones must be judged first, if `may_reset` says so."""
+        """The windows now due for `decide_and_review`. Earlier ones must be judged first, if `may_reset` says so."""
         if not self.engine:
             return []
         for tap in self.taps:
@@ -211,7 +211,7 @@ class Due(NamedTuple):
     arrived: float
 
 
-def judge(due: Sequence[Due]) -> Iterator[tuple[Due, Decision]]:
+def decide_and_review(due: Sequence[Due]) -> Iterator[tuple[Due, Decision]]:
     """Decide on the windows of many sources together, then review them in turn.
 
     The caller may disconnect a monitor between two results; its remaining windows are then dropped.

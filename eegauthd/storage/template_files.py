@@ -17,7 +17,7 @@ import numpy as np
 
 from eegauthd.recognition.gallery import templates_of
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.summary import Template
+from eegauthd.recognition.probes import Template
 from eegauthd.storage import files
 from eegauthd.storage.store import SEALED, Store
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, cast
 from eegauthd.config import Config, SourceConfig
 from eegauthd.decision.states import ADVICE
 from eegauthd.decision.wording import CONTACT_REMEDIES
-from eegauthd.dsp.quality import fewest_live
+from eegauthd.dsp.quality import fewest_usable
 from eegauthd.errors import Refusal, brief
 from eegauthd.service.remote import ask
 from eegauthd.sources.checkup import Checkup, ElectrodeReport, Report
@@ -155,7 +155,7 @@ def _link(report: Report) -> Iterator[Finding]:
 
 
 def _electrodes(electrodes: list[ElectrodeReport]) -> Iterator[Finding]:
-    enough = sum(not electrode["fault"] for electrode in electrodes) >= fewest_live(len(electrodes))
+    enough = sum(not electrode["fault"] for electrode in electrodes) >= fewest_usable(len(electrodes))
     for electrode in electrodes:
         name, fault = electrode["name"], electrode["fault"]
         if fault:

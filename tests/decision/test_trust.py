@@ -21,7 +21,7 @@ def verified(**facts):
     return verify(match(**facts), BALANCED, was_rejected=False)
 
 
-def tracked(scores, unfamiliarity=0, horizon=Horizon.RECENT, preset=BALANCED):
+def tracked(scores, out_of_distribution=0, horizon=Horizon.RECENT, preset=BALANCED):
     """Who is trusted after each score, two a second. None is an artefact."""
     trust, identities = Trust(preset), []
     trust.verify(match(9))
@@ -31,7 +31,7 @@ def tracked(scores, unfamiliarity=0, horizon=Horizon.RECENT, preset=BALANCED):
             if score is None:
                 trust.abstain(Reason.ARTEFACT)
             elif hop and trust.identity:
-                trust.track(Continuity({Horizon.RECENT: 9, horizon: score}, unfamiliarity))
+                trust.track(Continuity({Horizon.RECENT: 9, horizon: score}, out_of_distribution))
         identities.append(trust.identity)
     return identities
 
@@ -74,10 +74,10 @@ def test_a_dip_is_forgiven_and_a_change_is_not():
     assert tracked([7] * 40 + [math.nan] * 4)[-1] is None
 
 
-def test_on_an_unfamiliar_amplifier_a_fall_is_enough():
+def test_on_an_unseen_amplifier_a_fall_is_enough():
     look_alike = [7] * 80 + [0] * 10
-    assert tracked(look_alike, unfamiliarity=1)[-1] is None
-    assert tracked(look_alike, unfamiliarity=0)[-1] == "a"
+    assert tracked(look_alike, out_of_distribution=1)[-1] is None
+    assert tracked(look_alike, out_of_distribution=0)[-1] == "a"
 
 
 @pytest.mark.parametrize("horizon", [Horizon.EARLIER, Horizon.FIRST])

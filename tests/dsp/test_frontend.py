@@ -69,7 +69,7 @@ def test_situation_20_nan_spoils_no_later_window():
     x[:, 300], x[:, 512:640] = np.nan, np.nan
     ours, truth = Frontend(EPOC).push(x), Frontend(EPOC).push(clean)
     assert all(np.isfinite(window.signal).all() for window in ours)
-    assert ours[10].live.all() and ours[18].problem == "bad_electrodes"
+    assert ours[10].usable.all() and ours[18].problem == "bad_electrodes"
     assert np.allclose(ours[-1].signal, truth[-1].signal, atol=0.01)
 
 

@@ -2,7 +2,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegauthd.dsp.quality import fewest_live
+from eegauthd.dsp.quality import fewest_usable
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import POSITIONS, electrode
 from eegauthd.headsets.layout import Hints, resolve
@@ -78,6 +78,6 @@ def test_units():
 
 @pytest.mark.parametrize("device", [p for p in shipped().values() if p.distinctive], ids=lambda p: p.name)
 def test_a_headset_is_recognised_from_as_few_electrodes_as_the_front_end_needs(device):
-    fewest = fewest_live(len(device.channels))
+    fewest = fewest_usable(len(device.channels))
     assert recognise(device.channels[:fewest]) == device
     assert recognise(device.channels[: fewest - 1]) is None

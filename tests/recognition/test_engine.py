@@ -173,7 +173,7 @@ def test_an_enrolment_does_without_a_few_electrodes_that_carry_noise(model, gall
     assert decisions(gallery_of(model, c=enrolment), simulated("c", 15))[-1].identity == "c"
 
 
-def test_three_electrodes_on_an_unfamiliar_amplifier_stay_closed(model):
+def test_three_electrodes_on_an_unseen_amplifier_stay_closed(model):
     montage = Montage(("C1", "C2", "C3", "C4"), 200)
     whole, damaged = simulated("a", 40, 0, montage), simulated("a", 40, 1, montage)
     damaged[1] = 0

@@ -76,15 +76,16 @@ def test_after_the_shortest_suspend_the_wearer_is_verified_again(desk, monkeypat
 
 
 def test_a_decision_that_took_too_long_is_not_published(desk, monkeypatch):
-    judge = loop_module.judge
+    at_full_speed = loop_module.decide_and_review
 
-    def slow_judge(due):
-        for result in judge(due):
+    def slowly(due):
+        for result in at_full_speed(due):
             time.sleep(loop_module.STALE_S)
             yield result
 
     with contextlib.closing(Running(desk)) as running:
-        assert running.next_after(lambda: monkeypatch.setattr(loop_module, "judge", slow_judge))["reason"] == "overload"
+        event = running.next_after(lambda: monkeypatch.setattr(loop_module, "decide_and_review", slowly))
+        assert event["reason"] == "overload"
 
 
 def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(monkeypatch):

@@ -10,7 +10,7 @@ from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learner
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.reader import Connected
-from eegauthd.service.source_monitor import Due, SourceMonitor, judge
+from eegauthd.service.source_monitor import Due, SourceMonitor, decide_and_review
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.sources.connection import Chunk
 from eegauthd.storage import people
@@ -79,7 +79,7 @@ class Desk:
         for samples in np.split(signal, range(step, signal.shape[1], step), axis=1):
             self.now += (lost + samples.shape[1]) / self.montage.rate_hz
             due = [Due(self.monitor, window, self.now) for window in self.monitor.take(Chunk(samples, lost))]
-            for _, self.monitor.last in judge(due):
+            for _, self.monitor.last in decide_and_review(due):
                 published.append(self.monitor.last)
             lost = 0
             if waits_for_disk:

@@ -16,7 +16,7 @@ from eegauthd.lab.shipped.stretches import Headset, Recorded
 from eegauthd.recognition.background import Background, Whitener, covering
 from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.model import Question
-from eegauthd.recognition.summary import Probe, Template, pooled
+from eegauthd.recognition.probes import Probe, Template, pooled
 
 
 class Setting(Enum):

@@ -19,8 +19,8 @@ _BATCH = 512
 _LEARNING_RATE, _WEIGHT_DECAY = 8e-3, 0.3
 # In standard deviations. It stops the network from telling training people apart by their exact values.
 _INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.5, Question.SAME_HEAD: 0.25}
-_FAMILIARITY_NOISE = 0.4
-_FAMILIARITY_WIDTH, _RHYTHM_WIDTH = 16, 4
+_KNOWN_AMPLIFIER_NOISE = 0.4
+_KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
 _EVEN_PRIOR = 0.5
 
 
@@ -55,19 +55,19 @@ def _fit(evidence: Tensor, truth: Tensor, prior: float, noise: float, width: int
     return ensemble
 
 
-def learn_familiarity(episodes: Sequence[Episode], steps: int) -> Ensemble:
+def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
     """From a template alone, the log-likelihood ratio that its background model was fitted on the same amplifier."""
     episodes = [episode for episode in episodes if Question.SAME_SITTING in episode.trials]
     evidence = template_measures(_trials(episodes, Question.SAME_SITTING)[0])
     counts = [len(episode.trials[Question.SAME_SITTING].genuine) for episode in episodes]
     known = torch.from_numpy(np.repeat([episode.setting == Setting.KNOWN for episode in episodes], counts))
-    return _fit(evidence, known, _EVEN_PRIOR, _FAMILIARITY_NOISE, _FAMILIARITY_WIDTH, steps)
+    return _fit(evidence, known, _EVEN_PRIOR, _KNOWN_AMPLIFIER_NOISE, _KNOWN_AMPLIFIER_WIDTH, steps)
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit an ensemble for each question, one for the rhythm alone, and one for the amplifier's familiarity."""
+    """Fit an ensemble for each question, one for the rhythm alone, and one for whether the amplifier is known."""
     torch.manual_seed(seed)
     questions = [_fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question]
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)
     rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
-    return FusionNetwork(questions, rhythm, learn_familiarity(episodes, steps // 2))
+    return FusionNetwork(questions, rhythm, learn_known_amplifier(episodes, steps // 2))

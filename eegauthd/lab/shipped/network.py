@@ -50,18 +50,18 @@ class Ensemble(nn.Module):
 class FusionNetwork(nn.Module):
     """The graph that is exported as the shipped model."""
 
-    def __init__(self, questions: list[Ensemble], rhythm: Ensemble, familiarity: Ensemble) -> None:
+    def __init__(self, questions: list[Ensemble], rhythm: Ensemble, known_amplifier: Ensemble) -> None:
         """`questions` has an ensemble for each `Question`, in its order. The other two see a part of the evidence."""
         super().__init__()
-        self.questions, self.rhythm, self.familiarity = nn.ModuleList(questions), rhythm, familiarity
+        self.questions, self.rhythm, self.known_amplifier = nn.ModuleList(questions), rhythm, known_amplifier
 
     def forward(self, evidence: Tensor) -> Tensor:
-        """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then the amplifier's familiarity."""
+        """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then whether the amplifier is known."""
         same_sitting, like_a_simulated_day, same_head = (ensemble(evidence) for ensemble in self.questions)
         # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
         rhythm_alone = self.rhythm(rhythm_of(evidence))
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
-        return torch.stack([same_sitting, other_day, same_head, self.familiarity(template_measures(evidence))], 1)
+        return torch.stack([same_sitting, other_day, same_head, self.known_amplifier(template_measures(evidence))], 1)
 
 
 def rhythm_of(evidence: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from eegauthd.headsets.profiles import profile
 from eegauthd.lab.shipped import augment
 from eegauthd.lab.shipped.corpus import Day
 from eegauthd.recognition.evidence import vectors_from_spectra
-from eegauthd.recognition.summary import Probe, Template, covered_s, template_from
+from eegauthd.recognition.probes import Probe, Template, covered_s, template_from
 
 _MAX_ELECTRODES = 32  # of a random part of a montage
 _SHARE_WITH_DEAD = 0.2

@@ -11,7 +11,7 @@ from eegauthd.features.vector import FeatureLayout, layout_for
 from eegauthd.recognition.background import cohort_scores
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.model import Comparison
-from eegauthd.recognition.summary import Probe, Template
+from eegauthd.recognition.probes import Probe, Template
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
 _MAX_PROBE_S, _MAX_TEMPLATE_S = 10.0, 60.0
@@ -21,10 +21,10 @@ _SHARED_REPAIR_MARGIN = 4.5
 
 def _usable_parts(layout: FeatureLayout, features: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     nodes, edges = layout.split(features)
-    return nodes[:, usable], edges[:, layout.live_edges(usable)]
+    return nodes[:, usable], edges[:, layout.usable_edges(usable)]
 
 
-class Judge(BackgroundBased):
+class FirstReleaseModel(BackgroundBased):
     """Runs a model that the first release trained."""
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from eegauthd.dsp.splines import scalp_mean
 from eegauthd.features import psd
 from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
-from eegauthd.recognition.summary import Probe
+from eegauthd.recognition.probes import Probe
 
 _LOG_POWER = (-4.0, 5.5)  # of the median bin, as the natural logarithm of uV^2/Hz
 _MAX_LINE = 7.5  # log power of the highest bin over the median bin
@@ -29,7 +29,7 @@ def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
     nodes, edges = layout.split(probe.mean[: layout.size])
     edges = edges[:, : len(BANDS_HZ)]
     if not probe.usable.all():
-        nodes, edges = nodes[probe.usable], edges[layout.live_edges(probe.usable)]
+        nodes, edges = nodes[probe.usable], edges[layout.usable_edges(probe.usable)]
     recorded, local = np.sort(nodes.sum(axis=0).reshape(2, BINS) / len(nodes)).tolist()
     level = recorded[BINS // 2]
     # Electrodes on one head share a reference and sources in most bands; a tone would join them in one only.

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegauthd.dsp.quality import fewest_live
+from eegauthd.dsp.quality import fewest_usable
 
 USABLE_SHARE = 0.8  # An electrode that works in fewer of the windows counts as dead throughout.
 MAX_BLOCKS = 32  # More blocks did not lower the error in cross-validation, and each costs memory.
@@ -43,7 +43,7 @@ def steady_electrodes(share: np.ndarray) -> np.ndarray:
     Every window has enough electrodes, but not always the same ones. Then the steadiest make up the number.
     """
     steady = share >= USABLE_SHARE
-    fewest = fewest_live(len(share))
+    fewest = fewest_usable(len(share))
     if np.count_nonzero(steady) < fewest:
         steady[np.argsort(-share, kind="stable")[:fewest]] = True
     return steady
