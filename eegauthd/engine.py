@@ -184,7 +184,7 @@ def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
                 alike[engine.gallery.model, engine.gallery.channels].append(k)
         vectors: dict[int, np.ndarray] = {}
         for (model, channels), members in alike.items():
-            described = model.describe(channels, np.array([batch[k][1].signal for k in members]))
+            described = model.describe_windows(channels, [batch[k][1] for k in members])
             vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
         decisions += [engine.decision(window, vectors.get(k)) for k, (engine, window) in enumerate(batch)]
     return decisions

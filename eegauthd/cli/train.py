@@ -1,3 +1,5 @@
+"""`eegauthd train`: from a recipe and recordings to a model file."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +15,7 @@ def train(
     data: Data,
     state: State,
     out: Annotated[Path, Option(metavar="FILE", help="The ONNX file to write.")] = Path("model.onnx"),
-    folds: Annotated[bool, Option("--folds", help="Also write models for cross-validation.")] = False,
+    folds: Annotated[bool, Option("--folds", help="With `default`, also write models for cross-validation.")] = False,
     quick: Annotated[bool, Option("--quick", help="Train briefly, to try the path out.")] = False,
     as_json: Json = False,
 ) -> None:

@@ -5,6 +5,7 @@ filtered once, and the result does not depend on how the samples were chunked. H
 on together.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -34,6 +35,7 @@ class Window:
     live: np.ndarray
     problem: Problem | None
     disturbed: bool = False  # by a mild artefact
+    unfiltered: tuple[np.ndarray, ...] = ()  # its hops at the source's rate, for a model with its own preprocessing
 
 
 class Frontend:
@@ -50,6 +52,7 @@ class Frontend:
         self._faults = History(self._window_hops + 1, (channels,), np.int8)
         self._jumps = History(self._window_hops, (2, channels), bool)
         self._tense = History(_SECOND, (2,), bool)
+        self._unfiltered: deque[np.ndarray] = deque(maxlen=self._window_hops)
         self._hops = self._bridged = self._broken_until = 0
         self._break_pending = False
 
@@ -102,7 +105,7 @@ class Frontend:
         for first, last in pairwise([0, *changes, len(faults)]):
             run, run_bounds = block[:, bounds[first] : bounds[last]], bounds[first : last + 1] - bounds[first]
             hops = self._resample(self._filter(run, working[first]), run_bounds)
-            windows += self._windows(hops, faults[first:last], working[first])
+            windows += self._windows(hops, faults[first:last], working[first], run, run_bounds)
         return windows
 
     def _fill(self, block: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,7 +127,9 @@ class Frontend:
         self._band_pass.restart(~working)
         return filtered
 
-    def _windows(self, hops: np.ndarray, faults: np.ndarray, working: np.ndarray) -> list[Window]:
+    def _windows(
+        self, hops: np.ndarray, faults: np.ndarray, working: np.ndarray, raw: np.ndarray, bounds: np.ndarray
+    ) -> list[Window]:
         count, channels, _ = hops.shape
         noisy, jumped, tense = self._screen(hops, working)
         faults = np.maximum(self._faults(faults).max(axis=1), noisy)
@@ -151,5 +156,6 @@ class Frontend:
                 problem = "artefact"
             signal = repair(signals[k], self.montage.channels, live[k]) if fewest <= alive < channels else signals[k]
             t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
-            windows.append(Window(t, signal, faults[k], live[k], problem, mild))
+            self._unfiltered.append(raw[:, bounds[k] : bounds[k + 1]].astype(np.float32))
+            windows.append(Window(t, signal, faults[k], live[k], problem, mild, tuple(self._unfiltered)))
         return windows

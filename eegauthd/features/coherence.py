@@ -2,18 +2,22 @@
 
 import numpy as np
 
-_BEYOND = 1 / 0.995
+_BEYOND = 1 / 0.995  # Correlations are shrunk by half a percent, so that 1 has a finite transform.
 
 
 def of_pairs(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """matrices[..., first, second], but several times as fast."""
+    """(..., n, n) to (..., n_pairs): matrices[..., first, second], but several times as fast."""
     return matrices.reshape(*matrices.shape[:-2], -1).take(first * matrices.shape[-1] + second, axis=-1)
 
 
 def correlation_and_difference(
     bands: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Complex (..., channels, bins) to two (..., pairs): the correlation, and the power of first minus second."""
+    """Complex spectra (..., n_channels, n_bins) to two (..., n_pairs).
+
+    With P_ab = Re sum(a conj b) over the bins, they are the correlation P_ab / sqrt(P_aa P_bb), and the power of first
+    minus second, P_aa + P_bb - 2 P_ab, in the squared unit of the spectra.
+    """
     parts = bands.view(bands.real.dtype)
     products = parts @ parts.swapaxes(-1, -2)
     power = products.diagonal(0, -2, -1) + 1e-6
@@ -22,5 +26,8 @@ def correlation_and_difference(
 
 
 def fisher(correlation: np.ndarray) -> np.ndarray:
-    """Spreads the values near 1, where neighbouring electrodes lie, and stays finite for bridged ones."""
+    """Fisher's z, arctanh(r), in the same shape.
+
+    It spreads the values near 1, where neighbouring electrodes lie, and stays finite for bridged ones.
+    """
     return 0.5 * np.log((_BEYOND + correlation) / (_BEYOND - correlation))  # arctanh, at a third of its cost

@@ -17,11 +17,15 @@ from eegauthd.textfiles import has_undecoded, read_text
 _READABLE = re.compile(r".*\.(edf|bdf|vhdr|fif|set|xdf)(\.gz)?", re.I)
 _PHYSIONET = re.compile(r"(S\d{3})R(\d\d)\.edf(\.gz)?", re.I)
 _LISTED = ("person", "dataset", "state", "split", "day")
+_MOST_LISTING_BYTES, _MOST_LINES_TO_HEADER = 64 << 20, 20
+_RESTING_RUNS = {1: "eyes-open", 2: "eyes-closed"}  # PhysioNet's later runs alternate between movement and imagery.
 _DEAP = re.compile(r"s\d\d\.(dat|mat)", re.I)
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One recording of one person."""
+
     path: Path
     dataset: str
     person: str
@@ -34,6 +38,7 @@ class Entry:
         return f"{self.dataset}/{self.person}"
 
     def load(self, hints: Hints | None = None) -> tuple[Montage, np.ndarray]:
+        """The signal is (n_channels, n_times) in microvolts, unfiltered, at the montage's rate."""
         if self.dataset == "deap":
             from eegauthd.lab.deap import read_deap
 
@@ -43,6 +48,7 @@ class Entry:
 
 
 def find(folder: Path) -> list[Entry]:
+    """From the folder's listing, or else its parent's, or else from the names of its files."""
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder", "give the folder that holds the recordings")
     own, parent = folder / "recordings.csv", folder.resolve().parent / "recordings.csv"
@@ -60,12 +66,12 @@ def find(folder: Path) -> list[Entry]:
 
 
 def _listed(listing: Path) -> list[Entry]:
-    text = read_text(listing, 64 << 20)
+    text = read_text(listing, _MOST_LISTING_BYTES)
     if has_undecoded(text):
         # A spreadsheet's plain CSV is in Windows' code page. If this is the wrong one, a file will not be found.
         text = text.encode(errors="surrogateescape").decode("cp1252", "replace")
     lines = text.split("\n")
-    for skipped, line in enumerate(lines[:20], start=1):
+    for skipped, line in enumerate(lines[:_MOST_LINES_TO_HEADER], start=1):
         for delimiter in ",;\t|":
             header = [_plain(cell).lower() for cell in next(csv.reader([line], delimiter=delimiter), [])]
             if {"file", "person"} <= set(header):
@@ -112,7 +118,7 @@ def _entry(folder: Path, row: dict[str, str], place: str) -> Entry:
 def _by_name(path: Path, root: Path) -> list[Entry]:
     if match := _PHYSIONET.fullmatch(path.name):
         run = int(match[2])
-        state = {1: "eyes-open", 2: "eyes-closed"}.get(run, "movement" if run % 2 else "imagery")
+        state = _RESTING_RUNS.get(run, "movement" if run % 2 else "imagery")
         return [Entry(path, "mmi", match[1].upper(), state)]
     if _DEAP.fullmatch(path.name):
         from eegauthd.lab.deap import STATES

@@ -14,6 +14,8 @@ from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 
 STATES = ("LL", "LH", "HL", "HH")  # valence, then arousal, each low or high
+_HIGH_FROM = 5  # of a rating from 1 to 9, as in Wilaiprasitporn et al. 2020
+# The order of the electrodes, the rate and the rest before each trial are those of DEAP's preprocessed files.
 _LEFT = "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz"
 _RIGHT = "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 CHANNELS = (*_LEFT.split(), *_RIGHT.split())
@@ -53,6 +55,7 @@ class _ArraysOnly(pickle.Unpickler):
 
 @lru_cache(maxsize=1)
 def _trials(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Signal (n_trials, n_columns, n_times) in microvolts, and ratings (n_trials, n_scales), valence then arousal."""
     try:
         with path.open("rb") as file:
             content = loadmat(file) if path.suffix.lower() == ".mat" else _ArraysOnly(file, encoding="latin-1").load()
@@ -69,9 +72,9 @@ def _trials(path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_deap(path: Path, state: str) -> tuple[Montage, np.ndarray]:
-    """The trials of one affective state, end to end and without their baselines."""
+    """(n_channels, n_times) in microvolts: the trials of one affective state, end to end, without baselines."""
     data, labels = _trials(path)
-    chosen = ((labels[:, 0] >= 5) == (state[0] == "H")) & ((labels[:, 1] >= 5) == (state[1] == "H"))
+    chosen = ((labels[:, 0] >= _HIGH_FROM) == (state[0] == "H")) & ((labels[:, 1] >= _HIGH_FROM) == (state[1] == "H"))
     channels = in_order(CHANNELS)
     trials = data[chosen][:, [CHANNELS.index(name) for name in channels], BASELINE_S * RATE_HZ :]
     return Montage(channels, RATE_HZ), trials.swapaxes(0, 1).reshape(len(channels), -1).astype(np.float64)

@@ -15,7 +15,7 @@ from eegauthd.errors import Refusal
 from eegauthd.recognition.model import ModelCard
 from eegauthd.recognition.runtime import METADATA_KEY, Session
 
-TOLERANCE = 2e-3
+TOLERANCE = 2e-3  # of any output. Rounding in single precision stays well below it, and a wrong graph far above.
 
 
 def export(
@@ -44,7 +44,7 @@ def export(
             dynamic_axes={name: dict(enumerate(axes)) for name, axes in free_axes.items()},
         )
     proto = onnx.load_from_string(written.getvalue())
-    onnx.helper.set_model_props(proto, {METADATA_KEY: card.model_dump_json()})
+    onnx.helper.set_model_props(proto, {METADATA_KEY: card.model_dump_json(exclude_none=True)})
     draft = path.with_name(path.name + ".part")
     draft.write_bytes(proto.SerializeToString())
     try:

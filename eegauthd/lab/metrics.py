@@ -1,12 +1,18 @@
 """Error rates of verification and identification."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import special
 
 from eegauthd.lab.protocol import Trials
 
 
 def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """False match and false non-match rates at every threshold, from the lowest up."""
+    """False match and false non-match rates, each (n_thresholds,) from 0 to 1, from the lowest threshold up.
+
+    The arguments are scores, (n_genuine,) and (n_impostor,). A score at or above the threshold is a match.
+    """
     scores = np.r_[genuine, impostor]
     thresholds: np.ndarray = np.r_[np.unique(scores[np.isfinite(scores)]), np.inf]
     matches = 1 - np.searchsorted(np.sort(impostor), thresholds) / len(impostor)
@@ -14,18 +20,24 @@ def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, 
 
 
 def eer_pct(genuine: np.ndarray, impostor: np.ndarray) -> float:
-    """With one threshold for everyone, and never interpolated in our favour."""
+    """The equal error rate: the least, over one threshold for everyone, of the larger of the two error rates.
+
+    It is never interpolated in our favour.
+    """
     return 100 * float(np.maximum(*error_curve(genuine, impostor)).min())
 
 
 def match_curve(trials: Trials) -> np.ndarray:
-    """For each rank, the share of clips whose owner is at that rank or better. A tie counts against the owner."""
+    """(n_enrolled,): the share of clips whose owner is at each rank or better. A tie counts against the owner."""
     ranks = (trials.scores >= trials.genuine[:, None]).sum(axis=1)
     return np.array([(ranks <= rank).mean() for rank in range(1, len(trials.enrolled) + 1)])
 
 
 def eer_interval_pct(trials: Trials, draws: int = 300, seed: int = 0) -> tuple[float, float]:
-    """95% interval. People are resampled, not clips, because one person's clips are far from independent."""
+    """95% percentile bootstrap (Efron 1979).
+
+    People are resampled, not clips, because one person's clips are far from independent.
+    """
     rng = np.random.default_rng(seed)
     owner = trials.same.argmax(axis=1)
     rates = []
@@ -37,3 +49,22 @@ def eer_interval_pct(trials: Trials, draws: int = 300, seed: int = 0) -> tuple[f
             rates.append(eer_pct(trials.scores[rows, owner[rows]], scores[~same]))
     low, high = np.percentile(rates, [2.5, 97.5])
     return float(low), float(high)
+
+
+class Gain(NamedTuple):
+    mean: float
+    interval: tuple[float, float]  # 95%
+    p_value: float  # two-sided, of no gain
+
+
+def paired_gain(differences: np.ndarray) -> Gain:
+    """Student's paired t-test of (n_people,) differences: t = mean / (sd / sqrt n), with n - 1 degrees of freedom.
+
+    People are the pairs. Folds share most of their training signal, so a test over folds would be too sure of itself.
+    """
+    count, mean = len(differences), float(differences.mean())
+    error = float(differences.std(ddof=1) / np.sqrt(count))
+    if not error:
+        return Gain(mean, (mean, mean), float(mean == 0))
+    margin = float(special.stdtrit(count - 1, 0.975)) * error
+    return Gain(mean, (mean - margin, mean + margin), 2 * float(special.stdtr(count - 1, -abs(mean) / error)))

@@ -9,32 +9,36 @@ from pathlib import Path
 from eegauthd import __version__
 from eegauthd.errors import Refusal
 from eegauthd.lab.datasets import find
-from eegauthd.lab.experiments import Row
+from eegauthd.lab.experiments import Experiment, Row
 from eegauthd.lab.methods import method
 from eegauthd.lab.networks import DEVICE
 from eegauthd.lab.study import Effort, Skip, Study
 from eegauthd.storage import files
 
+_ROW_FORMAT = 2  # Rows that an interrupted run kept in another format are not used.
+
+
+def _is_chosen(experiment: Experiment, effort: Effort, only: list[str]) -> bool:
+    if only:
+        return any(fnmatch(experiment.name, pattern) for pattern in only)
+    return experiment.quick or not effort.quick
+
 
 def reproduce(
     name: str, data: Path, effort: Effort, only: list[str], state_dir: Path, say: Callable[[str], None]
 ) -> Iterator[Row]:
-    module, entries = method(name), find(data)
+    """A row for each experiment whose name matches a pattern in `only`, or without patterns for all that apply."""
+    name, module, entries = name.lower(), method(name), find(data)
+    effort = effort.completed_by(module.QUICK) if effort.quick else effort
     versions = [(entry, entry.path.stat().st_size, entry.path.stat().st_mtime_ns) for entry in entries]
-    key = hashlib.sha256(repr((__version__, effort, versions)).encode()).hexdigest()[:16]
+    key = hashlib.sha256(repr((__version__, _ROW_FORMAT, effort, versions)).encode()).hexdigest()[:16]
     checkpoint = state_dir / "reproduce" / f"{name}-{key}.json"
     with files.explained(f"keep results in {state_dir}"):
         files.make_state_dir(state_dir)
         files.make_private_dir(checkpoint.parent)
         done: dict[str, Row] = json.loads(checkpoint.read_text()) if checkpoint.exists() else {}
     say(f"Reading {len(entries)} recordings; training on {DEVICE}")
-    chosen = [
-        experiment
-        for experiment in module.experiments(Study.load(entries, effort))
-        if (
-            any(fnmatch(experiment.name, pattern) for pattern in only) if only else experiment.quick or not effort.quick
-        )
-    ]
+    chosen = [each for each in module.experiments(Study.load(entries, effort)) if _is_chosen(each, effort, only)]
     measured = 0
     for number, experiment in enumerate(chosen, start=1):
         say(
@@ -49,7 +53,7 @@ def reproduce(
                 continue
             files.write_atomically(checkpoint, json.dumps(done).encode())
         measured += 1
-        yield {"method": name, "experiment": experiment.name, **done[experiment.name]}
+        yield {"method": name, "experiment": experiment.name, **experiment.compared(done[experiment.name], done)}
     checkpoint.unlink(missing_ok=True)
     if not measured:
         raise Refusal(f"no experiment of {name} could run", "check --only, and the reasons above")

@@ -16,6 +16,7 @@ SHIPPED = Path(__file__).with_name("models") / "default.onnx"
 
 
 def load_model(path: Path | None = None, provider: Provider = "auto") -> Model:
+    """The model in an ONNX file, or the shipped one. Its card says which kind it is."""
     path = path or SHIPPED
     session = Session(path, provider)
     try:

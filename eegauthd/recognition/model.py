@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from eegauthd.dsp.frontend import Window
+from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.recognition.runtime import Session
 from eegauthd.recognition.summary import Probe, Template
 from eegauthd.settings import Settings
@@ -38,15 +40,19 @@ class Comparison(NamedTuple):
 
 
 class ModelCard(Settings):
-    """The JSON in the ONNX metadata. Format 1 has the kinds `judge` and `network`; format 2 adds `fusion`."""
+    """The JSON in the ONNX metadata.
 
-    format: Literal[1, 2] = 1
+    Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, and format 3 a network's `preprocessing`.
+    """
+
+    format: Literal[1, 2, 3] = 1
     kind: Literal["fusion", "judge", "network"]
     name: str
     window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
     populations_sha256: str = ""  # of the background models, which lie beside the file as NAME.npz
-    inputs: str = ""  # a network's preprocessing, by its name in features.inputs
+    preprocessing: Preprocessing | None = None  # a network's own; without it, a network gets the daemon's
+    inputs: str = ""  # a network's features, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage
     augmented: tuple[str, ...] = ()  # what splines widen it to
     laplacian: bool = False
@@ -69,6 +75,10 @@ class Model(ABC):
 
         Vectors may be averaged, and begin with the standard features.
         """
+
+    def describe_windows(self, channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
+        """`describe` for the front end's windows, from which a model may also take the unfiltered samples."""
+        return self.describe(channels, np.array([window.signal for window in windows]))
 
     @abstractmethod
     def compare(

@@ -1,10 +1,12 @@
 """A published network as the daemon's model: its embeddings, compared by a calibrated cosine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.dsp.splines import repair
 from eegauthd.errors import Refusal, brief
 from eegauthd.features.inputs import Input
 from eegauthd.features.vector import layout_for
@@ -14,13 +16,17 @@ from eegauthd.recognition.summary import Probe, Template
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
+    """(..., n) with each vector scaled to the length 1."""
     return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-9)
 
 
 class Network(Model):
+    """A window's vector is its standard features, then its unit embedding less the mean of the training set."""
+
     def __init__(self, session: Session, card: ModelCard) -> None:
         super().__init__(session, card)
-        self._input = Input(card.inputs, card.channels, card.augmented, card.laplacian)
+        rate_hz = card.preprocessing.rate_hz if card.preprocessing else RATE_HZ
+        self._input = Input(card.inputs, card.channels, card.augmented, card.laplacian, rate_hz)
         self._centre = np.array(card.centre, np.float32)
         trial = np.random.default_rng(0).standard_normal((1, len(card.channels), card.window_s * RATE_HZ), np.float32)
         try:
@@ -41,8 +47,23 @@ class Network(Model):
             )
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
-        embeddings = unit(self.session(self._input(windows, channels))) - self._centre
-        return np.hstack([layout_for(channels).extract(windows[..., -RATE_HZ:]), embeddings])
+        return self._vectors(channels, windows, windows)
+
+    def describe_windows(self, channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
+        if not self.card.preprocessing:
+            return super().describe_windows(channels, windows)
+        unfiltered = [repair(np.hstack(window.unfiltered), channels, window.live) for window in windows]
+        return self._vectors(channels, np.array([window.signal for window in windows]), unfiltered)
+
+    def _vectors(self, channels: tuple[str, ...], filtered: np.ndarray, sources: Iterable[np.ndarray]) -> np.ndarray:
+        """The standard features come from the `filtered` windows, and the embeddings from the `sources`.
+
+        Each source is (n_channels, n_times) in microvolts. They may come from streams with different rates.
+        """
+        rows, preprocessing = [channels.index(name) for name in self.card.channels], self.card.preprocessing
+        own = [preprocessing(source[rows], self.card.window_s) if preprocessing else source[rows] for source in sources]
+        embeddings = unit(self.session(self._input(np.array(own)))) - self._centre
+        return np.hstack([layout_for(channels).extract(filtered[..., -RATE_HZ:]), embeddings])
 
     def compare(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template

@@ -15,12 +15,13 @@ from eegauthd.recognition.enrolment import Sitting
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.summary import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
 
-_BATCH = 32
+_BATCH = 32  # windows that are described at once, which bounds the memory of their features
 
 
 def _vectors(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Iterator[np.ndarray]:
+    """Batches of (n_windows, n_values)."""
     for first in range(0, len(windows), _BATCH):
-        yield model.describe(channels, np.array([window.signal for window in windows[first : first + _BATCH]]))
+        yield model.describe_windows(channels, windows[first : first + _BATCH])
 
 
 class RunningProbe:
@@ -49,6 +50,7 @@ class RunningProbe:
 
 
 def probe_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Probe | None:
+    """None if there are no windows."""
     running = RunningProbe(model, channels)
     running.add(windows)
     return running.probe()
@@ -108,5 +110,6 @@ def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Win
 
 
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Template | None:
+    """None if the sitting has too little that a headset with `channels` could be compared with."""
     windows = scored_windows(sitting, channels, model.card.window_s)
     return template_of(model, channels, without_failed(windows, channels))

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 import torch
 from scipy.io import savemat
+from scipy.stats import ttest_rel
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import det_curve
 
 from eegauthd.errors import Refusal
 from eegauthd.lab import deap, metrics
 from eegauthd.lab.datasets import find
-from eegauthd.lab.methods import classic, faster, gomez_tapia, li, svetlakov, wang
+from eegauthd.lab.methods import cascade, classic, faster, gomez_tapia, li, svetlakov, wang
 from eegauthd.lab.networks import Embedder
 from eegauthd.lab.protocol import Trials
 from eegauthd.lab.recipes import calibration
@@ -43,6 +44,14 @@ def test_ranks_and_intervals(rng):
     )
     low, high = metrics.eer_interval_pct(trials)
     assert 10 < low < 15.9 < high < 22
+
+
+def test_a_gain_is_scipys_paired_t_test(rng):
+    before = rng.normal(70, 10, 10)
+    after = before + rng.normal(2, 3, 10)
+    gain, theirs = metrics.paired_gain(after - before), ttest_rel(after, before)
+    assert (*gain.interval, gain.p_value) == pytest.approx((*theirs.confidence_interval(), theirs.pvalue))
+    assert metrics.paired_gain(np.zeros(5)) == (0, (0, 0), 1)
 
 
 def test_faster_finds_an_artefact_at_each_scale(rng):
@@ -92,6 +101,38 @@ def test_virtual_nodes_and_graph_normalisation():
     )
 
 
+@pytest.mark.parametrize("virtual", [False, True])
+def test_the_gcn_follows_its_equation_from_features_that_are_all_ones(virtual):
+    torch.manual_seed(0)
+    network, plv = li.Gcn(CAP, virtual), torch.rand(64, 64)
+    plv = (plv + plv.T).fill_diagonal_(0) / 2
+    adjacency = torch.from_numpy(li.virtual_links(CAP)) if virtual else torch.zeros(64, 64)
+    adjacency[:64, :64] = plv
+    graph, features = li.normalised(adjacency + torch.eye(len(adjacency))), torch.ones(len(adjacency), 32)
+    for weight, bias in zip(network.weights, network.biases, strict=True):
+        features = torch.relu(graph @ features @ weight + bias)
+    assert torch.allclose(network(plv[None])[0], features.flatten(), atol=1e-5)
+    # The counts of the paper's table 2.
+    assert sum(part.numel() for part in network.parameters()) == (3360 + 840 if virtual else 3072 + 768)
+
+
+def test_one_cnn_sees_every_frame_of_the_mesh():
+    torch.manual_seed(0)
+    network, meshes = cascade.EachFrame(CAP, [8, 8]).eval(), torch.randn(2, 3, 128, 9, 9)
+    each = network.convolutions(meshes[1, 2, :, None]).permute(0, 2, 3, 1).flatten(1)
+    means, changes, _ = network(meshes)[1, 2].chunk(3)
+    assert torch.allclose(means, each.mean(dim=0), atol=1e-5)
+    assert torch.allclose(changes, each.diff(dim=0).abs().mean(dim=0), atol=1e-5)
+
+
+def test_dropout_after_pooling_is_as_noisy_as_the_papers_before_it():
+    torch.manual_seed(0)
+    ones = torch.ones(20_000, 16)
+    before = torch.nn.functional.dropout(ones, 0.7).mean(dim=1)
+    after = torch.nn.functional.dropout(ones[:, 0], svetlakov.pooled_dropout(0.7, 16))
+    assert float(after.var()) == pytest.approx(float(before.var()), rel=0.06)
+
+
 def test_graphconv_follows_its_equation():
     layer, x = gomez_tapia.GraphConv(CAP, 4, 3), torch.randn(64, 4)
     links = gomez_tapia.adjacency(CAP)
@@ -103,7 +144,7 @@ def test_graphconv_follows_its_equation():
 
 def test_integrated_gradients_of_a_linear_map_sum_to_its_length(rng):
     x = rng.normal(size=(3, 4, 5)).astype(np.float32)
-    embedder = Embedder(torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(20, 6, bias=False)), x, False)
+    embedder = Embedder(torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(20, 6, bias=False)), x, None)
     lengths = embedder(torch.from_numpy(x)).norm(dim=1).detach()
     assert np.allclose(svetlakov.importance(embedder, x).sum(axis=(1, 2)), lengths, atol=1e-4)
 
