@@ -18,7 +18,7 @@ if not isolate():
 import numpy as np
 import psutil
 
-from eegauthd.decision.trust import PRESETS
+from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery

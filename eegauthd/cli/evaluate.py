@@ -17,7 +17,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Measure a model on a folder of recordings, and write a report."""
-    from eegauthd.decision.trust import PRESETS
+    from eegauthd.decision.presets import PRESETS
     from eegauthd.lab import evaluation
     from eegauthd.lab.report import html_report
     from eegauthd.recognition.loading import load_model

@@ -13,7 +13,7 @@ from eegauthd.decision.events import Basis, Decision
 from eegauthd.decision.replays import Memories, ReplayGuard
 from eegauthd.decision.states import Reason
 from eegauthd.decision.throttle import Throttle
-from eegauthd.decision.trust import PRESETS
+from eegauthd.decision.presets import PRESETS
 from eegauthd.dsp.frontend import Window
 from eegauthd.engine import Engine, decide
 from eegauthd.errors import Refusal

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegauthd.decision.trust import PRESETS
+from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine, decide, score_whole
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage

@@ -3,7 +3,7 @@
 import edfio
 import numpy as np
 
-from eegauthd.decision.trust import PRESETS
+from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
