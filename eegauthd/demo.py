@@ -21,9 +21,9 @@ from eegauthd.errors import Refusal, printable
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab.datasets import Entry, find
 from eegauthd.recognition.guide import FIRST_S, Gatherer
 from eegauthd.recognition.loading import load_model
+from eegauthd.recordings.datasets import Entry, find
 from eegauthd.senders.outlets import NETWORK_WARNING, Outlet
 from eegauthd.senders.playing import play
 from eegauthd.service.watching import line_for

@@ -7,8 +7,8 @@ from typing import Any
 
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event
-from eegauthd.decision.states import Reason
 from eegauthd.decision.presets import PRESETS
+from eegauthd.decision.states import Reason
 from eegauthd.engine import Engine, score_whole
 from eegauthd.progress import progress_bar
 from eegauthd.recognition.gallery import Gallery

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.lab.protocol import clip_trials, decisions, enrol
+from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
 from tools.accuracy import BENCHMARKS
 
 

@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from eegauthd.headsets.electrodes import electrode
-from eegauthd.lab.datasets import find
+from eegauthd.recordings.datasets import find
 from eegauthd.sources.simulated import SimulatedPerson
 from tests.support import xdf
 from tools.dataset.command import main

@@ -5,7 +5,7 @@ import pytest
 from eegauthd.config import load_config
 from eegauthd.errors import Refusal
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab.datasets import Entry, find
+from eegauthd.recordings.datasets import Entry, find
 from eegauthd.textfiles import bundled
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]

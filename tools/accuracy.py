@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab.datasets import find
-from eegauthd.lab.protocol import Subject, subjects
+from eegauthd.lab.evaluation.protocol import Subject, subjects
+from eegauthd.recordings.datasets import find
 
 
 @dataclass(frozen=True)

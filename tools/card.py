@@ -16,14 +16,14 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
 import numpy as np
 
 from eegauthd.decision.presets import PRESETS, PresetName
-from eegauthd.lab import sittings as whole
-from eegauthd.lab.datasets import find
-from eegauthd.lab.metrics import eer_pct
+from eegauthd.lab.evaluation import sittings as whole
+from eegauthd.lab.evaluation.metrics import eer_pct
+from eegauthd.lab.evaluation.plots import det_figure
+from eegauthd.lab.evaluation.protocol import Trials, clip_trials, enrol
 from eegauthd.lab.parallel import in_parallel
-from eegauthd.lab.plots import det_figure
-from eegauthd.lab.protocol import Trials, clip_trials, enrol
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
+from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])

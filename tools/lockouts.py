@@ -16,12 +16,12 @@ import numpy as np
 
 from eegauthd.decision.events import VALID_FOR_S, Decision
 from eegauthd.decision.presets import PRESETS, Preset
-from eegauthd.lab import protocol
-from eegauthd.lab.datasets import find
-from eegauthd.lab.sittings import Day, days_of
+from eegauthd.lab.evaluation import protocol
+from eegauthd.lab.evaluation.sittings import Day, days_of
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
+from eegauthd.recordings.datasets import find
 from eegauthd.views.countdown import Countdown, Phase
 
 GRACES_S = (0, 5, 10, 30)

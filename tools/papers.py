@@ -18,14 +18,14 @@ import numpy as np
 from eegauthd.decision.presets import PRESETS
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.engine import Engine
-from eegauthd.lab.datasets import find
-from eegauthd.lab.experiments import Row
-from eegauthd.lab.methods.wang import HEADSETS
-from eegauthd.lab.protocol import Subject, enrol
-from eegauthd.lab.recipes import NetworkRecipe, train_network
-from eegauthd.lab.reproducing import reproduce
-from eegauthd.lab.study import Effort
+from eegauthd.lab.evaluation.protocol import Subject, enrol
+from eegauthd.lab.papers.experiments import Row
+from eegauthd.lab.papers.reproducing import reproduce
+from eegauthd.lab.papers.study import Effort
+from eegauthd.lab.papers.wang import HEADSETS
+from eegauthd.lab.training.recipes import NetworkRecipe, train_network
 from eegauthd.recognition.loading import load_model
+from eegauthd.recordings.datasets import find
 from eegauthd.textfiles import bundled, read_toml
 
 # For each method: the limits on effort, and the experiments that run within them, as patterns for --only.

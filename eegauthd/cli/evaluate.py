@@ -18,16 +18,16 @@ def evaluate(
 ) -> None:
     """Measure a model on a folder of recordings, and write a report."""
     from eegauthd.decision.presets import PRESETS
-    from eegauthd.lab import evaluation
-    from eegauthd.lab.report import html_report
+    from eegauthd.lab.evaluation import measuring
+    from eegauthd.lab.evaluation.report import html_report
     from eegauthd.recognition.loading import load_model
 
     config = setup.load()
     model = load_model(config.model, config.provider)
-    result = evaluation.evaluate(model, PRESETS[config.preset], data, headset.hints(), allow_trained)
+    result = measuring.evaluate(model, PRESETS[config.preset], data, headset.hints(), allow_trained)
     out.write_text(html_report(result), encoding="utf-8")
     if as_json:
         emit(result.summary | {"report": str(out)})
     else:
-        lines = [f"{measure}: {figures}" for measure, figures in evaluation.headlines(result.summary)]
+        lines = [f"{measure}: {figures}" for measure, figures in measuring.headlines(result.summary)]
         print(*lines, *result.summary["notes"], f"Wrote {out}.", sep="\n")

@@ -19,8 +19,8 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Draw which electrodes and bands supported a decision."""
-    from eegauthd.lab import explaining
-    from eegauthd.lab.plots import scalp_figure
+    from eegauthd.lab.evaluation import explaining
+    from eegauthd.lab.evaluation.plots import scalp_figure
     from eegauthd.offline import Offline
 
     if out.suffix.lower() not in (".png", ".svg", ".pdf"):

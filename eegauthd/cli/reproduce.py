@@ -34,8 +34,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Run the experiments of a published method."""
-    from eegauthd.lab import reproducing
-    from eegauthd.lab.study import Effort
+    from eegauthd.lab.papers import reproducing
+    from eegauthd.lab.papers.study import Effort
 
     effort = Effort(folds, epochs, seconds, width, quick=quick)
     folder = state.state_dir or own_state_dir()

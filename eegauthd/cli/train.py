@@ -20,7 +20,7 @@ def train(
     as_json: Json = False,
 ) -> None:
     """Train a model on the `train` people, and export it to ONNX."""
-    from eegauthd.lab.recipes import train_from
+    from eegauthd.lab.training.recipes import train_from
 
     difference = train_from(recipe, data, out, folds, quick, lambda step: print(step, file=sys.stderr, flush=True))
     if as_json:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from eegauthd.config import Config, SourceConfig
 from eegauthd.decision.events import Basis, Decision
+from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.replays import Memories, ReplayGuard
 from eegauthd.decision.states import Reason
 from eegauthd.decision.throttle import Throttle
-from eegauthd.decision.presets import PRESETS
 from eegauthd.dsp.frontend import Window
 from eegauthd.engine import Engine, decide
 from eegauthd.errors import Refusal

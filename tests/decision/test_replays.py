@@ -9,7 +9,7 @@ from eegauthd.decision.fingerprints import FINGERPRINT
 from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, MixedMemory, ReplayMemory
 from eegauthd.decision.replays import ReplayGuard
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.lab.datasets import find
+from eegauthd.recordings.datasets import find
 from tests.support.desk import described
 from tests.support.signals import EPOC, joined, real, simulated
 

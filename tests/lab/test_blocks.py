@@ -10,13 +10,14 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import det_curve
 
 from eegauthd.errors import Refusal
-from eegauthd.lab import deap, metrics
-from eegauthd.lab.datasets import find
-from eegauthd.lab.methods import cascade, classic, faster, gomez_tapia, li, svetlakov, wang
-from eegauthd.lab.networks import Embedder
-from eegauthd.lab.protocol import Trials
-from eegauthd.lab.recipes import calibration
-from eegauthd.lab.study import Effort, Run, Study
+from eegauthd.lab.evaluation import metrics
+from eegauthd.lab.evaluation.protocol import Trials
+from eegauthd.lab.papers import cascade, classic, faster, gomez_tapia, li, svetlakov, wang
+from eegauthd.lab.papers.networks import Embedder
+from eegauthd.lab.papers.study import Effort, Run, Study
+from eegauthd.lab.training.recipes import calibration
+from eegauthd.recordings import deap
+from eegauthd.recordings.datasets import find
 from tests.support.signals import montage_of
 
 CAP = montage_of("cap-64").channels

@@ -4,10 +4,9 @@ import re
 import numpy as np
 import pytest
 
-from eegauthd.lab import reproducing
-from eegauthd.lab.datasets import find
-from eegauthd.lab.methods import NAMES
-from eegauthd.lab.study import QUICK
+from eegauthd.lab.papers import NAMES, reproducing
+from eegauthd.lab.papers.study import QUICK
+from eegauthd.recordings.datasets import find
 from tests.support.commands import cli
 from tests.support.people import CAP_OWNER
 from tests.support.signals import enrol, montage_of, simulated, write_edf

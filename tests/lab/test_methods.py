@@ -5,13 +5,13 @@ import pytest
 import torch
 
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.lab.datasets import find
-from eegauthd.lab.export import export
-from eegauthd.lab.methods import gomez_tapia, svetlakov, wilaiprasitporn
-from eegauthd.lab.study import Effort, Study
+from eegauthd.lab.papers import gomez_tapia, svetlakov, wilaiprasitporn
+from eegauthd.lab.papers.study import Effort, Study
+from eegauthd.lab.training.export import export
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import ModelCard
 from eegauthd.recognition.network import unit
+from eegauthd.recordings.datasets import find
 from tests.support.commands import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore")

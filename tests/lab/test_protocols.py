@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from eegauthd.cli.reproduce import in_words
-from eegauthd.lab.experiments import Experiment, accuracy_row
-from eegauthd.lab.methods import NAMES, gomez_tapia, method, states
-from eegauthd.lab.study import Effort, Run, Skip, Study, recorded_part
+from eegauthd.lab.papers import NAMES, gomez_tapia, method, states
+from eegauthd.lab.papers.experiments import Experiment, accuracy_row
+from eegauthd.lab.papers.study import Effort, Run, Skip, Study, recorded_part
 from tests.support.signals import EPOC, montage_of
 
 STATES = ("eyes-closed", "eyes-open", "imagery", "movement")

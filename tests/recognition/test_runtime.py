@@ -37,7 +37,7 @@ def test_models_that_do_not_fit_are_refused(tmp_path):
 
 
 def test_the_shipped_model_is_small_and_saw_train_people_only(model, data):
-    from eegauthd.lab.datasets import find
+    from eegauthd.recordings.datasets import find
 
     assert sum(path.stat().st_size for path in SHIPPED.parent.iterdir()) < 20e6
     assert set(model.card.trained_on) <= {entry.identity for entry in find(data / "eeg") if entry.split == "train"}

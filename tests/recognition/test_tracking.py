@@ -6,7 +6,7 @@ from scipy import signal
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
-from eegauthd.lab.sittings import faded
+from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
 from tests.support.people import OWNER, STRANGER

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.lab.sittings import faded
+from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.enrolment import MAX_SITTINGS, Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.vetting import objection

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from eegauthd.errors import Refusal
-from eegauthd.lab.datasets import Entry, find
+from eegauthd.recordings.datasets import Entry, find
 from tools.dataset.files import read_recording
 from tools.dataset.recipes import RECIPES
 from tools.dataset.references import Reference, write_references

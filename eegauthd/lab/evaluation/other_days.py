@@ -7,9 +7,9 @@ import numpy as np
 
 from eegauthd.decision.presets import Preset
 from eegauthd.engine import score_whole
-from eegauthd.lab import protocol
-from eegauthd.lab.metrics import eer_pct
-from eegauthd.lab.sittings import Day
+from eegauthd.lab.evaluation import protocol
+from eegauthd.lab.evaluation.metrics import eer_pct
+from eegauthd.lab.evaluation.sittings import Day
 from eegauthd.recognition.enrolment import MAX_SITTINGS
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model

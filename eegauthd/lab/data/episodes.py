@@ -10,9 +10,9 @@ from enum import Enum
 
 import numpy as np
 
-from eegauthd.lab.shipped import augment
-from eegauthd.lab.shipped.corpus import MIN_WINDOWS, Amplifier, Day, Person
-from eegauthd.lab.shipped.stretches import Headset, Recorded
+from eegauthd.lab.data import augment
+from eegauthd.lab.data.corpus import MIN_WINDOWS, Amplifier, Day, Person
+from eegauthd.lab.data.stretches import Headset, Recorded
 from eegauthd.recognition.background import Background, Whitener, covering
 from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.model import Question

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from eegauthd.lab.protocol import Trials
+from eegauthd.lab.evaluation.protocol import Trials
 
 
 def error_curve(genuine: np.ndarray, impostor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

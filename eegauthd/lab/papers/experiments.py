@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eegauthd.features.preprocessing import Preprocessing
-from eegauthd.lab import baseline
-from eegauthd.lab.metrics import eer_pct, paired_gain
-from eegauthd.lab.networks import Design, Fitted, fit, run
-from eegauthd.lab.study import Skip, Study, Windows
+from eegauthd.lab.evaluation.metrics import eer_pct, paired_gain
+from eegauthd.lab.papers import baseline
+from eegauthd.lab.papers.networks import Design, Fitted, fit, run
+from eegauthd.lab.papers.study import Skip, Study, Windows
 from eegauthd.recognition.network import unit
 
 Row = dict[str, Any]

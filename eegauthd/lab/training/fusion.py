@@ -12,17 +12,17 @@ import torch
 from pydantic import Field
 
 from eegauthd.errors import Refusal
-from eegauthd.lab.datasets import Entry
-from eegauthd.lab.export import export
+from eegauthd.lab.data.corpus import Amplifier, Person, load_people
+from eegauthd.lab.data.episodes import Episode, draw_episode
 from eegauthd.lab.parallel import in_parallel
-from eegauthd.lab.shipped.corpus import Amplifier, Person, load_people
-from eegauthd.lab.shipped.episodes import Episode, draw_episode
-from eegauthd.lab.shipped.fitting import Scatter, fit_background, scatter, signature_whitening
-from eegauthd.lab.shipped.learning import learn_fusion
-from eegauthd.lab.shipped.network import INPUTS
+from eegauthd.lab.training.export import export
+from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, signature_whitening
+from eegauthd.lab.training.learning import learn_fusion
+from eegauthd.lab.training.network import INPUTS
 from eegauthd.recognition import background
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.model import ModelCard
+from eegauthd.recordings.datasets import Entry
 from eegauthd.settings import Settings
 
 FOLDS = 3

@@ -16,10 +16,10 @@ from scipy.stats import beta
 from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import Preset
 from eegauthd.headsets.layout import Hints, Montage
-from eegauthd.lab import protocol
-from eegauthd.lab.datasets import Entry
+from eegauthd.lab.evaluation import protocol
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
+from eegauthd.recordings.datasets import Entry
 
 ENROL_FROM_S, ENROL_S = 10, 60
 SETTLE_S = 10  # The owner's first seconds do not count towards `owner_kept_pct`.

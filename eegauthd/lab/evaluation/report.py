@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from sklearn.manifold import TSNE
 
 from eegauthd.dsp.resample import HOP_S
-from eegauthd.lab.evaluation import Evaluation, headlines
-from eegauthd.lab.metrics import match_curve
-from eegauthd.lab.plots import det_figure, panel
-from eegauthd.lab.protocol import Trials
+from eegauthd.lab.evaluation.measuring import Evaluation, headlines
+from eegauthd.lab.evaluation.metrics import match_curve
+from eegauthd.lab.evaluation.plots import det_figure, panel
+from eegauthd.lab.evaluation.protocol import Trials
 
 _STYLE = """
 body {font: 16px/1.45 system-ui, sans-serif; max-width: 68em; margin: 2em auto; padding: 0 1em; color: #222}

@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
-from eegauthd.lab.shipped import augment
-from eegauthd.lab.shipped.corpus import Person
+from eegauthd.lab.data import augment
+from eegauthd.lab.data.corpus import Person
 from eegauthd.recognition.background import Background, head_wide
 
 # Scatter is measured between blocks of 5, 20 and 50 s. Slow drift is what separates an enrolment from its probe.

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.psd import spectrum
-from eegauthd.lab.datasets import Entry
+from eegauthd.recordings.datasets import Entry
 
 MIN_WINDOWS = 60  # half a minute
 

@@ -9,8 +9,8 @@ from eegauthd.dsp.splines import repair
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.headsets.electrodes import in_order, positions
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab.shipped import augment
-from eegauthd.lab.shipped.corpus import Day
+from eegauthd.lab.data import augment
+from eegauthd.lab.data.corpus import Day
 from eegauthd.recognition.evidence import vectors_from_spectra
 from eegauthd.recognition.probes import Probe, Template, covered_s, template_from
 

@@ -12,11 +12,11 @@ from eegauthd.engine import Engine, score_whole
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Hints, Montage
-from eegauthd.lab.datasets import Entry
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import Gatherer, checked_template
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
+from eegauthd.recordings.datasets import Entry
 
 PROBE_S = 60
 

@@ -13,12 +13,12 @@ from torch import nn
 from eegauthd.features.hilbert import BINS
 from eegauthd.features.inputs import HILBERT_STEPS_HZ, Input
 from eegauthd.features.preprocessing import Preprocessing
-from eegauthd.lab import baseline
-from eegauthd.lab.experiments import Experiment, Row, mean_and_spread, on_unseen_people
-from eegauthd.lab.methods.li import evenly_spread
-from eegauthd.lab.metrics import eer_pct
-from eegauthd.lab.networks import ADAM, DEVICE, Design, Embedder, fit, min_max, run
-from eegauthd.lab.study import LEAST_PEOPLE, Effort, Skip, Study
+from eegauthd.lab.evaluation.metrics import eer_pct
+from eegauthd.lab.papers import baseline
+from eegauthd.lab.papers.experiments import Experiment, Row, mean_and_spread, on_unseen_people
+from eegauthd.lab.papers.li import evenly_spread
+from eegauthd.lab.papers.networks import ADAM, DEVICE, Design, Embedder, fit, min_max, run
+from eegauthd.lab.papers.study import LEAST_PEOPLE, Effort, Skip, Study
 from eegauthd.recognition.network import unit
 
 QUICK = Effort(epochs=40, seconds=60, width=0.25, person_s=240)

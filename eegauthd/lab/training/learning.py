@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from eegauthd.lab.shipped.episodes import Episode, Setting
-from eegauthd.lab.shipped.network import Ensemble, FusionNetwork, rhythm_of, template_measures
+from eegauthd.lab.data.episodes import Episode, Setting
+from eegauthd.lab.training.network import Ensemble, FusionNetwork, rhythm_of, template_measures
 from eegauthd.recognition.model import Question
 
 # The prior of a genuine trial puts the effort where the decision is made: verification must keep the most similar

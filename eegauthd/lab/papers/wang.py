@@ -14,11 +14,11 @@ from eegauthd.features.inputs import Input
 from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab import experiments as shared
-from eegauthd.lab.experiments import Classify, Experiment, Row, Split
-from eegauthd.lab.methods import classic, faster, states
-from eegauthd.lab.networks import Design, z_scores
-from eegauthd.lab.study import Effort, Skip, Study
+from eegauthd.lab.papers import classic, faster, states
+from eegauthd.lab.papers import experiments as shared
+from eegauthd.lab.papers.experiments import Classify, Experiment, Row, Split
+from eegauthd.lab.papers.networks import Design, z_scores
+from eegauthd.lab.papers.study import Effort, Skip, Study
 
 QUICK = Effort(folds=1, epochs=30, width=0.25, person_s=120)
 PREPROCESSING = Preprocessing(rate_hz=160, band_hz=(0.5, 42))

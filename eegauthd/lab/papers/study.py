@@ -13,7 +13,7 @@ from eegauthd.dsp.splines import repair
 from eegauthd.errors import Refusal
 from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.headsets.layout import Montage
-from eegauthd.lab.datasets import Entry
+from eegauthd.recordings.datasets import Entry
 
 log = logging.getLogger(__name__)
 

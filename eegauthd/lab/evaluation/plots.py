@@ -9,8 +9,8 @@ from matplotlib.patches import Circle
 from scipy.stats import norm
 
 from eegauthd.headsets.electrodes import seen_from_above
-from eegauthd.lab.metrics import error_curve
-from eegauthd.lab.protocol import Trials
+from eegauthd.lab.evaluation.metrics import error_curve
+from eegauthd.lab.evaluation.protocol import Trials
 
 _TICKS_PCT = np.array([0.1, 0.5, 2, 5, 10, 20, 40, 60])
 

@@ -14,13 +14,13 @@ from eegauthd.features.inputs import Input
 from eegauthd.features.mesh import SIDE
 from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.features.univariate import density, log_power
-from eegauthd.lab import deap
-from eegauthd.lab.experiments import Classify, Experiment, Row, accuracy, on_unseen_people
-from eegauthd.lab.methods import classic
-from eegauthd.lab.methods.cascade import cascade, few_frames, shuffled_seconds
-from eegauthd.lab.methods.li import evenly_spread
-from eegauthd.lab.networks import Design, Fitted, Refit, fit
-from eegauthd.lab.study import Effort, Study
+from eegauthd.lab.papers import classic
+from eegauthd.lab.papers.cascade import cascade, few_frames, shuffled_seconds
+from eegauthd.lab.papers.experiments import Classify, Experiment, Row, accuracy, on_unseen_people
+from eegauthd.lab.papers.li import evenly_spread
+from eegauthd.lab.papers.networks import Design, Fitted, Refit, fit
+from eegauthd.lab.papers.study import Effort, Study
+from eegauthd.recordings import deap
 
 QUICK = Effort(folds=2, epochs=3, width=1 / 16, person_s=360)
 BANDS_HZ = {"theta": (4, 8), "alpha": (8, 15), "beta": (15, 32), "gamma": (32, 40)}

@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from eegauthd.features.inputs import Input
 from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.headsets.electrodes import positions
-from eegauthd.lab.experiments import Experiment, Row, accuracy, by_network, on_unseen_people
-from eegauthd.lab.networks import Design
-from eegauthd.lab.study import Effort, Skip, Study
+from eegauthd.lab.papers.experiments import Experiment, Row, accuracy, by_network, on_unseen_people
+from eegauthd.lab.papers.networks import Design
+from eegauthd.lab.papers.study import Effort, Skip, Study
 
 QUICK = Effort(folds=1, epochs=60, person_s=120)
 MODELS = ("gcn", "vn-gcn", "cnn")

@@ -12,10 +12,10 @@ from torch import Tensor, nn
 from eegauthd.features.inputs import Input
 from eegauthd.features.preprocessing import Preprocessing
 from eegauthd.headsets.electrodes import positions
-from eegauthd.lab import deap
-from eegauthd.lab.experiments import Experiment, Row, accuracy_row, baseline_predictions, on_unseen_people
-from eegauthd.lab.networks import Design, fit, z_scores
-from eegauthd.lab.study import Effort, Skip, Study, Windows
+from eegauthd.lab.papers.experiments import Experiment, Row, accuracy_row, baseline_predictions, on_unseen_people
+from eegauthd.lab.papers.networks import Design, fit, z_scores
+from eegauthd.lab.papers.study import Effort, Skip, Study, Windows
+from eegauthd.recordings import deap
 
 QUICK = Effort(epochs=150, seconds=125, person_s=500)
 MODELS = ("mlp", "logistic", "cnn", "graphconv")

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from eegauthd.lab.experiments import Row, Split, accuracy_row
-from eegauthd.lab.study import LEAST_PEOPLE, Skip, Study, Windows
+from eegauthd.lab.papers.experiments import Row, Split, accuracy_row
+from eegauthd.lab.papers.study import LEAST_PEOPLE, Skip, Study, Windows
 
 CONDITIONS = ("mixed-states", "within-state", "across-states", "state-pairs")
 FOLDS = 5

@@ -9,12 +9,12 @@ from pydantic import Field
 
 from eegauthd.errors import Refusal
 from eegauthd.headsets.profiles import profile
-from eegauthd.lab.datasets import Entry, find
-from eegauthd.lab.experiments import fit_study, live_windows, unseen_cosines
-from eegauthd.lab.export import export
-from eegauthd.lab.methods import method
-from eegauthd.lab.study import Effort, Skip, Study
+from eegauthd.lab.papers import method
+from eegauthd.lab.papers.experiments import fit_study, live_windows, unseen_cosines
+from eegauthd.lab.papers.study import Effort, Skip, Study
+from eegauthd.lab.training.export import export
 from eegauthd.recognition.model import ModelCard
+from eegauthd.recordings.datasets import Entry, find
 from eegauthd.settings import Settings
 from eegauthd.textfiles import bundled, read_toml
 
@@ -96,7 +96,7 @@ def train_from(name: str, data: Path, out: Path, folds: bool, quick: bool, say: 
         if folds:
             raise Refusal("--folds applies only to the shipped kind of model", "leave it out, or use `reproduce`")
         return train_network(network, entries, out, quick, say)
-    from eegauthd.lab.shipped.training import FusionRecipe, train_fusion
+    from eegauthd.lab.training.fusion import FusionRecipe, train_fusion
 
     recipe = FusionRecipe.parse(values | (_QUICK_FUSION if quick else {}), path)
     return train_fusion(recipe, entries, out, folds, say)

@@ -40,7 +40,7 @@ class Entry:
     def load(self, hints: Hints | None = None) -> tuple[Montage, np.ndarray]:
         """The signal is (n_channels, n_times) in microvolts, unfiltered, at the montage's rate."""
         if self.dataset == "deap":
-            from eegauthd.lab.deap import read_deap
+            from eegauthd.recordings.deap import read_deap
 
             return read_deap(self.path, self.state)
         recording = open_recording(self.path, hints)
@@ -121,7 +121,7 @@ def _by_name(path: Path, root: Path) -> list[Entry]:
         state = _RESTING_RUNS.get(run, "movement" if run % 2 else "imagery")
         return [Entry(path, "mmi", match[1].upper(), state)]
     if _DEAP.fullmatch(path.name):
-        from eegauthd.lab.deap import STATES
+        from eegauthd.recordings.deap import STATES
 
         return [Entry(path, "deap", path.stem, state) for state in STATES]
     keys = dict(re.findall(r"(sub|ses|task)-([A-Za-z0-9]+)", path.name))

@@ -13,12 +13,12 @@ from eegauthd.decision.presets import Preset
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Hints
-from eegauthd.lab import metrics, protocol, sittings
-from eegauthd.lab.datasets import Entry, find
-from eegauthd.lab.other_days import other_day_figures
+from eegauthd.lab.evaluation import metrics, protocol, sittings
+from eegauthd.lab.evaluation.other_days import other_day_figures
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.templates import probe_of
+from eegauthd.recordings.datasets import Entry, find
 
 _CLOSEST_STRANGERS = 8  # whose minutes are streamed against each person, chosen by their best clip
 

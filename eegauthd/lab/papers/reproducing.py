@@ -8,11 +8,11 @@ from pathlib import Path
 
 from eegauthd import __version__
 from eegauthd.errors import Refusal
-from eegauthd.lab.datasets import find
-from eegauthd.lab.experiments import Experiment, Row
-from eegauthd.lab.methods import method
-from eegauthd.lab.networks import DEVICE
-from eegauthd.lab.study import Effort, Skip, Study
+from eegauthd.lab.papers import method
+from eegauthd.lab.papers.experiments import Experiment, Row
+from eegauthd.lab.papers.networks import DEVICE
+from eegauthd.lab.papers.study import Effort, Skip, Study
+from eegauthd.recordings.datasets import find
 from eegauthd.storage import files
 
 _ROW_FORMAT = 2  # Rows that an interrupted run kept in another format are not used.

@@ -1,0 +1,1 @@
+"""What the shipped model learns from: recordings, simulated changes to them, and episodes of trials."""

@@ -1,0 +1,1 @@
+"""Measuring a model on recordings, and reporting the result."""

@@ -1,0 +1,1 @@
+"""Training the shipped model and the published networks, and writing them as ONNX files."""
