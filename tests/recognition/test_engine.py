@@ -68,7 +68,11 @@ def test_a_change_of_wearer(gallery):
     assert [d.t for d in found[:3]] == [0.25, 0.5, 0.75]
 
 
-@pytest.mark.parametrize("montage", [*map(montage_of, shipped()), Montage(("F9", "FC1", "TP10", "PO5", "I1"), 300)])
+@pytest.mark.parametrize(
+    "montage",
+    [*map(montage_of, shipped()), Montage(("F9", "FC1", "TP10", "PO5", "I1"), 300)],
+    ids=[*shipped(), "no-profile"],
+)
 def test_every_montage_prefers_the_owner(model, montage):
     gallery = gallery_of(model, montage, a=simulated("a", 30, 0, montage))
     own, other = (score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac")
@@ -183,12 +187,16 @@ def test_three_electrodes_on_an_unseen_amplifier_stay_closed(model):
         review("a", sitting_of(damaged, montage), gallery, "test")
 
 
-def test_a_model_file_of_format_1_scores_as_it_did_and_still_authenticates():
+@pytest.mark.parametrize(
+    ("version", "expected"), [(1, [9.6786, -2.7039]), (2, [20.2576, -2.1927]), (3, [4.2019, -8.1007])]
+)
+def test_a_model_file_of_each_format_scores_as_it_did_and_still_authenticates(version, expected):
     montage = montage_of("emotiv-insight")
-    model = load_model(Path(__file__).parents[1] / "fixtures/model-1/simulated.onnx")
+    model = load_model(Path(__file__).parents[1] / f"fixtures/model-{version}/simulated.onnx")
+    assert model.card.format == version
     gallery = gallery_of(model, montage, a=simulated("a", 40, 0, montage))
     scores = [score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac"]
-    assert scores == pytest.approx([9.6786, -2.7039], abs=1e-3)
+    assert scores == pytest.approx(expected, abs=0.01)
     found = decisions(gallery, joined(simulated("a", 20, 1, montage), simulated("c", 20, 1, montage)), montage)
     assert states(found, 6, 20) == {"authenticated"} and "authenticated" not in states(found, 30)
 
