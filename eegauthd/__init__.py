@@ -7,7 +7,7 @@ may change in any release.
 from typing import TYPE_CHECKING
 
 __all__ = ["Authenticator", "__version__"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from eegauthd.embedded import Authenticator

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from tools.isolation import isolate, loopback_lsl
 
 # Before anything starts a thread. Each xdist worker gets a network of its own, so their streams never meet.
 ISOLATED = isolate()
+# A shell starts a background job with SIGINT ignored, and the commands that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 from hypothesis import settings  # noqa: E402
 

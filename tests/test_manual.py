@@ -5,6 +5,7 @@ import re
 import pytest
 
 from eegauthd.decision.states import Reason
+from eegauthd.decision.wording import REASONS
 from tests.support.daemon import ROOT
 from tools.break_guards import BREAKAGES
 
@@ -20,6 +21,10 @@ def anchors(page):
 def test_every_reason_is_explained(page):
     text = (ROOT / "docs" / page).read_text()
     assert [reason for reason in Reason if f"| `{reason}` |" not in text] == []
+
+
+def test_every_reason_has_a_cause_and_a_remedy():
+    assert set(REASONS) == set(Reason)
 
 
 def test_every_link_leads_somewhere():

@@ -14,13 +14,15 @@ Basis = Literal["enrolment", "handover"]
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    t: float
+    """Who wears a headset at the end of one hop, or why that is not known."""
+
+    t: float  # in seconds of the stream
     reason: Reason | None  # None exactly when authenticated
     identity: str | None = None
     confidence: float = 0.0
-    usable: int = 0
-    total: int = 0
-    repaired: tuple[str, ...] = ()
+    usable: int = 0  # how many electrodes work
+    total: int = 0  # how many there are
+    repaired: tuple[str, ...] = ()  # the names of those that were interpolated
     basis: Basis = "enrolment"
 
     @property

@@ -118,7 +118,7 @@ class _Progress:
     changed_s: float = -math.inf  # when their enrolment last changed
 
 
-class ReplayGuard:
+class ReplayCheck:
     """The replay check of one connection.
 
     `ready` says whether enough has been checked to authenticate the claimed person.

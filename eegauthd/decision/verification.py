@@ -1,4 +1,4 @@
-"""Verification: is this an enrolled person? It alone may grant trust.
+"""Verification: is this an enrolled person? Only this, or a hand-over by root, grants trust.
 
 Evidence is gathered by scoring a longer probe, not by adding up the scores of short ones. A stranger who resembles
 the owner goes on resembling them, so a sum would soon accept anyone above zero. The score of a long probe instead

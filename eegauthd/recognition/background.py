@@ -210,7 +210,7 @@ def cohort_scores(probes: Embedding, templates: Embedding) -> np.ndarray:
     verification's T-norm and Z-norm. The sizes and signatures show whether the background model knows this amplifier.
     """
     cosine = probes.direction @ templates.direction.T
-    length = templates.direction.shape[1] + templates.signature.shape[1] + 4  # as the first release counted it
+    length = templates.direction.shape[1] + templates.signature.shape[1] + 4  # model files depend on this count
     columns = (
         cosine,
         (cosine - probes.cohort_mean[:, None]) / probes.cohort_spread[:, None],

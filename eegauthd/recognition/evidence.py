@@ -3,7 +3,7 @@
 There are four families, which fail in different ways:
 
 * The whitened cosine, after removing what varies within other people and then what varies within this template. It
-  is the sharpest, but on an unseen amplifier everyone lies the same way from the background's mean.
+  is the sharpest, but an unseen amplifier shifts everyone alike, so that strangers look similar.
 * The normalised distance, in units of the template's own variation. It needs no background model, so no amplifier
   fools it, but a change of state does.
 * The generalised eigenvalues of band covariances, which no amplifier changes and a change of state hardly does.

@@ -1,6 +1,6 @@
 """The `judge` kind of model file 1: an ONNX network that sees the features of a probe and a template themselves.
 
-`train` no longer writes this kind. It has one calibration, which serves for tracking too.
+`train` does not write this kind. It has one calibration, which serves for tracking too.
 """
 
 from collections.abc import Sequence
@@ -24,8 +24,8 @@ def _usable_parts(layout: FeatureLayout, features: np.ndarray, usable: np.ndarra
     return nodes[:, usable], edges[:, layout.usable_edges(usable)]
 
 
-class FirstReleaseModel(BackgroundBased):
-    """Runs a model that the first release trained."""
+class JudgeModel(BackgroundBased):
+    """Runs a model file of the kind `judge`."""
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
         """(n_windows, n_features): the standard features alone."""

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from eegauthd.errors import Refusal
 from eegauthd.recognition import background
-from eegauthd.recognition.first_release import FirstReleaseModel
 from eegauthd.recognition.fusion import Fusion
+from eegauthd.recognition.judge import JudgeModel
 from eegauthd.recognition.model import Model, ModelCard
 from eegauthd.recognition.runtime import Provider, Session
 
@@ -33,5 +33,5 @@ def load_model(path: Path | None = None, provider: Provider = "auto") -> Model:
     content = beside.read_bytes() if beside.is_file() else b""
     if hashlib.sha256(content).hexdigest() != card.populations_sha256:
         raise Refusal(f"{beside} is missing or belongs to another model", "copy both files that `train` wrote")
-    kind = Fusion if card.kind == "fusion" else FirstReleaseModel
+    kind = Fusion if card.kind == "fusion" else JudgeModel
     return kind(session, card, background.load(io.BytesIO(content)))

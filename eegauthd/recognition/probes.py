@@ -1,4 +1,8 @@
-"""Signal as a model sees it: a probe is the signal to be judged, and a template is what it is compared with."""
+"""Signal as a model sees it: a probe is the signal to be judged, and a template is what it is compared with.
+
+A window's vector has n_values numbers: the n_features standard features, then whatever the model adds to them, such as
+band covariances.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

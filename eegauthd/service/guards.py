@@ -39,7 +39,7 @@ GUARDS = (
     Guard(lambda facts: facts.superseded, Reason.GATHERING_EVIDENCE),
     # Before the throttle, whose reason would tell a recording that has not been checked that it matches.
     Guard(lambda facts: facts.unchecked, Reason.GATHERING_EVIDENCE),
-    # Last, since it means that nothing but waiting is needed. Root vouched for a hand-over, so that is no guess.
+    # Last, since it means that nothing but waiting is needed. A hand-over is exempt: root has named its wearer.
     Guard(lambda facts: facts.throttled and facts.decision.basis == "enrolment", Reason.THROTTLED),
 )
 

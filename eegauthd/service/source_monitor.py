@@ -11,7 +11,7 @@ from typing import NamedTuple
 from eegauthd.config import Config, SourceConfig
 from eegauthd.decision.events import Basis, Decision
 from eegauthd.decision.presets import PRESETS
-from eegauthd.decision.replays import Memories, ReplayGuard
+from eegauthd.decision.replays import Memories, ReplayCheck
 from eegauthd.decision.states import Reason
 from eegauthd.decision.throttle import Throttle
 from eegauthd.dsp.frontend import Window
@@ -65,7 +65,7 @@ class SourceMonitor:
         self.refused: tuple[str, float] | None = None  # why the source was last refused, and at what `t`
         self.handover: Handover | None = None
         self._enrolled: Gallery | None = None
-        self._replays: ReplayGuard | None = None
+        self._replays: ReplayCheck | None = None
         self._stretch: Stretch | None = None
         self._throttle = Throttle()
         self._earlier_s = self._locked_until = 0.0
@@ -90,7 +90,7 @@ class SourceMonitor:
         self.link, self._enrolled, self.explanation = link, gallery, ""
         self.engine = Engine(link.montage, gallery, PRESETS[self.config.preset])
         if not self.config.allow_replay:
-            self._replays = ReplayGuard(link.montage, unix_s, self._memories)
+            self._replays = ReplayCheck(link.montage, unix_s, self._memories)
 
     def disconnect(self, lost: Lost) -> Decision:
         self._drop()

@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
 from eegauthd.decision.fingerprints import FINGERPRINT
 from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, MixedMemory, ReplayMemory
-from eegauthd.decision.replays import ReplayGuard
+from eegauthd.decision.replays import ReplayCheck
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.recordings.datasets import find
 from tests.support.desk import described
@@ -29,7 +29,7 @@ class OnePerson:
 
 def watch(signal, person, montage=EPOC, claimed_from_s=1.25):
     """When a replay is first noticed, and when the guard would first have let someone in."""
-    guard, frontend, admitted = ReplayGuard(montage, 0, person), Frontend(montage), None
+    guard, frontend, admitted = ReplayCheck(montage, 0, person), Frontend(montage), None
     other_rates = person.memory.sitting_rates_hz - {montage.rate_hz}
     step = round(montage.rate_hz * (0.5 if other_rates else 30))  # Longer is quicker, but lets `hear` run ahead.
     for start in range(0, signal.shape[1], step):

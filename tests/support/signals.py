@@ -25,6 +25,7 @@ EPOC = montage_of("emotiv-epoc")
 
 
 def simulated(name, seconds, seed=1, montage=EPOC):
+    """(n_channels, n_times) in microvolts. The name picks the person, and the same seed again is a replay."""
     return SimulatedPerson(name, montage.channels, montage.rate_hz, seed).take(round(seconds * montage.rate_hz))
 
 

@@ -9,8 +9,6 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from eegauthd.decision.states import Reason
-from eegauthd.decision.wording import REASONS
 from eegauthd.testing import FakeDaemon
 from tests.support.commands import COMMAND
 from tests.support.daemon import SCHEMA, eventually
@@ -62,10 +60,6 @@ def expect(subject):
     from playwright.sync_api import expect
 
     return expect(subject)
-
-
-def test_every_reason_has_words():
-    assert set(REASONS) == set(Reason)
 
 
 def test_only_the_token_under_our_own_address_is_answered(rig):

@@ -153,7 +153,8 @@ def _measure(cleaned: Callable[[str], Study], setting: Setting) -> Row:
     source = Input(kind, study.channels, sites, "+laplacian" in setting.variant, PREPROCESSING.rate_hz)
     classify = _selected_mahalanobis(setting.share) if classifier else shared.by_network(_design(source, study.effort))
     windows = study.windows(_WINDOW_S)
-    inputs, training_s = source(windows.signal), []
+    inputs = source(windows.signal)
+    training_s: list[float] = []
 
     def predict(splits: Sequence[Split]) -> tuple[list[np.ndarray], list[np.ndarray]]:
         training_s.extend(_WINDOW_S * len(trained) / windows[trained].people for trained, _ in splits)
