@@ -17,13 +17,16 @@ from tests.support.commands import cli
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-@pytest.fixture(scope="module")
-def eight(data, tmp_path_factory):
-    """One run of each of eight `train` people, as PhysioNet names them and without a listing."""
-    folder = tmp_path_factory.mktemp("physionet")
-    for entry in [e for e in find(data / "eeg/mmi") if e.split == "train" and e.state == "movement"][:8]:
+def physionet(data, folder, people):
+    """One run of each of so many `train` people, as PhysioNet names them and without a listing."""
+    for entry in [e for e in find(data / "eeg/mmi") if e.split == "train" and e.state == "movement"][:people]:
         (folder / entry.path.name).symlink_to(entry.path)
     return folder
+
+
+@pytest.fixture(scope="module")
+def eight(data, tmp_path_factory):
+    return physionet(data, tmp_path_factory.mktemp("physionet"), 8)
 
 
 # Chance is 12.5%. Each floor leaves a few points for another processor's rounding, which changes a training.
@@ -41,10 +44,11 @@ def test_identification_holds_its_floor(eight, name, experiment, limits, floor_p
     assert row["people"] == 8 and row["accuracy_pct"] >= floor_pct and row["baseline_pct"] >= floor_pct
 
 
-def test_verification_of_unseen_people_holds_its_floor(eight):
-    limits = "--folds", 2, "--width", 0.125
-    (row,) = cli("reproduce", "svetlakov", "--data", eight, "--quick", "--only", "leave-*", *limits, "--json").rows
-    assert row["eer_pct"] <= 20 and row["sd_pct"] > 0 and row["paper_pct"] == 14.63
+def test_verification_of_unseen_people_holds_its_floor(data, tmp_path):
+    """With so few people, trainings that differ slightly give 15% to 21%. An untrained network gives 42%."""
+    options = "--data", physionet(data, tmp_path, 12), "--quick", "--only", "leave-*", "--width", 0.125
+    (row,) = cli("reproduce", "svetlakov", *options, "--json").rows
+    assert row["eer_pct"] <= 29 and row["folds"] == 5 and row["sd_pct"] > 0 and row["paper_pct"] == 14.63
 
 
 def exported(design, inputs, path, **card):
