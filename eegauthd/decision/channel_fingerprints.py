@@ -8,6 +8,7 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from eegauthd.decision.fingerprints import is_broken, landmarks
 from eegauthd.dsp.frontend import Window
@@ -23,7 +24,9 @@ _REACH = 18
 _SHORTEST, _LONGEST = 176, 240
 _HARMONICS = slice(4, 68)  # 2.5 to 41 Hz in a span of the middle length
 _POINTS = 256
-_TAPER = tukey(_POINTS, 0.25).astype(np.float32)
+_TAPER = tukey(_POINTS, 0.25)
+# The taper and the Fourier transform as one real matrix. It gives the real and imaginary part of each harmonic.
+_TRANSFORM = np.fft.rfft(np.diag(_TAPER))[:, _HARMONICS].astype(np.complex64, order="C").view(np.float32)
 _ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
 _LOOKAHEAD = _LONGEST + 6
 _CAPACITY = 5 * RATE_HZ
@@ -37,12 +40,27 @@ def _between_samples(size: np.ndarray, rows: np.ndarray, peaks: np.ndarray) -> n
     return peaks + np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)
 
 
+def _resampled(signal: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """(n_spans, _POINTS): spans of rows of `signal`, interpolated linearly. Their limits may lie between samples."""
+    places = (ends - starts).astype(np.float32)[:, None] * _ALONG
+    places += starts.astype(np.float32)[:, None]
+    whole = np.floor(places)
+    places -= whole
+    # One index into the flattened signal is several times as quick as a row and a column.
+    flat, index = signal.ravel(), whole.astype(np.intp)
+    index += (rows * signal.shape[1])[:, None]
+    spans = np.diff(flat).take(index)
+    spans *= places
+    spans += flat.take(index)
+    return spans
+
+
 def _regularity(signs: np.ndarray) -> np.ndarray:
     """For spans x bits: from 0 to 1, how well each harmonic's phase follows from those just below it.
 
     One spike gives phases that turn evenly with frequency, and a spike at the same place in another span the same ones.
     """
-    phases = (signs - np.float32(0.5)).view(np.complex64) * np.sqrt(2)
+    phases = (signs - np.float32(0.5)).view(np.complex64) * np.float32(2**0.5)
     return np.max(
         [np.abs(np.vecdot(phases[:, lag:], phases[:, :-lag])) / (phases.shape[1] - lag) for lag in (1, 2, 3)], axis=0
     )
@@ -73,18 +91,15 @@ class ChannelFingerprinter:
         size = np.abs(signal[:, :-4] + signal[:, 1:-3] + signal[:, 2:-2] - 1.5 * (signal[:, 3:-1] + signal[:, 4:]))
         starts, rows = np.nonzero(landmarks(size[:, : end - first + _REACH], _REACH).T)
         starts += _REACH
-        reach = starts[:, None] + np.arange(_SHORTEST, _LONGEST)
-        ends = starts + _SHORTEST + size[rows[:, None], reach].argmax(axis=1)
+        ends = (
+            starts + _SHORTEST + sliding_window_view(size, _LONGEST - _SHORTEST, 1)[rows, starts + _SHORTEST].argmax(1)
+        )
         exact_starts, exact_ends = _between_samples(size, rows, starts), _between_samples(size, rows, ends)
-        places = exact_starts[:, None] + (exact_ends - exact_starts)[:, None] * _ALONG
-        whole = places.astype(int)
-        left, right = signal[rows[:, None], whole], signal[rows[:, None], whole + 1]
-        spans = left + (right - left) * (places - whole).astype(np.float32)
+        spans = _resampled(signal, rows, exact_starts, exact_ends)
         unbroken = np.count_nonzero(spans == 0, axis=1) < HOP // 2
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(spans))[:, 3 * _POINTS // 4, None]
-        spectra = np.ascontiguousarray(np.fft.rfft(np.clip(spans, -limit, limit) * _TAPER)[:, _HARMONICS])
-        signs = spectra.view(np.float32) > 0
+        signs = np.minimum(np.maximum(spans, -limit), limit) @ _TRANSFORM > 0
         found = np.empty(len(starts), CHANNEL_FINGERPRINT)
         # Relative to the sign at the landmark, so that an inverted copy has the same bits.
         polarity = signal[rows, starts + 1] > signal[rows, starts + 4]

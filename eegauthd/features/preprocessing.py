@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import fft
 
 from eegauthd.settings import Settings
 
@@ -41,6 +40,8 @@ class Preprocessing(Settings):
         It filters and resamples without delay, in the cosine transform. That transform mirrors the signal at its ends,
         so a single window does not ring there. Its coefficient k stands for k / (2 seconds) Hz.
         """
+        from scipy import fft  # Every model card imports this module, and SciPy would cost each daemon 20 MiB.
+
         n_times = round(seconds * self.rate_hz)
         centred = (signal - signal.mean(axis=-1, keepdims=True)).astype(np.float32)
         if self.average_reference:

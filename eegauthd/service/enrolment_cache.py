@@ -1,7 +1,6 @@
 """The daemon's view of who is enrolled: a gallery for each montage in use, rebuilt only where a file has changed."""
 
 import contextlib
-import ctypes
 import logging
 import threading
 from collections import Counter
@@ -11,6 +10,7 @@ from eegauthd.errors import Refusal
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
+from eegauthd.service.heap import give_memory_back
 from eegauthd.storage.store import Store
 from eegauthd.storage.template_files import TemplateFiles
 
@@ -19,12 +19,6 @@ log = logging.getLogger(__name__)
 Channels = tuple[str, ...]
 _Version = tuple[int, int, int]  # of a file
 MAX_IDLE_MONTAGES = 8  # galleries that no source holds, kept because a headset that dropped out usually returns
-
-
-def _give_memory_back() -> None:
-    """Deriving templates takes tens of megabytes for a moment, and glibc would keep them all day."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
 
 
 class EnrolmentCache:
@@ -118,4 +112,4 @@ class EnrolmentCache:
         # The first reading changes nothing: no trust or memory is older than it.
         self._changed |= changed if self._has_read else set()
         self._has_read = True
-        _give_memory_back()
+        give_memory_back()

@@ -8,6 +8,7 @@ from functools import partial
 
 from eegauthd.decision.replay_memory import Fingerprints, ReplayMemory
 from eegauthd.errors import Refusal, brief
+from eegauthd.service.heap import give_memory_back
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.storage import people
 from eegauthd.storage.memories import MemoryFiles
@@ -79,3 +80,4 @@ class MemoryCache:
             why = error if isinstance(error, Refusal) else f"{brief(error)}; check the rights of replays/"
             log.error("a replay memory cannot be read, so its owner is not authenticated: %s", why)
             load.set_exception(error)
+        give_memory_back()

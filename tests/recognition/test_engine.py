@@ -202,7 +202,8 @@ def test_a_model_file_of_each_format_scores_as_it_did_and_still_authenticates(ve
 
 
 def test_the_daemon_imports_nothing_heavy():
-    code = "import sys, eegauthd.service.daemon; print({'torch', 'mne', 'matplotlib', 'sklearn'} & set(sys.modules))"
+    heavy = {"torch", "mne", "matplotlib", "sklearn", "scipy"}
+    code = f"import sys, eegauthd.service.daemon, eegauthd.sources.lsl; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
