@@ -1,6 +1,6 @@
 """The figures of docs/methods.md, as JSON rows: python -m tools.papers DATA [PART...]
 
-DATA holds PhysioNet's recordings. A PART is a method, `unseen` or `cost`. All parts take about an hour on one core.
+DATA holds PhysioNet's recordings. A PART is a method, `unseen` or `cost`. All parts take about two hours on one core.
 """
 
 import json
@@ -40,13 +40,13 @@ PLANS = {
         (Effort(epochs=20, seconds=60), ["*gcn/all-states"]),
     ],
     "wilaiprasitporn": [
-        (Effort(epochs=3, width=1 / 16), ["*/all-states"]),
+        (Effort(epochs=3, width=1 / 8), ["*/all-states"]),
         (Effort(epochs=15, width=1 / 8), ["*/frontal-electrodes"]),
     ],
     # Names that begin with e or q are those of the three headsets.
     "wang": [
-        (Effort(seconds=60, width=0.25, folds=3), ["[eq]*/cor/across-states"]),
-        (Effort(seconds=60, width=0.25, folds=2), [f"{headset}/cor/state-pairs" for headset in HEADSETS]),
+        (Effort(seconds=60, width=0.5), ["[eq]*/cor/across-states"]),
+        (Effort(seconds=60, folds=3), [f"{headset}/cor/state-pairs" for headset in HEADSETS]),
     ],
 }
 _SEGMENT_S = 15  # of enrolment, and of probe, for the cost of a decision

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
@@ -23,6 +24,9 @@ _SKETCH = 768  # numbers in a sketch
 OTHER_DAY_PRIOR = 0.25
 # With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
 UNSEEN_MARGIN = 2.0
+# Many makers use the standard caps, so the model may mistake a new one for one that it knows. A cap always gets this
+# share of the margin. Cross-validation chose it: most strangers who passed were stopped, at little cost to owners.
+_LEAST_SHARE_ON_A_CAP = 0.25
 # On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
 LEAST_UNSEEN_ELECTRODES = 4
 
@@ -60,6 +64,7 @@ class Gallery:
         self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
+        self._least_share = _LEAST_SHARE_ON_A_CAP if TEN_TWENTY.issubset(channels) else 0
         self._pooled: dict[str, Template] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
@@ -128,7 +133,9 @@ class Gallery:
         out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(closed & (margin > 0), np.nan, ratios - margin * out_of_distribution)
+        return np.where(
+            closed & (margin > 0), np.nan, ratios - margin * np.maximum(out_of_distribution, self._least_share)
+        )
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""
