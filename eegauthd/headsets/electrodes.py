@@ -76,7 +76,7 @@ def _geometry() -> dict[str, np.ndarray]:
 
 POSITIONS = _geometry()
 ORDER = {name: index for index, name in enumerate(POSITIONS)}
-# The 19 sites of the 10-20 system, which nearly every clinical or laboratory cap includes.
+# The 19 sites of the 10-20 system, which are those of most clinical caps.
 TEN_TWENTY = frozenset(
     ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2")
 )

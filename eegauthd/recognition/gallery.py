@@ -24,8 +24,8 @@ _SKETCH = 768  # numbers in a sketch
 OTHER_DAY_PRIOR = 0.25
 # With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
 UNSEEN_MARGIN = 2.0
-# Many makers use the standard caps, so the model may mistake a new one for one that it knows. A cap always gets this
-# share of the margin. Cross-validation chose it: most strangers who passed were stopped, at little cost to owners.
+# Many makers sell the plain 10-20 cap, so the model may mistake a new one for one that it knows. That cap always gets
+# this share of the margin. In cross-validation it stopped most strangers who passed, at little cost to owners.
 _LEAST_SHARE_ON_A_CAP = 0.25
 # On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
 LEAST_UNSEEN_ELECTRODES = 4
@@ -64,7 +64,7 @@ class Gallery:
         self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
-        self._least_share = _LEAST_SHARE_ON_A_CAP if TEN_TWENTY.issubset(channels) else 0
+        self._least_share = _LEAST_SHARE_ON_A_CAP if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
