@@ -8,14 +8,9 @@ from eegauthd.client.event import Event
 from eegauthd.client.one_source import AmbiguousSource, OneSource
 from eegauthd.client.subscription import Delivery, steady_clock
 from eegauthd.errors import printable
+from eegauthd.service.standby import standby_script
 
-# The command for lost trust is started as soon as trust begins, behind this script, which waits for a reason on its
-# input. If we die in any way, SIGKILL included, the input closes and the command runs all the same.
-_SIGNALS = "HUP INT QUIT TERM TSTP"
-_WHEN_TOLD = f"""trap '' {_SIGNALS}
-read -r EEGAUTHD_REASON || EEGAUTHD_REASON=watch_ended
-trap - {_SIGNALS}
-exec /bin/sh -c "$1" </dev/null"""
+_WHEN_TOLD = standby_script("watch_ended")  # The command for lost trust is started behind it as soon as trust begins.
 _LAST_COMMAND_S = 2.0
 _STDERR = 2
 

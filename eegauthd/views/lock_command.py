@@ -6,14 +6,9 @@ import subprocess
 from typing import NamedTuple
 
 from eegauthd.errors import printable
+from eegauthd.service.standby import standby_script
 
-# The command is started as soon as the lock arms, behind this script, which waits for a reason on its input. If we die
-# in any way the input closes, and the command runs all the same.
-_SIGNALS = "HUP INT QUIT TERM TSTP"
-_STANDING_BY = f"""trap '' {_SIGNALS}
-read -r EEGAUTHD_REASON || EEGAUTHD_REASON=lock_ended
-trap - {_SIGNALS}
-exec /bin/sh -c "$1" </dev/null"""
+_STANDING_BY = standby_script("lock_ended")  # The command is started behind it as soon as the lock arms.
 _STDERR = 2
 
 ATTEMPTS = 3  # Not without end: a command that locks and also fails would shut its user out.
