@@ -44,7 +44,7 @@ class Trust:
         self.held_s = 0.0  # how long the present trust has lasted
         self._doubt = Doubt(self._preset.tolerance)
         self._ratio, self._people = 0.0, 1
-        self._patience_s = self._silent_s = self._broken_s = self._swamped_s = 0.0
+        self._patience_s = self._silent_s = self._broken_s = self._swamped_s = self._rejected_s = 0.0
         return self.verdict
 
     @property
@@ -53,15 +53,18 @@ class Trust:
         return self.verdict.identity
 
     def tick(self) -> None:
-        """Let one hop pass, which uses up patience."""
+        """Let one hop pass, which uses up patience, or counts against a rejected wearer."""
         if self.identity:
             self.held_s += HOP_S
             self._patience_s -= HOP_S
+        elif self.verdict.reason == Reason.NO_MATCH:
+            self._rejected_s += HOP_S
 
     def verify(self, match: Match) -> Verdict:
         """Weigh the evidence while nobody is trusted. It may grant trust."""
         self._heard()
-        self.verdict = verification.verify(match, self._preset, self.verdict.reason == Reason.NO_MATCH)
+        was_rejected = self.verdict.reason == Reason.NO_MATCH
+        self.verdict = verification.verify(match, self._preset, was_rejected, self._rejected_s)
         if self.identity:
             self._ratio, self._people = match.scores[self.identity], match.people
             self._patience_s = self._preset.patience_s

@@ -20,6 +20,9 @@ _MOST_CONFIDENT = 0.999  # A few hundred people cannot show more.
 # After this many seconds of signal, a best score below this is a rejection. Gathering goes on all the same.
 _REJECTIONS = ((3.0, -2.5), (7.0, -0.5), (25.0, 1.0))
 _REJECTION_LIFTED_AT = 1.5  # higher than any of those, so that the state does not flicker
+# The presets were set on attempts of one minute. Whoever sits on after being rejected gets more chances than that, and
+# over a quarter of an hour a stranger's score was seen to drift up to the bar. So the bar rises too, up to a limit.
+_ATTEMPT_S, _MOST_RISE = 60.0, 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +52,11 @@ def bar(preset: Preset, people: int) -> float:
     return preset.accept + math.log(max(1, people / _FEW_PEOPLE))
 
 
+def rise_after(rejected_s: float) -> float:
+    """What is added to the bar for a wearer who has been rejected for so long: the logarithm of the minutes."""
+    return min(_MOST_RISE, math.log(max(1, rejected_s / _ATTEMPT_S)))
+
+
 def confidence(ratio: float, rivals: list[float], people: int) -> float:
     """The probability that the wearer is the person who scored `ratio`.
 
@@ -60,14 +68,18 @@ def confidence(ratio: float, rivals: list[float], people: int) -> float:
     return min(_MOST_CONFIDENT, odds / (odds + people * math.exp(-top) + sum(math.exp(r - top) for r in rivals)))
 
 
-def verify(match: Match, preset: Preset, was_rejected: bool) -> Verdict:
-    """Name the best match if it reaches the bar with no rival close to it. Otherwise say why not."""
+def verify(match: Match, preset: Preset, was_rejected: bool, rejected_s: float = 0) -> Verdict:
+    """Name the best match if it reaches the bar with no rival close to it. Otherwise say why not.
+
+    `was_rejected` is the last verdict, and `rejected_s` adds up all rejection since the headset was put on.
+    """
     scores = {name: score for name, score in match.scores.items() if math.isfinite(score)}
     if not scores:
         return Verdict(Reason.GATHERING_EVIDENCE)
     best = max(scores, key=scores.__getitem__)
     score, rivals = scores.pop(best), list(scores.values())
-    probability, needed = confidence(score, rivals, match.people), bar(preset, match.people)
+    probability = confidence(score, rivals, match.people)
+    needed = bar(preset, match.people) + rise_after(rejected_s)
     still_there = match.latest.get(best, -math.inf) >= needed - _LATEST_SHORTFALL
     if score >= needed and still_there and match.seconds >= LEAST_S:
         tied = any(score - rival < _TIE_MARGIN for rival in rivals)

@@ -42,6 +42,20 @@ def test_a_steady_look_alike_never_adds_up_to_acceptance():
     assert trust.verify(match(BALANCED.accept)).identity == "a"
 
 
+@pytest.mark.parametrize(
+    ("earlier", "minutes", "rise", "accepted"),
+    [(-4, 0.9, 0, True), (-4, 5, 1.5, False), (-4, 5, 1.7, True), (-4, 60, 2, True), (2, 5, 0, True)],
+)
+def test_the_bar_rises_while_a_rejected_wearer_sits_on(earlier, minutes, rise, accepted):
+    trust = Trust(BALANCED)
+    for _ in range(round(240 * minutes)):
+        trust.tick()
+        trust.verify(match(earlier, seconds=30))
+    assert bool(trust.verify(match(BALANCED.accept + rise, seconds=30)).identity) == accepted
+    trust.reset()
+    assert trust.verify(match(BALANCED.accept)).identity == "a"
+
+
 def test_more_people_raise_the_bar():
     assert verified(score=BALANCED.accept + 2, people=3).identity == "a"
     assert not verified(score=BALANCED.accept + 2, people=100).identity
