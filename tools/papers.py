@@ -34,7 +34,7 @@ PLANS = {
         (Effort(), ["psd/mlp/4x0.25s", "psd/mlp/6x0.5s", "psd/mlp/8x0.5s", "wavelet/mlp/4x0.25s"]),
         (Effort(), ["psd/mlp/4x0.25s/state-eyes-open", "psd/mlp/4x0.25s/all-states"]),
     ],
-    "svetlakov": [(Effort(epochs=40, width=0.25), ["leave-people-out", "only-*", "integrated-*"])],
+    "svetlakov": [(Effort(epochs=100), ["leave-people-out", "only-*", "integrated-*"])],
     "li": [
         (Effort(epochs=60), ["*gcn/eyes-open", "*gcn/eyes-closed", "vn-gcn/32-channels", "vn-gcn/16-channels"]),
         (Effort(epochs=20, seconds=60), ["*gcn/all-states"]),
