@@ -45,7 +45,7 @@ def test_identification_holds_its_floor(eight, name, experiment, limits, floor_p
 
 
 def test_verification_of_unseen_people_holds_its_floor(data, tmp_path):
-    """With so few people, trainings that differ slightly give 15% to 21%. An untrained network gives 42%."""
+    """With so few people, trainings that differ slightly give 15% to 21%. A single epoch gives 42%."""
     options = "--data", physionet(data, tmp_path, 12), "--quick", "--only", "leave-*", "--width", 0.125
     (row,) = cli("reproduce", "svetlakov", *options, "--json").rows
     assert row["eer_pct"] <= 29 and row["folds"] == 5 and row["sd_pct"] > 0 and row["paper_pct"] == 14.63

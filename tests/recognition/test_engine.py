@@ -196,7 +196,7 @@ def test_a_model_file_of_each_format_scores_as_it_did_and_still_authenticates(ve
     assert model.card.format == version
     gallery = gallery_of(model, montage, a=simulated("a", 40, 0, montage))
     scores = [score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac"]
-    assert scores == pytest.approx(expected, abs=0.01)
+    assert scores == pytest.approx(expected, abs=1e-3)
     found = decisions(gallery, joined(simulated("a", 20, 1, montage), simulated("c", 20, 1, montage)), montage)
     assert states(found, 6, 20) == {"authenticated"} and "authenticated" not in states(found, 30)
 
