@@ -14,7 +14,7 @@ from eegauthd.decision.fingerprints import is_broken, landmarks
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
-from eegauthd.dsp.windows import tukey
+from eegauthd.dsp.windows import fourier_matrix, tukey
 
 # The first word holds the lower harmonics. `at` is the start of the span in seconds; only differences mean anything.
 CHANNEL_FINGERPRINT = np.dtype([("bits", "<u8", 2), ("at", "<f8")])
@@ -24,9 +24,7 @@ _REACH = 18
 _SHORTEST, _LONGEST = 176, 240
 _HARMONICS = slice(4, 68)  # 2.5 to 41 Hz in a span of the middle length
 _POINTS = 256
-_TAPER = tukey(_POINTS, 0.25)
-# The taper and the Fourier transform as one real matrix. It gives the real and imaginary part of each harmonic.
-_TRANSFORM = np.fft.rfft(np.diag(_TAPER))[:, _HARMONICS].astype(np.complex64, order="C").view(np.float32)
+_TRANSFORM = fourier_matrix(tukey(_POINTS, 0.25), _HARMONICS)
 _ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
 _LOOKAHEAD = _LONGEST + 6
 _CAPACITY = 5 * RATE_HZ
@@ -91,9 +89,9 @@ class ChannelFingerprinter:
         size = np.abs(signal[:, :-4] + signal[:, 1:-3] + signal[:, 2:-2] - 1.5 * (signal[:, 3:-1] + signal[:, 4:]))
         starts, rows = np.nonzero(landmarks(size[:, : end - first + _REACH], _REACH).T)
         starts += _REACH
-        ends = (
-            starts + _SHORTEST + sliding_window_view(size, _LONGEST - _SHORTEST, 1)[rows, starts + _SHORTEST].argmax(1)
-        )
+        earliest_ends = starts + _SHORTEST
+        candidates = sliding_window_view(size, _LONGEST - _SHORTEST, axis=1)[rows, earliest_ends]
+        ends = earliest_ends + candidates.argmax(axis=1)
         exact_starts, exact_ends = _between_samples(size, rows, starts), _between_samples(size, rows, ends)
         spans = _resampled(signal, rows, exact_starts, exact_ends)
         unbroken = np.count_nonzero(spans == 0, axis=1) < HOP // 2

@@ -41,7 +41,6 @@ class Trust:
         """End any trust, and say why."""
         self.verdict = Verdict(reason)
         self.starts_afresh = True  # No signal from before now may count towards verification.
-        self.held_s = 0.0  # how long the present trust has lasted
         self._doubt = Doubt(self._preset.tolerance)
         self._ratio, self._people = 0.0, 1
         self._patience_s = self._silent_s = self._broken_s = self._swamped_s = self._rejected_s = 0.0
@@ -55,7 +54,6 @@ class Trust:
     def tick(self) -> None:
         """Let one hop pass, which uses up patience, or counts against a rejected wearer."""
         if self.identity:
-            self.held_s += HOP_S
             self._patience_s -= HOP_S
         elif self.verdict.reason == Reason.NO_MATCH:
             self._rejected_s += HOP_S

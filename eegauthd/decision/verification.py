@@ -71,7 +71,7 @@ def confidence(ratio: float, rivals: list[float], people: int) -> float:
 def verify(match: Match, preset: Preset, was_rejected: bool, rejected_s: float = 0) -> Verdict:
     """Name the best match if it reaches the bar with no rival close to it. Otherwise say why not.
 
-    `was_rejected` is the last verdict, and `rejected_s` adds up all rejection since the headset was put on.
+    `was_rejected` is the last verdict, and `rejected_s` adds up all rejection since trust was last reset.
     """
     scores = {name: score for name, score in match.scores.items() if math.isfinite(score)}
     if not scores:

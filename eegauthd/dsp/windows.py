@@ -10,6 +10,14 @@ def tukey(length: int, tapered_share: float) -> np.ndarray:
     return (1 - np.cos(np.pi * into_taper)) / 2
 
 
+def fourier_matrix(taper: np.ndarray, bins: np.ndarray | slice) -> np.ndarray:
+    """(n_times, 2 x n_bins): a taper and the Fourier transform as one real matrix. For few bins it beats an FFT.
+
+    A signal times it gives the real and then the imaginary part of each bin.
+    """
+    return np.fft.rfft(np.diag(taper))[:, bins].astype(np.complex64, order="C").view(np.float32)
+
+
 def running_maximum(values: np.ndarray, width: int) -> np.ndarray:
     """(..., n) to (..., n - width + 1): the largest of each `width` consecutive values."""
     covered = 1

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegauthd.dsp.resample import RATE_HZ
-from eegauthd.dsp.windows import tukey
+from eegauthd.dsp.windows import fourier_matrix, tukey
 
 # Fine around the alpha peak, whose shape differs most between people.
 BIN_EDGES_HZ = (2, 4, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17, 19, 22, 25, 28, 32, 36, 40, 44)
@@ -18,8 +18,7 @@ FLOOR = 1e-3
 _TAPER = tukey(RATE_HZ, 0.5)
 _SCALED_TAPER = _TAPER * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
 _HZ = np.arange(BIN_EDGES_HZ[-1])
-# The taper and the Fourier transform as one real matrix, (128, 2 x 44). For so few bins it is quicker than an FFT.
-_TRANSFORM = np.fft.rfft(np.diag(_SCALED_TAPER))[:, _HZ].astype(np.complex64, order="C").view(np.float32)
+_TRANSFORM = fourier_matrix(_SCALED_TAPER, _HZ)
 _POOL = np.array([((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in pairwise(BIN_EDGES_HZ)], np.float32).T
 _WIDEST = max(high - low for low, high in BANDS_HZ)
 _BAND_BINS = np.array([np.minimum(low + np.arange(_WIDEST), high - 1) for low, high in BANDS_HZ])

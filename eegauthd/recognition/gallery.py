@@ -133,9 +133,8 @@ class Gallery:
         out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(
-            closed & (margin > 0), np.nan, ratios - margin * np.maximum(out_of_distribution, self._least_share)
-        )
+        share = np.maximum(out_of_distribution, self._least_share)
+        return np.where(closed & (margin > 0), np.nan, ratios - margin * share)
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""
