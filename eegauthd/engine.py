@@ -31,7 +31,7 @@ from eegauthd.recognition.templates import RunningProbe
 from eegauthd.tracker import Tracker
 
 _SCORE_EVERY_S = 0.4  # every second hop, with room for rates that do not divide evenly
-_LATEST_S = Horizon.RECENT.value.probe_s
+_LATEST_S = Horizon.RECENT.rule.probe_s
 # Verification scores the signal gathered so far, up to each of these lengths. The short probe soon forgets an earlier
 # wearer, and the long one decides when the evidence is weak.
 _SHORT_S, _LONG_S = 8.0, 30.0
@@ -83,6 +83,11 @@ class Engine:
         self._recent.clear()
         self._tracker = self._excuse = None
 
+    def get_ready(self) -> None:
+        """Use a spare moment to shorten the next decision. Calling it or not changes no result."""
+        if self._tracker:
+            self._tracker.get_ready()
+
     def wants_scored(self, window: Window) -> bool:
         """Whether this window's features are needed. It must be asked once of each window, in order."""
         if window.problem or window.t - self._scored_at < _SCORE_EVERY_S:
@@ -125,9 +130,9 @@ class Engine:
         return self._vouch(latest) if self.gallery.handed_over else self._verify(latest)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
-        continuity = tracker.continuity(self._recent, latest)
-        if continuity is None:
-            return Reason.BAD_ELECTRODES
+        continuity = tracker.continuity(self._recent, latest, self.trust.in_doubt)
+        if isinstance(continuity, Reason):
+            return continuity
         rivals, people = None, len(self.gallery.templates)
         if people > 1 and self._recent.t - self._rivals_at >= _RIVALS_EVERY_S:
             self._rivals_at = self._recent.t
@@ -164,8 +169,8 @@ class Engine:
         tracker = Tracker(self.gallery, learnt)
         self._recent.keep_last(_LATEST_S)
         continuity = tracker.continuity(self._recent, latest)
-        if continuity is None:
-            return Reason.BAD_ELECTRODES
+        if isinstance(continuity, Reason):
+            return continuity
         if self.trust.vouch(name, continuity.scores[Horizon.RECENT], latest.seconds).identity:
             self._tracker = tracker
         return None

@@ -1,23 +1,36 @@
-"""The templates that tracking compares with, and the scores of the present signal against them.
+"""Scoring a trusted wearer's signal for tracking.
 
-They are learnt from the signal of a trusted wearer, lag several seconds behind it, and live in memory only.
+Nearly all day the answer is clearly yes, and a whole comparison would be wasted. So after a clear score, those of the
+next few probes are estimated from their whitened cosine, which costs a tenth as much. An estimate that is not clear too
+is replaced by a whole comparison, and so is every one while there is any doubt.
 """
 
 import math
-from collections import deque
+from dataclasses import dataclass
 
-from eegauthd.decision.tracking import Continuity, Horizon
+from eegauthd.decision.states import Reason
+from eegauthd.decision.tracking import Continuity, Horizon, clear_score
+from eegauthd.features.vector import layout_for
 from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.learnt import LearntTemplates
+from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.probes import Probe, Template
-from eegauthd.recognition.recent import RecentSignal
+from eegauthd.recognition.recent import SLACK_S, RecentSignal
 
-_TEMPLATE_S = 30.0  # of signal in each template
-_LAG_S = 8.0  # longer than it takes to notice a change of wearer, so that the new one is not learnt first
-_RENEW_S = 4.0  # between templates
-_LEAST_WINDOWS = 6  # the shortest template in training
-_EARLIER_S = 28.0  # how much older the earlier template is than the recent one
-_SLACK_S = 0.1  # Windows do not end exactly on the beat at every rate.
-_CLEAR_SCORE = 4.5  # Above this, a second opinion is not worth its cost.
+# A score is taken to fall by this much for each unit that the cosine falls. From an owner to a stranger, it falls by
+# about 10 while the cosine falls by 0.35.
+_SCORE_PER_COSINE = 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Scored:
+    """The result of a whole comparison."""
+
+    t: float
+    score: float
+    cosine: float
+    probe: Probe
+    template: Template
 
 
 class Tracker:
@@ -26,64 +39,79 @@ class Tracker:
     def __init__(self, gallery: Gallery, enrolled: Template) -> None:
         """`enrolled` is the sitting that the wearer was verified by."""
         self._model, self._channels, self._enrolled = gallery.model, gallery.channels, enrolled
-        self._learnt: deque[tuple[float, Template]] = deque()  # with the time that each was made
+        self._learnt = LearntTemplates(enrolled)
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
         self._out_of_distribution = float(
             compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0]
         )
-        self._first: Template | None = None
-        self._clear: dict[Horizon, float] = {}
-        self._due = dict.fromkeys(Horizon, -math.inf)
+        self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
+        self._last: dict[Horizon, _Scored | None] = {}
+        self._due: dict[Horizon, float] = {}
 
     @property
     def usual(self) -> Template:
         """The newest template of the wearer."""
-        return self._learnt[-1][1] if self._learnt else self._enrolled
+        return self._learnt.recent
 
-    def continuity(self, recent: RecentSignal, latest: Probe) -> Continuity | None:
-        """The scores of the tests that are due.
+    def get_ready(self) -> None:
+        """Do now the work that the upcoming template would add to the next decision."""
+        if self._learnt.upcoming:
+            self._model.get_ready(self._channels, self._learnt.upcoming)
 
-        None if the `latest` probe shares too few usable electrodes with every template.
+    def continuity(self, recent: RecentSignal, latest: Probe, in_doubt: bool = False) -> Continuity | Reason:
+        """The scores of the tests that are due, or the reason that the `latest` probe is no evidence.
+
+        If muscle has spoilt its score, the newest window is also dropped from `recent`, so that it is never learnt.
         """
-        self._learn(recent)
-        earlier = self._learnt[0][1] if self._learnt else self._enrolled
-        templates = {Horizon.RECENT: self.usual, Horizon.EARLIER: earlier, Horizon.FIRST: self._first or earlier}
-        scores = {}
-        for horizon, template in templates.items():
-            rule, late_s = horizon.value, recent.t - self._due[horizon]
-            if late_s < 0 and horizon != Horizon.RECENT:
-                continue
-            self._due[horizon] = recent.t + rule.every_s - _SLACK_S
-            # The next probe shares most of its signal with the last, so a clear score stands for both.
-            score = self._clear.pop(horizon, None)
-            if score is None or late_s > 2 * _SLACK_S:
-                score = self._score(latest if horizon == Horizon.RECENT else recent.probe(rule.probe_s), template)
-                if score is not None and score >= _CLEAR_SCORE:
-                    self._clear[horizon] = score
-            if score is not None:
-                scores[horizon] = score
-        return Continuity(scores, self._out_of_distribution) if Horizon.RECENT in scores else None
+        learnt, last = self._learnt, self._last.get(Horizon.RECENT)
+        all_clear = not in_doubt and last is not None and last.score >= self._clear(Horizon.RECENT, in_doubt)
+        learnt.step(recent, in_doubt, all_clear)
+        t = recent.t
+        score = self._score(Horizon.RECENT, t, latest, learnt.recent, in_doubt)
+        if score is None:
+            return Reason.BAD_ELECTRODES
+        if score >= Horizon.RECENT.rule.highest_hold(self._out_of_distribution):
+            self._muscle.relax()
+        elif self._muscle.excuses(*recent.newest, learnt.recent.mean):
+            recent.drop_newest()
+            return Reason.ARTEFACT
+        scores = {Horizon.RECENT: score}
+        for horizon, template in ((Horizon.EARLIER, learnt.earlier), (Horizon.FIRST, learnt.first)):
+            if t >= self._due.get(horizon, t):
+                self._due[horizon] = t + horizon.rule.every_s - SLACK_S
+                score = self._score(horizon, t, recent.probe(horizon.rule.probe_s), template, in_doubt)
+                if score is not None:
+                    scores[horizon] = score
+        return Continuity(scores, self._out_of_distribution)
 
-    def _learn(self, recent: RecentSignal) -> None:
-        if self._learnt and recent.t - self._learnt[-1][0] < _RENEW_S - _SLACK_S:
-            return
-        # Soon after verification there is less signal than the lag, and all of it has been verified.
-        lag_s = min(_LAG_S, recent.span_s / 2)
-        template = recent.template(_TEMPLATE_S, lag_s, _LEAST_WINDOWS, self._enrolled)
-        if template is None:
-            return
-        self._learnt.append((recent.t, template))
-        if self._first is None and recent.t - self._learnt[0][0] >= _EARLIER_S:
-            self._first = template
-        while len(self._learnt) > 1 and recent.t - self._learnt[1][0] >= _EARLIER_S:
-            self._learnt.popleft()
+    def _clear(self, horizon: Horizon, in_doubt: bool) -> float:
+        return clear_score(horizon.rule, self._out_of_distribution, in_doubt)
 
-    def _score(self, probe: Probe, template: Template) -> float | None:
-        """The better of the scores against this template and against the enrolment."""
-        scores: list[float] = []
+    def _score(self, horizon: Horizon, t: float, probe: Probe, template: Template, in_doubt: bool) -> float | None:
+        """None if the probe shares too few usable electrodes with the template and with the enrolment."""
+        clear, last = self._clear(horizon, in_doubt), self._last.get(horizon)
+        if last and not in_doubt and last.score >= clear and t - last.t <= horizon.rule.stands_s + SLACK_S:
+            estimate = self._estimate(last, probe)
+            if estimate >= clear:
+                return estimate
+        scored = self._last[horizon] = self._compare(t, probe, template, clear)
+        return scored.score if scored else None
+
+    def _estimate(self, last: _Scored, probe: Probe) -> float:
+        """The `last` score, moved as the cosine has moved since. NaN where the two cosines cannot be compared."""
+        if probe.usable.tobytes() != last.probe.usable.tobytes():
+            return math.nan
+        fall = last.cosine - self._model.cosine(self._channels, probe, last.template)
+        return last.score - _SCORE_PER_COSINE * fall
+
+    def _compare(self, t: float, probe: Probe, template: Template, clear: float) -> _Scored | None:
+        """The score against this template, or against the enrolment if that is better and the first is not `clear`."""
+        best = None
         for candidate in dict.fromkeys((template, self._enrolled)):
-            if max(scores, default=-math.inf) < _CLEAR_SCORE:
-                comparison = compare(self._model, self._channels, [probe], candidate)
-                if math.isfinite(score := float(comparison.same_head[0])):
-                    scores.append(score)
-        return max(scores, default=None)
+            comparison = compare(self._model, self._channels, [probe], candidate)
+            score = float(comparison.same_head[0])
+            if math.isfinite(score) and (best is None or score > best.score):
+                best = _Scored(t, score, float(comparison.cosine[0]), probe, candidate)
+            if score >= clear:
+                break
+        return best

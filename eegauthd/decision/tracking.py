@@ -17,6 +17,7 @@ from enum import Enum
 _USUAL_S = 60.0  # how long the owner's usual score is remembered
 _PRIOR_SPREAD, _PRIOR_S = 2.0, 4.0  # the spread of their scores before any is seen, and how much signal that is worth
 _SPREADS = 2.5  # below the usual score, a score is a surprise
+_CLEAR_MARGIN = 2.0  # above the highest holding level
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,32 @@ class Rule:
     most_doubt: float  # that one score can add, each second
     most_relief: float  # that one score can take away, each second
     limit: float  # the doubt, in score x seconds, that ends trust
+    stands_s: float  # how long a clear score may stand for later probes
+
+    def highest_hold(self, out_of_distribution: float) -> float:
+        """A score above this adds no doubt, however high the owner's scores have been."""
+        return self.hold + self.rise * out_of_distribution
 
 
 class Horizon(Enum):
     """What a test compares with. A match with the enrolment serves each of them as well."""
 
-    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=3.2, most_doubt=6, most_relief=7, limit=8)
-    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=2.5, most_doubt=5, most_relief=6, limit=18)
-    FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1.5, most_doubt=4, most_relief=6, limit=80)
+    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=3.2, most_doubt=6, most_relief=7, limit=8, stands_s=1.5)
+    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=2.5, most_doubt=5, most_relief=6, limit=18, stands_s=4)
+    FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1.5, most_doubt=4, most_relief=6, limit=80, stands_s=8)
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule = rule
+
+    __hash__ = object.__hash__  # An enum's own is written in Python, and these are keys in every decision.
+
+
+def clear_score(rule: Rule, out_of_distribution: float, in_doubt: bool) -> float:
+    """The score that is good enough, so that no better one need be sought.
+
+    Without doubt, any score above the holding level has the same effect. With it, a higher one takes more away.
+    """
+    return rule.highest_hold(1 if in_doubt else out_of_distribution) + _CLEAR_MARGIN
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,7 +77,7 @@ class _Test:
         """Returns whether the score supports the owner."""
         rule = self._rule
         surprising = self._usual - _SPREADS * math.sqrt(self._variance)
-        margin = score - min(max(surprising, rule.hold), rule.hold + rule.rise * out_of_distribution)
+        margin = score - min(max(surprising, rule.hold), rule.highest_hold(out_of_distribution))
         # Written so that NaN counts as the most doubt.
         step = -min(margin, rule.most_relief) if margin > -rule.most_doubt else rule.most_doubt
         self.doubt = max(0, self.doubt + step * rule.every_s)
@@ -84,14 +103,12 @@ class Doubt:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
-        self._tests = {horizon: _Test(horizon.value) for horizon in Horizon}
+        self._tests = {horizon: _Test(horizon.rule) for horizon in Horizon}
+        # The doubt as a share of its limit, in the test that is nearest to it. Above 1, the wearer has changed.
+        self.share = 0.0
 
     def add(self, evidence: Continuity) -> bool:
         """Weigh new scores, and return whether the latest signal supports the owner."""
         supports = {h: self._tests[h].add(score, evidence.out_of_distribution) for h, score in evidence.scores.items()}
+        self.share = max([test.doubt / horizon.rule.limit for horizon, test in self._tests.items()]) / self._tolerance
         return supports[Horizon.RECENT]
-
-    @property
-    def share(self) -> float:
-        """The doubt as a share of its limit, in the test that is nearest to it. Above 1, the wearer has changed."""
-        return max(test.doubt / horizon.value.limit for horizon, test in self._tests.items()) / self._tolerance

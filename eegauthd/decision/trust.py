@@ -51,6 +51,11 @@ class Trust:
         """Who is trusted, if anyone."""
         return self.verdict.identity
 
+    @property
+    def in_doubt(self) -> bool:
+        """Whether tracking has any doubt of the trusted person."""
+        return self._doubt.share > 0
+
     def tick(self) -> None:
         """Let one hop pass, which uses up patience, or counts against a rejected wearer."""
         if self.identity:
@@ -71,7 +76,7 @@ class Trust:
     def vouch(self, name: str, score: float, seconds: float) -> Verdict:
         """In place of verification, after a hand-over. `score` is tracking's, against the signal that was learnt."""
         self._heard()
-        if seconds < Horizon.RECENT.value.probe_s:
+        if seconds < Horizon.RECENT.rule.probe_s:
             self.verdict = Verdict(Reason.GATHERING_EVIDENCE)
         elif score >= _VOUCH_AT:
             self._ratio, self._patience_s = self._preset.accept, self._preset.patience_s

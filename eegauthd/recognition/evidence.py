@@ -59,6 +59,7 @@ WIDTHS = {
 }
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
+COSINE = COLUMNS["whitened"].start  # the one measure that `Comparator.cosine` gives
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:
@@ -136,6 +137,11 @@ class Comparator:
         """(n_probes, n_measures): the network's input."""
         return np.concatenate(self.evidence(probes), axis=1, dtype=np.float32)
 
+    def cosine(self, probe: Probe) -> float:
+        """The sharpest single measure, without the cost of the others."""
+        white = self._space.whiten(probe.mean[None, self._space.kept] - self._space.mean)
+        return float(self._cosines(without(white, self._white_basis))[0])
+
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""
         vectors = np.array([probe.mean for probe in probes])
@@ -155,10 +161,13 @@ class Comparator:
             template=self._context.repeat(len(probes), axis=0),
         )
 
+    def _cosines(self, white: np.ndarray) -> np.ndarray:
+        return clipped_direction(white)[0] @ self._direction
+
     def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
         """The cosine of all features, then the cosine and the distance in each group."""
         white = without(white, self._white_basis)
-        cosine = clipped_direction(white)[0] @ self._direction
+        cosine = self._cosines(white)
         extended = self._groups.extend(white)
         power = (extended * extended) @ self._groups.averaging + _TINY
         product = (extended * self._white) @ self._groups.averaging

@@ -10,7 +10,7 @@ from eegauthd.features import psd
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
-from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
+from eegauthd.recognition.evidence import COSINE, Comparator, vectors_from_spectra
 from eegauthd.recognition.model import Comparison, ModelCard
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -36,10 +36,19 @@ class Fusion(BackgroundBased):
     ) -> Comparison:
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
-        same_sitting, other_day, same_head, known_amplifier = self.session(comparator(probes)).T
+        evidence = comparator(probes)
+        same_sitting, other_day, same_head, known_amplifier = self.session(evidence).T
         # Other electrodes mean another product, however like a known one its signal is.
         out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
-        return Comparison(same_sitting, other_day, same_head, out_of_distribution)
+        return Comparison(same_sitting, other_day, same_head, out_of_distribution, evidence[:, COSINE])
+
+    def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
+        """The whitened cosine, once the template's own variation is removed too."""
+        return self._comparator(channels, (probe.usable & template.usable).tobytes(), template).cosine(probe)
+
+    def get_ready(self, channels: tuple[str, ...], template: Template) -> None:
+        """Prepare its comparator, for probes in which the same electrodes work."""
+        self._comparator(channels, template.usable.tobytes(), template)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         if not template.follows:

@@ -1,5 +1,6 @@
 """What the engine asks of a model, and what a model file says of itself."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import IntEnum
@@ -32,11 +33,12 @@ class Comparison(NamedTuple):
     other_day: np.ndarray
     same_head: np.ndarray
     out_of_distribution: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
+    cosine: np.ndarray  # as `Model.cosine` gives it
 
     @classmethod
     def of_one_score(cls, ratios: np.ndarray) -> Self:
         """For a model with one calibration, which then serves for every question."""
-        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL))
+        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL), np.full(len(ratios), np.nan))
 
 
 class ModelCard(Settings):
@@ -85,6 +87,13 @@ class Model(ABC):
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
         """From the `usable` electrodes alone."""
+
+    def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
+        """A far cheaper measure than `compare`, which falls when its scores do. NaN if the model has none."""
+        return math.nan
+
+    def get_ready(self, channels: tuple[str, ...], template: Template) -> None:  # noqa: B027
+        """Do now whatever work would slow the first comparison with this template."""
 
     @abstractmethod
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:

@@ -1,19 +1,21 @@
 """The last half minute or so of one stream, from which probes and tracking's templates are cut."""
 
 import bisect
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.recognition.probes import Probe, Template, covered_s, steady_electrodes, template_from
 
-KEPT_S = 40.0  # a little more than tracking's template and its lag
-_SECOND_LESS_SLACK_S = 0.9  # Windows do not end exactly on the beat at every rate.
+KEPT_S = 38.0  # a little more than tracking's template and its lag
+SLACK_S = 0.1  # Windows do not end exactly on the beat at every rate.
+_END = attrgetter("t")
 
 
-@dataclass(frozen=True, slots=True)
-class _Entry:
+class _Entry(NamedTuple):
     t: float
     vector: np.ndarray  # (n_values,)
     usable: np.ndarray  # (n_channels,) of bool
@@ -29,11 +31,17 @@ class RecentSignal:
     def __init__(self, window_s: float, n_features: int) -> None:
         self._window_s, self._n_features = window_s, n_features
         self._entries: list[_Entry] = []
+        self.newest = np.empty(0), np.empty(0)  # the signal and the vector of the last window that was added
 
     def add(self, window: Window, vector: np.ndarray) -> None:
         """Append a window's vector (n_values,), and forget what is older than KEPT_S."""
         self._entries.append(_Entry(window.t, vector, window.usable, window.disturbed))
+        self.newest = window.signal, vector
         self.keep_last(KEPT_S)
+
+    def drop_newest(self) -> None:
+        """Take back the last window, so that no probe or template holds it."""
+        self._entries.pop()
 
     def clear(self) -> None:
         """Forget all signal, as after a break in it."""
@@ -64,7 +72,7 @@ class RecentSignal:
     def template(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Template | None:
         """The template of the `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
         end = self.t - lag_s - (self._window_s - 1)
-        stop = bisect.bisect_right(self._entries, end, key=lambda entry: entry.t)
+        stop = bisect.bisect_right(self._entries, end, key=_END)
         entries = self._entries[self._first_of(seconds, end) : stop]
         if len(entries) < least_windows:
             return None
@@ -73,10 +81,12 @@ class RecentSignal:
 
     def _first_of(self, seconds: float, end: float) -> int:
         """The index of the first window whose last second lies within the `seconds` up to `end`."""
-        return bisect.bisect_left(self._entries, end - seconds + _SECOND_LESS_SLACK_S, key=lambda entry: entry.t)
+        return bisect.bisect_left(self._entries, end - seconds + 1 - SLACK_S, key=_END)
 
     def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
         """The usable electrodes, the seconds of signal and the share of disturbed windows."""
-        usable = steady_electrodes(np.add.reduce([entry.usable for entry in entries]) / len(entries))
+        usable = entries[0].usable
+        if len({entry.usable.tobytes() for entry in entries}) > 1:
+            usable = steady_electrodes(np.add.reduce([entry.usable for entry in entries]) / len(entries))
         seconds = covered_s([entry.t for entry in entries], self._window_s)
         return usable, seconds, sum(entry.disturbed for entry in entries) / len(entries)

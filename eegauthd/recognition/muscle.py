@@ -1,0 +1,58 @@
+"""Telling when muscle, and not another head, has spoilt a trusted wearer's score.
+
+The front end voids a window with gross muscle. Light chewing passes it, and so does hard chewing once it has lasted
+long enough to seem usual. Here a window is compared with the wearer's own template instead.
+
+Some strangers have more muscle than the owner all the time. So steady muscle is excused for a moment only, and only
+that which comes in pulses, as in chewing, is excused for as long as patience lasts.
+"""
+
+import numpy as np
+
+from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.features.psd import BIN_CENTRES_HZ, BINS
+from eegauthd.features.vector import FeatureLayout
+
+_FAST = BIN_CENTRES_HZ > 20
+_SLOW = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
+# The rise in log power that counts as muscle. On a known amplifier the model sees through light chewing, and on an
+# unseen one it does not.
+_RISE_IF_KNOWN, _RISE_IF_UNSEEN = 3.0, 1.5
+_PARTS = 8  # of a second
+_PULSED = 4.0  # the power of the second loudest part, over that of the second quietest
+_STEADY_WINDOWS = 5  # as many as a burst of 1.5 s touches
+
+
+class MuscleWatch:
+    """One wearer's excuses. `out_of_distribution` runs from 0 for a known amplifier to 1 for an unseen one."""
+
+    def __init__(self, layout: FeatureLayout, out_of_distribution: float) -> None:
+        self._layout = layout
+        self._least_rise = _RISE_IF_KNOWN + (_RISE_IF_UNSEEN - _RISE_IF_KNOWN) * out_of_distribution
+        self._steady_windows = 0
+
+    def excuses(self, signal: np.ndarray, vector: np.ndarray, usual: np.ndarray) -> bool:
+        """Whether muscle explains the poor score of a window.
+
+        `signal` is its (n_channels, n_times) and `vector` its features. `usual` is the wearer's mean vector.
+        """
+        rise = self._layout.split((vector - usual)[: self._layout.size])[0][:, :BINS]
+        # A rise that all frequencies share means another contact or another head.
+        excess = rise[:, _FAST].mean(axis=1) - np.maximum(0, rise[:, _SLOW].mean(axis=1))
+        nearest = excess.argsort()[3 * len(excess) // 4 :]  # the quarter of the electrodes that muscle reaches most
+        if not excess[nearest[0]] > self._least_rise:
+            return False
+        if _is_pulsed(signal[nearest, -RATE_HZ:]):
+            return True
+        self._steady_windows += 1
+        return self._steady_windows <= _STEADY_WINDOWS
+
+    def relax(self) -> None:
+        """A window has supported the wearer, so the next burst may be excused again."""
+        self._steady_windows = 0
+
+
+def _is_pulsed(signal: np.ndarray) -> bool:
+    steps = np.diff(signal.reshape(len(signal), _PARTS, -1))
+    power = np.sort(np.vecdot(steps, steps).sum(axis=0))
+    return bool(power[-2] > _PULSED * power[1])
