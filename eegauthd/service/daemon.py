@@ -15,6 +15,7 @@ from eegauthd.errors import Refusal
 from eegauthd.recognition.loading import load_model
 from eegauthd.service.control import ControlServer
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.heap import keep_heap_small
 from eegauthd.service.learner import Learner
 from eegauthd.service.loop import Loop
 from eegauthd.service.memory_cache import MemoryCache
@@ -41,6 +42,7 @@ def _confine_lsl(config: Config) -> None:
 
 class Daemon:
     def __init__(self, read_config: Callable[[], Config], state_dir: Path) -> None:
+        keep_heap_small()
         self._read_config, self._state_dir = read_config, state_dir
         self._config = self._started_with = config = read_config()
         self._changing = threading.Lock()

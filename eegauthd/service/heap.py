@@ -1,6 +1,21 @@
-"""Giving freed memory back to the system."""
+"""Keeping the process no larger than what it uses. These are functions of glibc, and elsewhere they do nothing."""
 
 import ctypes
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
+_MIB = 2**20
+
+
+def keep_heap_small() -> None:
+    """Call it before any thread starts.
+
+    By default each thread gets a heap of its own, whose free end `give_memory_back` cannot reach, and every large array
+    that is freed raises the amount that a heap may hoard. The limits here lie above what one decision needs.
+    """
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
+        set_option(_M_MMAP_THRESHOLD, 2 * _MIB)
+        set_option(_M_TRIM_THRESHOLD, 4 * _MIB)
 
 
 def give_memory_back() -> None:

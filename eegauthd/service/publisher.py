@@ -10,16 +10,18 @@ import pwd
 import socket
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from eegauthd.config import Config
 from eegauthd.errors import Refusal, brief
 from eegauthd.statedir import ENDPOINT_FILE, EVENT_SOCKET, TCP_ENDPOINT_FILE, reachable
 from eegauthd.storage import files
 from eegauthd.storage.keys import listed_clients, server_keys
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
 
 log = logging.getLogger(__name__)
 
@@ -147,7 +149,9 @@ class Publisher:
         if self.access.server:
             # CURVE by itself admits any key. The authenticator must run before the bind.
             if not self._authenticator:
-                self._authenticator = ThreadAuthenticator(self._context)
+                from zmq.auth import thread  # It brings asyncio and TLS with it, which take 3 MiB.
+
+                self._authenticator = thread.ThreadAuthenticator(self._context)
                 self._authenticator.start()
                 self._authenticator.configure_curve_callback("*", self)
             tcp.curve_publickey, tcp.curve_secretkey = map(str.encode, self.access.server)
