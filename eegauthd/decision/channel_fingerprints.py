@@ -103,4 +103,4 @@ class ChannelFingerprinter:
         polarity = signal[rows, starts + 1] > signal[rows, starts + 4]
         found["bits"] = np.packbits(signs ^ polarity[:, None], axis=1).view("<u8")
         found["at"] = self._start_s + (first + exact_starts) / RATE_HZ
-        return found[unbroken & (_regularity(signs) < _MOST_REGULAR)]
+        return found.compress(unbroken & (_regularity(signs) < _MOST_REGULAR))

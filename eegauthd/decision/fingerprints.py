@@ -97,4 +97,4 @@ class Fingerprinter:
         found = np.empty(len(marks), FINGERPRINT)
         found["bits"] = np.packbits(np.ascontiguousarray(spectra).view(np.float32) > 0, axis=2).view("<u8")[..., 0]
         found["at"] = self._start_s + (first + marks + between) / RATE_HZ
-        return found[limit.min(axis=(1, 2), initial=1) > 0]
+        return found.compress(limit.min(axis=(1, 2), initial=1) > 0)

@@ -23,6 +23,16 @@ _ALIKE_OF_256, _ALIKE_OF_128 = 76, 28
 _MIXED_FIRST_WORD, _CHANNEL_FIRST_WORD = 20, 14
 _MOST_LIKENESSES = 64
 _MOST_UNINDEXED = 2048
+_PAIRS_AT_ONCE = 2**16  # so that a search through a whole day stays within the processor's cache
+_KEYS, _KEY_VALUES = 4, 2**16  # The index has a key for each quarter of the first word.
+_KEY_OFFSETS = np.arange(_KEYS) * _KEY_VALUES
+
+
+def _joined(*parts: np.ndarray) -> np.ndarray:
+    """`np.concatenate` for records of one type. That copies them field by field, which takes ten times as long."""
+    return np.frombuffer(
+        bytearray().join([np.ascontiguousarray(part).view(np.uint8).data for part in parts]), parts[0].dtype
+    )
 
 
 class Fingerprints(NamedTuple):
@@ -34,7 +44,7 @@ class Fingerprints(NamedTuple):
     @classmethod
     def joined(cls, parts: Collection["Fingerprints"]) -> "Fingerprints":
         """All the parts as one, in their order."""
-        return cls(*(np.concatenate(kind) for kind in zip(cls(), *parts, strict=True)))
+        return cls(*(_joined(*kind) for kind in zip(cls(), *parts, strict=True)))
 
     @classmethod
     def of(cls, montage: Montage, signal: np.ndarray) -> "Fingerprints":
@@ -57,11 +67,24 @@ class Likeness(NamedTuple):
     differing_bits: int
 
 
-def _likenesses(new: np.ndarray, remembered_at_s: np.ndarray, differing: np.ndarray, alike: int) -> list[Likeness]:
-    """The closest of some pairs. Each array has an entry for each pair."""
-    close = np.flatnonzero(differing <= alike)
-    closest = close[np.argsort(differing[close])[:_MOST_LIKENESSES]]
-    return [Likeness(new["at"][k], new["at"][k] - remembered_at_s[k], int(differing[k])) for k in closest]
+def _near_pairs(asked: np.ndarray, held: np.ndarray, most_bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """From two arrays of words, the indices on either side of the pairs that differ in at most so many bits."""
+    step = max(1, _PAIRS_AT_ONCE // max(1, len(asked)))
+    pairs = []
+    for first in range(0, max(1, len(held)), step):
+        near = np.bitwise_count(asked[:, None] ^ held[first : first + step]) <= most_bits
+        rows, columns = np.divmod(near.ravel().nonzero()[0], max(1, near.shape[1]))
+        pairs.append((rows, columns + first))
+    rows, columns = pairs[0] if len(pairs) == 1 else np.concatenate(pairs, axis=1)
+    return rows, columns
+
+
+def _likenesses(new: np.ndarray, bits: np.ndarray, at_s: np.ndarray, alike: int) -> list[Likeness]:
+    """The closest of some pairs. Each pairs a `new` record with the `bits` and the time of a remembered one."""
+    differing = np.bitwise_count(new["bits"] ^ bits).T.astype(np.int16, order="C").sum(axis=0)
+    (close,) = (differing <= alike).nonzero()
+    closest = close[differing[close].argsort()[:_MOST_LIKENESSES]] if len(close) else ()
+    return [Likeness(new["at"][k], new["at"][k] - at_s[k], int(differing[k])) for k in closest]
 
 
 class MixedMemory:
@@ -88,15 +111,36 @@ class MixedMemory:
 
     def search(self, new: np.ndarray) -> list[Likeness]:
         """The closest likenesses between `new` fingerprints and remembered ones."""
-        bits = new["bits"]
-        asked, held = np.nonzero(np.bitwise_count(bits[:, :1] ^ self._words[0, : self._size]) <= _MIXED_FIRST_WORD)
-        differing = np.bitwise_count(bits[asked].T ^ self._words[:, held]).sum(axis=0)
-        return _likenesses(new[asked], self._at[held], differing, _ALIKE_OF_256)
+        asked, held = _near_pairs(new["bits"][:, 0], self._words[0, : self._size], _MIXED_FIRST_WORD)
+        if not len(asked):
+            return []
+        return _likenesses(new.take(asked), self._words.take(held, axis=1).T, self._at[held], _ALIKE_OF_256)
 
 
 def _keys(fingerprints: np.ndarray) -> np.ndarray:
-    """4 x fingerprints: the 16-bit quarters of the first word."""
-    return np.ascontiguousarray(fingerprints["bits"][:, :1]).view("<u2").T
+    """(n_fingerprints, _KEYS)"""
+    return fingerprints["bits"][:, :1].copy().view("<u2")
+
+
+class _Index:
+    """Finds the channel fingerprints that agree wholly with a new one in any key."""
+
+    def __init__(self, fingerprints: np.ndarray) -> None:
+        # The rows, sorted by each key in turn. Those with one value of one key lie between two neighbouring bounds.
+        rows = np.empty((_KEYS, len(fingerprints)), np.int32)
+        self._rows, self._bounds = rows.ravel(), np.zeros(_KEYS * _KEY_VALUES + 1, np.int32)
+        for key, values in enumerate(_keys(fingerprints).T):
+            rows[key] = values.argsort(kind="stable")
+            self._bounds[1:].reshape(_KEYS, -1)[key] = np.bincount(values, minlength=_KEY_VALUES)
+        self._bounds.cumsum(out=self._bounds)
+
+    def pairs(self, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of `new` and those of the indexed fingerprints, with an entry for each key that agrees."""
+        wanted = (_keys(new) + _KEY_OFFSETS).ravel()
+        ends = self._bounds.take(wanted + 1)
+        counts = ends - self._bounds.take(wanted)
+        asked = np.arange(len(wanted)).repeat(counts)
+        return asked // _KEYS, self._rows.take(np.arange(len(asked)) + (ends - counts.cumsum()).repeat(counts))
 
 
 class ChannelMemory:
@@ -109,33 +153,32 @@ class ChannelMemory:
     def __init__(self, limit: int) -> None:
         self._limit = limit
         self._indexed = self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
-        self._index: list[tuple[np.ndarray, np.ndarray]] = []  # for each key: its sorted values, and their rows
+        self._index: _Index | None = None
 
     def add(self, fingerprints: np.ndarray) -> None:
         """Remember an array of CHANNEL_FINGERPRINT. Beyond the limit, the oldest are forgotten."""
-        self._unindexed = np.concatenate([self._unindexed, fingerprints])
+        self._unindexed = _joined(self._unindexed, fingerprints)
         if len(self._unindexed) > _MOST_UNINDEXED:
-            self._indexed = np.concatenate([self._indexed, self._unindexed])[-self._limit :]
+            self._indexed = _joined(self._indexed, self._unindexed)[-self._limit :]
             self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
-            self._index = []
-            for values in _keys(self._indexed):
-                rows = np.argsort(values, kind="stable").astype(np.int32)
-                self._index.append((values[rows], rows))
+            self._index = _Index(self._indexed)
 
     def search(self, new: np.ndarray) -> list[Likeness]:
         """The closest likenesses between `new` fingerprints and remembered ones."""
-        first_words = new["bits"][:, :1] ^ self._unindexed["bits"][:, 0]
-        close = np.flatnonzero(np.bitwise_count(first_words) <= _CHANNEL_FIRST_WORD)
-        rows_asked, rows_held = np.unravel_index(close, first_words.shape)
-        pairs = [(new[rows_asked], self._unindexed[rows_held])]
-        for wanted, (values, rows) in zip(_keys(new), self._index, strict=False):
-            first = values.searchsorted(wanted, "left")
-            counts = values.searchsorted(wanted, "right") - first
-            within_run = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-            pairs.append((new.repeat(counts), self._indexed[rows[first.repeat(counts) + within_run]]))
-        asked, held = (np.concatenate(side) for side in zip(*pairs, strict=True))
-        differing = np.bitwise_count(asked["bits"] ^ held["bits"]).sum(axis=1)
-        return _likenesses(asked, held["at"], differing, _ALIKE_OF_128)
+        found = []
+        if len(self._unindexed):
+            pairs = _near_pairs(new["bits"][:, 0], self._unindexed["bits"][:, 0].copy(), _CHANNEL_FIRST_WORD)
+            found += self._closest(new, self._unindexed, *pairs)
+        if self._index:
+            found += self._closest(new, self._indexed, *self._index.pairs(new))
+        return found
+
+    @staticmethod
+    def _closest(new: np.ndarray, remembered: np.ndarray, asked: np.ndarray, held: np.ndarray) -> list[Likeness]:
+        if not len(asked):
+            return []
+        theirs = remembered.take(held)
+        return _likenesses(new.take(asked), theirs["bits"], theirs["at"], _ALIKE_OF_128)
 
 
 class ReplayMemory:

@@ -31,6 +31,7 @@ _LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0  # So many must have been checked so rec
 # A channel fingerprint needs two seconds of signal, so what earned a claim can be checked only this much later.
 _SETTLE_S = 1.75
 _SAME_CLAIM_S = 5.0  # a claim that returns within this time need not settle again
+_CHECK_EVERY_S = 1.0  # of signal, once the claim has been checked
 _NEIGHBOURS_S = 0.25  # adjacent electrodes give like fingerprints, which start within this time of each other
 _SAME_RATE = 0.03  # Rates within this share of each other need no second reading.
 _OTHER_RATE_S = 4.0  # how much signal is checked at each other rate before anyone is let in
@@ -104,8 +105,8 @@ class _AtOtherRate:
         return self._evidence.shows_a_copy(memory.sittings_channel.search(found.channel))
 
 
-def _between(fingerprints: np.ndarray, after_s: float, until_s: float = math.inf) -> np.ndarray:
-    return fingerprints[(fingerprints["at"] > after_s) & (fingerprints["at"] <= until_s)]
+def _after(fingerprints: np.ndarray, t: float) -> np.ndarray:
+    return fingerprints.compress(fingerprints["at"] > t)
 
 
 @dataclass
@@ -157,8 +158,17 @@ class ReplayCheck:
         self._channel.add(window)
         self._follow(claimed)
         urgent = claimed is not None and not self.ready
-        if not urgent and self._mixed.waiting_s < 1:
-            return False
+        return (urgent or self._mixed.waiting_s >= _CHECK_EVERY_S + HOP_S) and self._check(claimed)
+
+    def catch_up(self) -> bool:
+        """Make the routine check if it is due, and return whether it found a replay.
+
+        It is for the pause after a decision. If this is not called, `is_replay` makes the check one hop later.
+        """
+        claimed = self._claimed if self._last_claimed_s == self._mixed.now_s else None
+        return self._mixed.waiting_s >= _CHECK_EVERY_S and self._check(claimed)
+
+    def _check(self, claimed: str | None) -> bool:
         looped = self._take_fingerprints()
         memory = self._memories.recall(claimed) if claimed else None
         if claimed is None or memory is None:
@@ -191,14 +201,14 @@ class ReplayCheck:
         """Returns whether the new ones repeat this connection's own signal."""
         new = Fingerprints(self._mixed.take(), self._channel.take())
         oldest_s = self._mixed.now_s - _RECENT_S
-        self._recent = Fingerprints(*(_between(kind, oldest_s) for kind in Fingerprints.joined([self._recent, new])))
+        self._recent = Fingerprints(*(_after(kind, oldest_s) for kind in Fingerprints.joined([self._recent, new])))
         looped = self._mixed_evidence.shows_a_copy(self._own.search(new.mixed))
         self._own.add(new.mixed)
         return looped
 
     def _is_remembered(self, memory: ReplayMemory, progress: _Progress) -> bool:
-        mixed = _between(self._recent.mixed, progress.mixed_s)
-        channel = _between(self._recent.channel, progress.channel_s)
+        mixed = _after(self._recent.mixed, progress.mixed_s)
+        channel = _after(self._recent.channel, progress.channel_s)
         for rate_hz in memory.sitting_rates_hz - self._other_rates.keys():
             if abs(rate_hz / self._montage.rate_hz - 1) > _SAME_RATE:
                 self._other_rates[rate_hz] = _AtOtherRate(replace(self._montage, rate_hz=rate_hz))
@@ -212,22 +222,23 @@ class ReplayCheck:
         return any(findings)
 
     def _store(self, name: str, progress: _Progress) -> None:
-        mixed = _between(self._recent.mixed, progress.mixed_s)
+        mixed = _after(self._recent.mixed, progress.mixed_s)
         progress.mixed_s = mixed["at"].max(initial=progress.mixed_s)
         progress.channel_s = self._recent.channel["at"].max(initial=progress.channel_s)
         # The newest wait a turn, or their neighbours in the next turn would look like copies of them.
-        channel = _between(self._recent.channel, progress.stored_s, progress.channel_s - _NEIGHBOURS_S)
+        channel = _after(self._recent.channel, progress.stored_s)
+        channel = channel.compress(channel["at"] <= progress.channel_s - _NEIGHBOURS_S)
         if len(channel):
             since_s = max(progress.stored_s, channel["at"].min() - HOP_S)
             progress.stored_s = channel["at"].max()
             wanted = round(CHANNEL_FINGERPRINTS_A_SECOND * (progress.stored_s - since_s))
-            channel = self._chance.permutation(channel)[:wanted]
+            channel = channel.take(self._chance.permutation(len(channel))[:wanted])
         if len(mixed) or len(channel):
             self._memories.remember(name, Fingerprints(mixed, channel))
 
     def _has_checked_enough(self, progress: _Progress) -> bool:
         now_s = self._mixed.now_s
-        lately = _between(self._recent.mixed, max(now_s - _LATELY_S, progress.changed_s))
+        lately = _after(self._recent.mixed, max(now_s - _LATELY_S, progress.changed_s))
         return (
             len(lately) >= _LEAST_FINGERPRINTS
             and now_s - self._first_claimed_s >= _SETTLE_S

@@ -217,6 +217,8 @@ class Loop:
             self._publish(monitor, decision, unix_s)
             if self._metrics:
                 self._metrics.delay.observe(delay_s)
+        for monitor, _, arrived in due:
+            monitor.catch_up(arrived)
 
     def _heartbeats(self, now: float) -> float:
         """Speak for the silent monitors. Returns when the next one is due."""

@@ -186,6 +186,13 @@ class SourceMonitor:
         self._follow_stretch(published)
         return published
 
+    def catch_up(self, now: float) -> None:
+        """Do the work that need not delay a decision, once that is published. Its findings count in the next one."""
+        if self._replays and self._replays.catch_up():
+            self._lock_out(now)
+        if self.engine:
+            self.engine.get_ready()
+
     def _follow_stretch(self, published: Decision) -> None:
         claim = claim_of(published, self.config.learn, self.live)
         if claim is None or self.engine is None:
@@ -199,10 +206,13 @@ class SourceMonitor:
         if not self._replays or not self.link:
             return
         if self.link.declared_replay or self._replays.is_replay(window, claimed):
-            if now >= self._locked_until:
-                log.warning("%s: the signal is a replay; nobody is authenticated for %g s", self.name, LOCKOUT_S)
-                self._writer.audit("replay", source=self.name)
-            self._locked_until = now + LOCKOUT_S
+            self._lock_out(now)
+
+    def _lock_out(self, now: float) -> None:
+        if now >= self._locked_until:
+            log.warning("%s: the signal is a replay; nobody is authenticated for %g s", self.name, LOCKOUT_S)
+            self._writer.audit("replay", source=self.name)
+        self._locked_until = now + LOCKOUT_S
 
 
 class Due(NamedTuple):

@@ -64,12 +64,15 @@ class Timestamps:
         if not len(stamps):
             return lost
         late_s = self._lateness(stamps, counted)
+        size = max(1, round(_SLICE_S * self._rate_hz))
+        if len(stamps) <= size and self._is_steady(late_s):
+            self._remember(len(stamps), self._lag_s, 0)
+            return lost
         # A clock that jumps far back, or is no number, leaves a hole of unknown size. Call it a second.
         absurd = ~(np.abs(late_s) < _ABSURD_STEP_S)
         set_back = late_s < -_MAX_STEP_BACK_S - counted / self._rate_hz
         broken = absurd | set_back
         late_s[broken] = 0
-        size = max(1, round(_SLICE_S * self._rate_hz))
         for first in range(0, len(stamps), size):
             ahead = late_s[first : first + size + round(_CATCH_UP_S * self._rate_hz)]
             self._judge(ahead, lost[first : first + size])
@@ -78,7 +81,7 @@ class Timestamps:
 
     def _lateness(self, stamps: np.ndarray, counted: np.ndarray | int) -> np.ndarray:
         """Return by how many seconds each step is longer than it should be, with shape `(n_times,)`."""
-        steps = np.diff(stamps, prepend=self._last if self._seen else stamps[0])
+        steps = stamps - np.concatenate([[self._last if self._seen else stamps[0]], stamps[:-1]])
         self._last = stamps[-1]
         self._units = self._units or self._learn_units(steps)
         if not self._units:
@@ -101,18 +104,18 @@ class Timestamps:
         fitting = (units for units in _UNITS_A_SECOND[1:] if 1 / 4 < pace / units < 4)
         return next(fitting, None) or unix_units(self._last) or 1.0
 
+    def _is_steady(self, late_s: np.ndarray) -> bool:
+        """A steady clock has lost nothing, even if it runs at another pace."""
+        return len(late_s) >= _LEAST_STEADY_STEPS and bool(np.abs(late_s).max() < _STEADY_PERIODS / self._rate_hz)
+
     def _judge(self, late_s: np.ndarray, lost: np.ndarray) -> None:
         """Fill in `lost` for one slice, and remember the slice's lag.
 
         `late_s` begins with the same sample as `lost`, and goes on beyond it as far as samples are at hand.
         """
         count, history = len(lost), self._history
-        while history and history[0].end < self._seen - _MEMORY_S * self._rate_hz:
-            history.popleft()
-        if count >= _LEAST_STEADY_STEPS and np.abs(late_s[:count]).max() < _STEADY_PERIODS / self._rate_hz:
-            # A steady clock has lost nothing, even if it runs at another pace.
-            self._seen += count
-            history.append(_Slice(self._seen, self._lag_s, 0))
+        if self._is_steady(late_s[:count]):
+            self._remember(count, self._lag_s, 0)
             return
         settled = [part for part in history if part.end <= self._seen - _SETTLED_S * self._rate_hz] or history
         peak_s = max((part.peak_s for part in settled), default=self._lag_s)
@@ -132,9 +135,14 @@ class Timestamps:
         lag_s = lag_s[:count]
         recent_s = max([self._lag_s, *(part.peak_s for part in history)])
         fall_s = np.maximum.accumulate(np.maximum(lag_s, recent_s)) - lag_s
-        self._seen += count
         self._lag_s = float(lag_s[-1])
-        history.append(_Slice(self._seen, float(lag_s.max()), float(fall_s.max())))
+        self._remember(count, float(lag_s.max()), float(fall_s.max()))
+
+    def _remember(self, count: int, peak_s: float, swing_s: float) -> None:
+        self._seen += count
+        self._history.append(_Slice(self._seen, peak_s, swing_s))
+        while self._history[0].end < self._seen - _MEMORY_S * self._rate_hz:
+            self._history.popleft()
 
 
 class PacketCounter:

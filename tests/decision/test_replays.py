@@ -9,6 +9,7 @@ from eegauthd.decision.fingerprints import FINGERPRINT
 from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, MixedMemory, ReplayMemory
 from eegauthd.decision.replays import ReplayCheck
 from eegauthd.dsp.frontend import Frontend
+from eegauthd.dsp.resample import HOP_S
 from eegauthd.recordings.datasets import find
 from tests.support.desk import described
 from tests.support.signals import EPOC, joined, real, simulated
@@ -27,7 +28,7 @@ class OnePerson:
         self.memory.add(accepted)
 
 
-def watch(signal, person, montage=EPOC, claimed_from_s=1.25):
+def watch(signal, person, montage=EPOC, claimed_from_s=1.25, catches_up=True):
     """When a replay is first noticed, and when the guard would first have let someone in."""
     guard, frontend, admitted = ReplayCheck(montage, 0, person), Frontend(montage), None
     other_rates = person.memory.sitting_rates_hz - {montage.rate_hz}
@@ -38,6 +39,8 @@ def watch(signal, person, montage=EPOC, claimed_from_s=1.25):
             if guard.is_replay(window, "a" if window.t >= claimed_from_s else None):
                 return window.t, admitted
             admitted = admitted or (window.t if guard.ready else None)
+            if catches_up and guard.catch_up():
+                return window.t + HOP_S, admitted
     return None, admitted
 
 
@@ -122,6 +125,13 @@ def test_a_loop_is_dropped_within_ten_seconds(period, claimed_from_s):
     assert watch(np.tile(simulated("a", 7)[:, :period], 30), OnePerson(), EPOC, claimed_from_s)[0] < 10
 
 
+def test_a_copy_that_follows_live_signal_is_found_as_soon_by_a_caller_who_never_catches_up():
+    enrolled = simulated("a", 20, 0)
+    spliced = joined(simulated("a", 12), enrolled)
+    found_s = [watch(spliced, OnePerson(enrolled), catches_up=catches_up)[0] for catches_up in (True, False)]
+    assert all(12 < seconds < 15.5 for seconds in found_s)
+
+
 @pytest.mark.parametrize("value", [0, 8400, np.nan])
 def test_a_dead_signal_is_no_replay(value):
     x = simulated("a", 40)
@@ -139,6 +149,25 @@ def test_memory_keeps_the_newest(kind, dtype):
     for kept in (fingerprints[-3000:][:10], fingerprints[-10:]):
         assert {(found.at_s, found.shift_s) for found in memory.search(kept)} == {(at, 0) for at in kept["at"]}
     assert not memory.search(fingerprints[:500])
+
+
+@pytest.mark.parametrize("key", range(4))
+def test_a_channel_fingerprint_is_found_by_any_one_quarter_of_its_first_word(key):
+    remembered = np.frombuffer(np.random.default_rng(0).bytes(50_000 * 24), CHANNEL_FINGERPRINT).copy()
+    remembered["at"] = np.arange(50_000)
+    memory = ChannelMemory(50_000)
+    memory.add(remembered)
+    noisy_copies = remembered[::1000].copy()
+    noisy_copies["bits"][:, 0] ^= np.uint64(sum(3 << 16 * other for other in range(4) if other != key))
+    assert set(memory.search(noisy_copies)) == {(at, 0, 6) for at in noisy_copies["at"]}
+
+
+def test_every_part_of_a_large_mixed_memory_is_searched():
+    remembered = np.frombuffer(np.random.default_rng(0).bytes(50_000 * 40), FINGERPRINT).copy()
+    remembered["at"] = np.arange(50_000)
+    memory = MixedMemory(50_000)
+    memory.add(remembered)
+    assert set(memory.search(remembered[::-1000])) == {(at, 0, 0) for at in remembered["at"][::-1000]}
 
 
 @pytest.mark.parametrize("dataset", ["epoc", "mmi", "eegmat", "muse", "days7", "days4"])

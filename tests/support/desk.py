@@ -81,6 +81,7 @@ class Desk:
             due = [Due(self.monitor, window, self.now) for window in self.monitor.take(Chunk(samples, lost))]
             for _, self.monitor.last in decide_and_review(due):
                 published.append(self.monitor.last)
+            self.monitor.catch_up(self.now)
             lost = 0
             if waits_for_disk:
                 self.writer.wait(60)
