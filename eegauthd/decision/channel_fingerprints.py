@@ -27,6 +27,7 @@ _POINTS = 256
 _TRANSFORM = fourier_matrix(tukey(_POINTS, 0.25), _HARMONICS)
 _ALONG = np.arange(_POINTS, dtype=np.float32) / _POINTS
 _LOOKAHEAD = _LONGEST + 6
+_ALL = slice(None)
 _CAPACITY = 5 * RATE_HZ
 # In EPOC recordings, one span in fifteen is more regular than this, and so was each that matched another by chance.
 _MOST_REGULAR = 0.4
@@ -78,13 +79,13 @@ class ChannelFingerprinter:
         usable = window.usable & (not is_broken(window))
         self._signal.write(window.signal[:, -HOP:] * usable[:, None])
 
-    def take(self) -> np.ndarray:
-        """The new fingerprints, oldest first. Must be called at least every 2.5 s of signal."""
+    def take(self, channels: np.ndarray | slice = _ALL) -> np.ndarray:
+        """The new fingerprints of these channels, oldest first. Must be called at least every 2.5 s of signal."""
         end = self._signal.written - _LOOKAHEAD
         if end <= self._done_to:
             return np.zeros(0, CHANNEL_FINGERPRINT)
         first, self._done_to = self._done_to - _REACH, end
-        signal = self._signal.latest(self._signal.written - first)
+        signal = self._signal.latest(self._signal.written - first)[channels]
         # This filter favours 8 to 20 Hz, whose peaks are sharp and yet stand clear of the noise.
         size = np.abs(signal[:, :-4] + signal[:, 1:-3] + signal[:, 2:-2] - 1.5 * (signal[:, 3:-1] + signal[:, 4:]))
         starts, rows = np.nonzero(landmarks(size[:, : end - first + _REACH], _REACH).T)

@@ -6,6 +6,7 @@ samples are also read as if they had the rate of the person's sittings.
 """
 
 import math
+import random
 from collections import deque
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -32,6 +33,9 @@ _LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0  # So many must have been checked so rec
 _SETTLE_S = 1.75
 _SAME_CLAIM_S = 5.0  # a claim that returns within this time need not settle again
 _CHECK_EVERY_S = 1.0  # of signal, once the claim has been checked
+# From then on, each check fingerprints only so many channels, drawn by chance. On a cap of 64, they meet a quarter
+# of what is remembered: two fingerprints a second of accepted signal, and fifty of a sitting.
+_ROUTINE_CHANNELS = 16
 _NEIGHBOURS_S = 0.25  # adjacent electrodes give like fingerprints, which start within this time of each other
 _SAME_RATE = 0.03  # Rates within this share of each other need no second reading.
 _OTHER_RATE_S = 4.0  # how much signal is checked at each other rate before anyone is let in
@@ -135,7 +139,7 @@ class ReplayCheck:
         self._recent = Fingerprints()
         self._progress: dict[str, _Progress] = {}
         # Seeded by the fractions of a microsecond too, so that a sender cannot tell which channels are remembered.
-        self._chance = np.random.default_rng(int(start_s * 1e9))
+        self._chance = random.Random(int(start_s * 1e9))
         self._claimed: str | None = None
         self._first_claimed_s = self._last_claimed_s = -math.inf
         self.ready = False
@@ -199,12 +203,19 @@ class ReplayCheck:
 
     def _take_fingerprints(self) -> bool:
         """Returns whether the new ones repeat this connection's own signal."""
-        new = Fingerprints(self._mixed.take(), self._channel.take())
+        count = len(self._montage.channels)
+        some = self.ready and count > _ROUTINE_CHANNELS
+        channels = self._draw(_ROUTINE_CHANNELS, count) if some else slice(None)
+        new = Fingerprints(self._mixed.take(), self._channel.take(channels))
         oldest_s = self._mixed.now_s - _RECENT_S
         self._recent = Fingerprints(*(_after(kind, oldest_s) for kind in Fingerprints.joined([self._recent, new])))
         looped = self._mixed_evidence.shows_a_copy(self._own.search(new.mixed))
         self._own.add(new.mixed)
         return looped
+
+    def _draw(self, most: int, count: int) -> np.ndarray:
+        """At most so many different indices below `count`. NumPy's generators would add 3 MiB to the daemon."""
+        return np.array(self._chance.sample(range(count), min(most, count)), int)
 
     def _is_remembered(self, memory: ReplayMemory, progress: _Progress) -> bool:
         mixed = _after(self._recent.mixed, progress.mixed_s)
@@ -232,7 +243,7 @@ class ReplayCheck:
             since_s = max(progress.stored_s, channel["at"].min() - HOP_S)
             progress.stored_s = channel["at"].max()
             wanted = round(CHANNEL_FINGERPRINTS_A_SECOND * (progress.stored_s - since_s))
-            channel = channel.take(self._chance.permutation(len(channel))[:wanted])
+            channel = channel.take(self._draw(wanted, len(channel)))
         if len(mixed) or len(channel):
             self._memories.remember(name, Fingerprints(mixed, channel))
 

@@ -31,7 +31,7 @@ class Rule:
     most_doubt: float  # that one score can add, each second
     most_relief: float  # that one score can take away, each second
     limit: float  # the doubt, in score x seconds, that ends trust
-    stands_s: float  # how long a clear score may stand for later probes
+    stands_s: float  # for how long after a clear score those of later probes may be estimated from it
 
     def highest_hold(self, out_of_distribution: float) -> float:
         """A score above this adds no doubt, however high the owner's scores have been."""
@@ -41,9 +41,9 @@ class Rule:
 class Horizon(Enum):
     """What a test compares with. A match with the enrolment serves each of them as well."""
 
-    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=3.2, most_doubt=6, most_relief=7, limit=8, stands_s=1.5)
-    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=2.5, most_doubt=5, most_relief=6, limit=18, stands_s=4)
-    FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1.5, most_doubt=4, most_relief=6, limit=80, stands_s=8)
+    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.7, rise=3.2, most_doubt=6, most_relief=7, limit=8, stands_s=3.5)
+    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=2.5, most_doubt=5, most_relief=6, limit=18, stands_s=6)
+    FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1.5, most_doubt=4, most_relief=6, limit=80, stands_s=12)
 
     def __init__(self, rule: Rule) -> None:
         self.rule = rule

@@ -15,7 +15,7 @@ import numpy as np
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
-from eegauthd.dsp.ring import History, Ring
+from eegauthd.dsp.ring import History, Marks, Ring
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
@@ -46,16 +46,16 @@ class Frontend:
     def __init__(self, montage: Montage, window_s: float = 1.0) -> None:
         channels = len(montage.channels)
         self.montage = montage
-        self._raw = Ring(channels, hop_end(_BATCH_HOPS, montage.rate_hz) + 1)
+        self._raw = Ring(channels, hop_end(1, montage.rate_hz) + 1)
         self._band_pass = BandPass(channels, montage.rate_hz)
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
         self._clean = History(self._window_hops, (channels, HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
-        self._faults = History(self._window_hops + 1, (channels,), np.int8)
-        self._jumps = History(self._window_hops, (2, channels), bool)
-        self._tense = History(_SECOND, (2,), bool)
+        self._faults = Marks(self._window_hops + 1, (channels,), np.int8)
+        self._jumps = Marks(self._window_hops, (2, channels))
+        self._tense = Marks(_SECOND, (2,))
         self._unfiltered: deque[np.ndarray] = deque(maxlen=self._window_hops)
         self._hops = self._bridged = self._broken_until = 0
         self._break_pending = False
@@ -85,14 +85,15 @@ class Frontend:
             # Invented samples do not count in `t`, so each hop that they complete is timed by itself.
             room = hop_end(self._hops + (1 if invented else _BATCH_HOPS), rate_hz) - self._raw.written
             part, samples = samples[:, :room], samples[:, room:]
+            start = hop_end(self._hops, rate_hz)
+            block = np.concatenate([self._raw.latest(self._raw.written - start), part], axis=1, dtype=np.float64)
             self._raw.write(part)
             self._bridged += invented * part.shape[1]
-            ends = [hop_end(self._hops, rate_hz)]
-            while (end := hop_end(self._hops + len(ends), rate_hz)) <= self._raw.written:
-                ends.append(end)
-            if len(ends) > 1:
-                block = self._raw.latest(self._raw.written - ends[0])[:, : ends[-1] - ends[0]]
-                windows += self._whole_hops(block, np.array(ends) - ends[0])
+            bounds = [0]
+            while (end := hop_end(self._hops + len(bounds), rate_hz)) <= self._raw.written:
+                bounds.append(end - start)
+            if len(bounds) > 1:
+                windows += self._whole_hops(block[:, : bounds[-1]], np.array(bounds))
         return windows
 
     def _whole_hops(self, block: np.ndarray, bounds: np.ndarray) -> list[Window]:
@@ -107,7 +108,9 @@ class Frontend:
             self._break_pending = False
             self._broken_until = self._hops + self._window_hops + 2
             working[0] = False
-        changes = [] if working.all() else (np.flatnonzero((working[1:] != working[:-1]).any(axis=1)) + 1).tolist()
+        if np.count_nonzero(working) == working.size:
+            return self._windows(self._resample(self._band_pass(block), bounds), faults, working[0], block, bounds)
+        changes = (np.flatnonzero((working[1:] != working[:-1]).any(axis=1)) + 1).tolist()
         windows = []
         for first, last in pairwise([0, *changes, len(faults)]):
             run, run_bounds = block[:, bounds[first] : bounds[last]], bounds[first : last + 1] - bounds[first]
@@ -128,27 +131,34 @@ class Frontend:
         return block, absent
 
     def _filter(self, block: np.ndarray, working: np.ndarray) -> np.ndarray:
-        if working.all():
-            return self._band_pass(block)
         filtered = self._band_pass(block) * working[:, None]
         self._band_pass.restart(~working)
         return filtered
+
+    def _artefacts(self, jumped: np.ndarray, tense: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """(n_hops, 2): whether the window that ends with each hop has a mild artefact, and a gross one."""
+        jumps, muscle = self._jumps(jumped), self._tense(tense)
+        found = tense if muscle is None else muscle.max(axis=1)
+        if jumps is None:
+            return found
+        # A 1 s window bears no artefact. A network's ten seconds are hardly ever free of one, so they bear some.
+        bearable = (self._window_hops - _SECOND) // 2
+        return found | ((jumps & usable[:, None, None]).any(axis=3).sum(axis=1) > bearable)
 
     def _windows(
         self, hops: np.ndarray, faults: np.ndarray, working: np.ndarray, raw: np.ndarray, bounds: np.ndarray
     ) -> list[Window]:
         count, channels, _ = hops.shape
         noisy, jumped, tense = self._screen(hops, working)
-        faults = np.maximum(self._faults(faults).max(axis=1), noisy)
+        lately = self._faults(faults)
+        faults = np.maximum(faults if lately is None else lately.max(axis=1), noisy)
         usable = faults == 0
-        # A 1 s window bears no artefact. A network's ten seconds are hardly ever free of one, so they bear some.
-        bearable = (self._window_hops - _SECOND) // 2
-        jumps = (self._jumps(jumped) & usable[:, None, None]).any(axis=3).sum(axis=1)
-        artefacts = ((jumps > bearable) | self._tense(tense).any(axis=1)).tolist()
+        artefacts = self._artefacts(jumped, tense, usable).tolist()
         signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
         rate_hz, fewest = self.montage.rate_hz, fewest_usable(channels)
         windows = []
-        for k, n_usable in enumerate(usable.sum(axis=1).tolist()):
+        for k in range(count):
+            n_usable = np.count_nonzero(usable[k])
             self._hops += 1
             mild, gross = artefacts[k]
             problem: Problem | None = None

@@ -11,7 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from eegauthd.dsp.ring import History, Ring
+from eegauthd.dsp.ring import Marks, Ring
 
 MAX_DEAD_SHARE = 0.25  # of the electrodes that may be repaired
 MIN_USABLE = 3
@@ -44,6 +44,9 @@ class Fault(IntEnum):
     ABSENT = 4
 
 
+_FLAT = np.int8(Fault.FLAT)
+
+
 def fewest_usable(total: int) -> int:
     """How many of `total` electrodes must be usable for a window to be judged."""
     return max(MIN_USABLE, math.ceil(total * (1 - MAX_DEAD_SHARE)))
@@ -57,13 +60,14 @@ def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, flo
     starts = bounds[:-1]
     low, high = np.minimum.reduceat(block, starts, axis=1), np.maximum.reduceat(block, starts, axis=1)
     span = high - low
-    faults = (span < FLAT_UV) * np.int8(Fault.FLAT)
+    faults = (span < FLAT_UV) * _FLAT
     large = span > _CLIPPABLE_UV
-    if large.any():
-        # Whatever the amplifier's range, a large signal that dwells on its extremes is being clipped.
+    # Whatever the amplifier's range, a large signal that dwells on its extremes is being clipped.
+    if np.count_nonzero(large):
         lengths = bounds[1:] - starts
         extreme = (block == low.repeat(lengths, axis=1)) | (block == high.repeat(lengths, axis=1))
-        faults[large & (np.add.reduceat(extreme, starts, axis=1, dtype=int) > 2 + lengths / 4)] = Fault.RAILED
+        if np.count_nonzero(extreme) > 2 * span.size + lengths.min() / 4:  # Each hop of a channel has two in any case.
+            faults[large & (np.add.reduceat(extreme, starts, axis=1, dtype=int) > 2 + lengths / 4)] = Fault.RAILED
     if rails_uv:
         margin = _RAIL_MARGIN * (rails_uv[1] - rails_uv[0])
         faults[(np.abs(low - rails_uv[0]) < margin) | (np.abs(high - rails_uv[1]) < margin)] = Fault.RAILED
@@ -76,8 +80,8 @@ class Screen:
     def __init__(self, channels: int) -> None:
         self._levels = Ring(2 * channels, _BASELINE_HOPS, np.float32)
         self._limits = _MOST_UV.repeat(channels, axis=2)
-        self._outlying = History(_NOISE_HOPS, (channels,), bool)
-        self._noisy = History(_NOISE_HOPS // 2, (channels,), bool)
+        self._outlying = Marks(_NOISE_HOPS, (channels,))
+        self._noisy = Marks(_NOISE_HOPS // 2, (channels,))
 
     def __call__(self, hops: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Screen `hops` (n_hops, n_channels, HOP), of whose channels those in the mask `working` have no raw fault.
@@ -91,16 +95,24 @@ class Screen:
             return nothing[:, 0], nothing, nothing[..., 0]
         steps = hops[..., 1:] - hops[..., :-1]
         levels = np.sqrt(np.array([np.vecdot(hops, hops), np.vecdot(steps, steps)]) / hops.shape[2])
-        peers = np.sort(levels[..., working])[..., count // 2, None]
+        peers = np.sort(levels if count == len(working) else levels[..., working])[..., count // 2, None]
         (size, slope), (peer_size, peer_slope) = levels, peers
         too_large = size > np.minimum(LOUD_UV, np.maximum(_OUTLYING_SIZE_UV, _OUTLYING_SIZE_TIMES * peer_size))
         outlying = too_large | (slope > np.maximum(_OUTLYING_SLOPE_UV, _OUTLYING_SLOPE_TIMES * peer_slope))
-        seen = np.minimum(np.arange(1, len(hops) + 1) + self._levels.written, _NOISE_HOPS)[:, None]
-        lasting = self._outlying(outlying).sum(axis=1) >= _NOISE_SHARE * np.maximum(seen, _BASELINE_EVERY)
+        noisy = self._lasting(outlying)
         jumped, tense = self._above_usual(levels, working)
         muscle = (peer_slope > _MUSCLE_SLOPE_UV) | ((tense & working).sum(axis=2) >= max(2, count / 3))
+        return noisy, jumped, muscle
+
+    def _lasting(self, outlying: np.ndarray) -> np.ndarray:
+        """(n_hops, n_channels) in and out: the electrodes that have been outlying for long enough to be noisy."""
+        lasting = outlying
+        if (lately := self._outlying(outlying)) is not None:
+            seen = np.minimum(np.arange(1, len(outlying) + 1) + self._levels.written, _NOISE_HOPS)[:, None]
+            lasting = lately.sum(axis=1) >= _NOISE_SHARE * np.maximum(seen, _BASELINE_EVERY)
         # Held for a while, so that a borderline electrode does not flicker.
-        return self._noisy(lasting).max(axis=1), jumped, muscle
+        held = self._noisy(lasting)
+        return lasting if held is None else held.max(axis=1)
 
     def _above_usual(self, levels: np.ndarray, working: np.ndarray) -> np.ndarray:
         # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.

@@ -58,3 +58,19 @@ class History:
         joined = np.concatenate([self._past, rows])
         self._past = joined[len(rows) :].copy()
         return joined[_spans(len(rows), len(self._past) + 1)]
+
+
+class Marks:
+    """A `History` of marks that are nearly always zero. While they all are, it costs next to nothing."""
+
+    def __init__(self, depth: int, shape: tuple[int, ...], dtype: DTypeLike = bool) -> None:
+        self._history, self._depth = History(depth, shape, dtype), depth
+        self._blank_rows = depth
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray | None:
+        """As `History` gives them, or None in place of nothing but zeros."""
+        blank = not np.count_nonzero(rows)
+        if blank and self._blank_rows >= self._depth:
+            return None
+        self._blank_rows = self._blank_rows + len(rows) if blank else 0
+        return self._history(rows)

@@ -46,6 +46,11 @@ class FeatureGroups:
         means = (nodes @ _NODE_MEANS).reshape(count, -1), (edges @ _EDGE_MEANS).reshape(count, -1)
         return np.concatenate([features, *means, nodes.sum(axis=1) * self._n_nodes**-0.5], axis=1)
 
+    def mean_of(self, size: np.ufunc, features: np.ndarray) -> np.ndarray:
+        """(N_GROUPS,): the mean `size`, such as the square, of each group in all rows of (n_rows, n_features)."""
+        extended = self.extend(features)
+        return size(extended, out=extended).mean(axis=0) @ self.averaging
+
 
 @lru_cache(maxsize=32)
 def feature_groups(node_size: int, n_features: int) -> FeatureGroups:

@@ -21,8 +21,6 @@ _HZ = np.arange(BIN_EDGES_HZ[-1])
 _TRANSFORM = fourier_matrix(_SCALED_TAPER, _HZ)
 _POOL = np.array([((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in pairwise(BIN_EDGES_HZ)], np.float32).T
 _WIDEST = max(high - low for low, high in BANDS_HZ)
-_BAND_BINS = np.array([np.minimum(low + np.arange(_WIDEST), high - 1) for low, high in BANDS_HZ])
-_IN_BAND = np.array([np.arange(_WIDEST) < high - low for low, high in BANDS_HZ], np.float32)[:, None]
 
 
 def spectrum(windows: np.ndarray) -> np.ndarray:
@@ -43,4 +41,7 @@ def pooled(power: np.ndarray) -> np.ndarray:
 
 def split_bands(spectra: np.ndarray) -> np.ndarray:
     """(..., n_channels, 44) to (..., n_bands, n_channels, n_bins), padded with zeros so that bands can be stacked."""
-    return np.ascontiguousarray(spectra[..., _BAND_BINS].swapaxes(-3, -2) * _IN_BAND)
+    bands = np.zeros((*spectra.shape[:-2], len(BANDS_HZ), spectra.shape[-2], _WIDEST), spectra.dtype)
+    for k, (low, high) in enumerate(BANDS_HZ):
+        bands[..., k, :, : high - low] = spectra[..., low:high]
+    return bands

@@ -9,6 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -82,11 +83,14 @@ class Layout:
 
         The result has shape `(n_channels, n_times)` and is still in the source's units. An absent electrode is NaN.
         """
-        rows = [self.columns.get(name, -1) for name in self.montage.channels]
-        samples = np.asarray(block[rows], np.float64)
-        if len(self.columns) < len(rows):
-            samples[np.array(rows) < 0] = np.nan
+        samples = np.asarray(block[self._rows], np.float64)
+        if len(self.columns) < len(self._rows):
+            samples[self._rows < 0] = np.nan
         return samples
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return np.array([self.columns.get(name, -1) for name in self.montage.channels])
 
     def assumes_unit(self, units: Sequence[str], override: str | None) -> bool:
         """Return whether some electrode has no unit, either from the source or from the user's `override`."""

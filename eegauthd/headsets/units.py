@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eegauthd.errors import Refusal
 
@@ -76,6 +77,12 @@ def is_other_quantity(unit: str) -> bool:
     return bool(_OTHER_QUANTITY.fullmatch(unit.strip()))
 
 
+def _median(values: ArrayLike) -> float:
+    """`np.median` would import masked arrays into the daemon, which take 2 MiB."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] / 2 + ordered[len(ordered) // 2] / 2)
+
+
 def check_amplitude(origin: str, samples_uv: np.ndarray, assumed: bool = False) -> bool:
     """Refuse a signal whose amplitude shows that its unit is wrong, and return whether it could be judged.
 
@@ -86,12 +93,12 @@ def check_amplitude(origin: str, samples_uv: np.ndarray, assumed: bool = False) 
         steps = np.abs(np.diff(samples_uv))
     moving = [row[np.isfinite(row) & (row > 0)] for row in steps]
     fewest_moves = max(_FEWEST_MOVES, steps.shape[1] * _LEAST_MOVING_SHARE)
-    typical = [np.median(row) for row in moving if len(row) > fewest_moves]
+    typical = [_median(row) for row in moving if len(row) > fewest_moves]
     if len(typical) < len(steps) / 2:
         return False
-    step_uv = float(np.median(typical))
+    step_uv = _median(typical)
     finite = samples_uv[np.isfinite(samples_uv)]
-    level_uv = float(np.median(np.abs(finite)))
+    level_uv = _median(np.abs(finite))
     if level_uv > MAX_LEVEL_UV:
         raise Refusal(f"{origin} lies at {level_uv / 1e6:.3g} V, which is implausible for EEG", GIVE_UNIT)
     if assumed and step_uv > _MAX_WHOLE_STEP_UV and (finite == finite.round()).all():

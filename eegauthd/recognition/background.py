@@ -107,7 +107,8 @@ def ridge_basis(rows: np.ndarray, ridge: float, max_rank: int) -> np.ndarray:
 
 def without(vectors: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """(n_rows, n_features) less their part in a `ridge_basis`."""
-    return vectors - (vectors @ basis.T) @ basis
+    explained = (vectors @ basis.T) @ basis
+    return np.subtract(vectors, explained, out=explained)
 
 
 def clipped_direction(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ There are four families, which fail in different ways:
 import math
 from collections.abc import Sequence
 from itertools import accumulate
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ class Comparator:
         self.same_sites = space.same_sites
         self._mean = template.mean[space.kept]
         self._groups = groups = feature_groups(space.node_size, len(self._mean))
-        blocks = template.blocks[:, space.kept].astype(np.float32)
+        blocks = template.blocks[:, space.kept].astype(np.float32, copy=False)
 
         self._embedding = space.embed(template.mean[None])
         self._white_basis, held_out = _own_variation(space.whiten(blocks), _COSINE_RIDGE)
@@ -100,12 +101,13 @@ class Comparator:
         self._direction = clipped_direction(white)[0][0]
         self._white = groups.extend(white)
         self._white_power = self._white**2 @ groups.averaging + _TINY
-        self._white_noise = (groups.extend(held_out) ** 2).mean(axis=0) @ groups.averaging + _TINY
+        self._white_noise = groups.mean_of(np.square, held_out) + _TINY
+        del held_out
 
         variance = template.variance[space.kept]
         self._scale = 1 / np.sqrt(variance + _VARIANCE_FLOOR * variance.mean() + _TINY)
         self._own_basis, held_out = _own_variation(blocks * self._scale, _DISTANCE_RIDGE)
-        self._own_noise = np.abs(groups.extend(held_out)).mean(axis=0) @ groups.averaging + _TINY
+        self._own_noise = groups.mean_of(np.abs, held_out) + _TINY
 
         self._in_covariance = usable[spread_electrodes(layout.channels)]
         self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_USABLE
@@ -129,7 +131,7 @@ class Comparator:
             space.same_sites,
             self._embedding.log_size,
             self._embedding.log_signature_size,
-            self._embedding.log_signature_size + np.log(np.median(np.abs(self._embedding.signature)) + _TINY),
+            self._embedding.log_signature_size + np.log(median(np.abs(self._embedding.signature[0]).tolist()) + _TINY),
             np.log(self._embedding.cohort_spread),
         ].astype(np.float32)[None]
 

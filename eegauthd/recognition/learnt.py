@@ -12,7 +12,7 @@ _LEAST_WINDOWS = 6  # the shortest template in training
 _LAG_S = 7.5
 # Between templates. Making one ready costs as much as three comparisons, so one that serves well is kept for longer.
 _RENEW_S, _RENEW_WHEN_CLEAR_S = 4.0, 8.0
-# The earlier template is at least this much older than the recent one. It is chosen among few, since each takes 1 MiB.
+# The earlier template is at least this much older than the recent one. It is chosen among few, since each takes 2 MiB.
 _EARLIER_S, _KEPT_EVERY_S = 24.0, 8.0
 
 

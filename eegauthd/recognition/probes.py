@@ -58,11 +58,11 @@ def template_from(
 ) -> Template:
     """`vectors` is (n_windows, n_values), in order of time. It begins with the `n_features` standard features."""
     mean = vectors.mean(axis=0)
-    deviations = vectors[:, :n_features] - mean[:n_features]
-    variance = np.einsum("wf,wf->f", deviations, deviations) / len(vectors)
-    return Template(
-        mean, usable, seconds, disturbed, variance, _block_means(deviations, min(MAX_BLOCKS, len(vectors) // 2))
-    )
+    features, centre = vectors[:, :n_features], mean[:n_features]
+    variance = np.maximum(np.einsum("wf,wf->f", features, features) / len(vectors) - centre * centre, 0)
+    blocks = _block_means(features, min(MAX_BLOCKS, len(vectors) // 2))
+    blocks -= centre
+    return Template(mean, usable, seconds, disturbed, variance, blocks)
 
 
 def pooled(sittings: Sequence[Template]) -> Template:

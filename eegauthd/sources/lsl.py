@@ -1,5 +1,7 @@
 """An EEG stream over Lab Streaming Layer."""
 
+import time
+
 import numpy as np
 
 from eegauthd.config import SourceConfig
@@ -12,6 +14,7 @@ from eegauthd.sources import lsl_network
 from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import Timestamps
 from eegauthd.sources.liblsl import LostError, LslTimeout, pylsl
+from eegauthd.sources.pace import Pace
 
 _OPEN_TIMEOUT_S = 2.0
 _BUFFER_S = 4
@@ -108,16 +111,20 @@ class LslConnection(Connection):
         self.unit_assumed = not config.device and self.layout.assumes_unit(units, config.unit)
         self._invented = invented_flag(labels)
         self._time = Timestamps(self.layout.montage.rate_hz)
+        self._pace = Pace(self.layout.montage.rate_hz)
         self._most = int(self.layout.montage.rate_hz)  # samples in one read: a second
         mark = info.desc().child("eegauthd").child_value("signal")
         self.declared_replay = mark != ""
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
         """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up are NaN."""
+        if quiet_s := min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):
+            time.sleep(quiet_s)
         try:
-            block, stamps = self._inlet.pull_chunk(timeout_s, self._most, min_samples=wanted, as_numpy=True)
+            block, stamps = self._inlet.pull_chunk(timeout_s - quiet_s, self._most, min_samples=wanted, as_numpy=True)
         except LostError as error:
             raise Absent(f"{self.title} has closed", "start the sender again") from error
+        self._pace.note(len(stamps), time.monotonic())
         if not len(stamps):
             return []
         samples = self.layout.select(block.T) * self._scale

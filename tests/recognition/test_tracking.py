@@ -6,7 +6,10 @@ from scipy import signal
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
+from eegauthd.headsets.layout import Montage
 from eegauthd.lab.evaluation.sittings import faded
+from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.model import Model
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
 from tests.support.people import OWNER, STRANGER
@@ -49,6 +52,65 @@ def test_everyday_artefacts_do_not_end_trust(data, gallery, artefact, seconds):
     worn = real(data, OWNER, 72, 80)
     worn[:, 25 * RATE : (25 + seconds) * RATE] += artefact(seconds)
     assert trusted(decisions(gallery, worn), 8) == {"owner"}
+
+
+# No training set has just these electrodes, so the model treats them as another product.
+UNSEEN = Montage(EPOC.channels[:-1], RATE)
+
+
+@pytest.fixture(scope="module")
+def unseen(data, model):
+    return gallery_of(model, UNSEEN, owner=real(data, OWNER, 10, 60)[:-1])
+
+
+def tension(seconds):
+    return np.random.default_rng(0).normal(0, 40, (14, round(seconds * RATE)))
+
+
+@pytest.mark.parametrize("artefact", [chewing(12), 0.5 * chewing(12), tension(1.5)], ids=["hard", "light", "burst"])
+def test_muscle_does_not_end_trust_on_an_unseen_amplifier(data, unseen, artefact):
+    worn = real(data, OWNER, 72, 50)
+    worn[:, 25 * RATE : 25 * RATE + artefact.shape[1]] += artefact
+    assert trusted(decisions(unseen, worn[:-1], UNSEEN), 8) == {"owner"}
+
+
+@pytest.mark.parametrize(
+    ("muscle", "within_s"),
+    [(0.3 * chewing(40), PRESETS["balanced"].patience_s + 1), (0.5 * tension(40), 6)],
+    ids=["chewing", "steady"],
+)
+def test_a_stranger_cannot_hide_behind_muscle(data, unseen, muscle, within_s):
+    swapped = joined(real(data, OWNER, 72, 30), real(data, STRANGER, 75, 40) + muscle)
+    found = decisions(unseen, swapped[:-1], UNSEEN)
+    assert trusted(found, 25, 30) == {"owner"} and trusted(found, 30 + within_s) == {None}
+
+
+@pytest.mark.parametrize("swap_s", [40, 40.5, 41, 41.5])
+def test_estimated_scores_hide_no_change_of_wearer(data, model, gallery, monkeypatch, swap_s):
+    """A model without a cosine has every probe compared in full. The two must end trust within one score."""
+    swapped = joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 10))
+    estimated = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
+    monkeypatch.setattr(type(model), "cosine", Model.cosine)
+    in_full = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
+    assert swap_s < estimated <= in_full + 0.5 < swap_s + 5
+
+
+def test_the_cheap_cosine_is_that_of_a_whole_comparison(data, model, gallery):
+    probe = gallery_of(model, later=real(data, OWNER, 72, 30)).templates["later"][0]
+    (template,) = gallery.templates["owner"]
+    whole = compare(model, EPOC.channels, [probe], template).cosine[0]
+    assert model.cosine(EPOC.channels, probe, template) == pytest.approx(whole, abs=1e-5)
+
+
+def test_getting_ready_between_decisions_changes_none(data, gallery):
+    swapped = joined(real(data, OWNER, 72, 50), real(data, STRANGER, 75, 10))
+    engine, found = Engine(EPOC, gallery, PRESETS["balanced"]), []
+    for hop in np.split(swapped, 4 * 60, axis=1):
+        found += engine.push(hop)
+        engine.get_ready()
+    at_once = decisions(gallery, swapped)
+    assert [(d.identity, d.reason) for d in found] == [(d.identity, d.reason) for d in at_once]
+    assert [d.confidence for d in found] == pytest.approx([d.confidence for d in at_once], abs=1e-3)
 
 
 @pytest.mark.parametrize("noise_uv", [0, 20, 80, 600])
