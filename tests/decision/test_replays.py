@@ -12,7 +12,7 @@ from eegauthd.dsp.frontend import Frontend
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.recordings.datasets import find
 from tests.support.desk import described
-from tests.support.signals import EPOC, joined, real, simulated
+from tests.support.signals import EPOC, joined, montage_of, real, simulated
 
 
 class OnePerson:
@@ -130,6 +130,15 @@ def test_a_copy_that_follows_live_signal_is_found_as_soon_by_a_caller_who_never_
     spliced = joined(simulated("a", 12), enrolled)
     found_s = [watch(spliced, OnePerson(enrolled), catches_up=catches_up)[0] for catches_up in (True, False)]
     assert all(12 < seconds < 15.5 for seconds in found_s)
+
+
+def test_on_a_large_cap_the_routine_check_finds_accepted_signal_with_its_channels_shuffled():
+    cap, person = montage_of("cap-64"), OnePerson()
+    accepted = simulated("a", 20, 0, cap)
+    assert watch(accepted, person, cap)[0] is None
+    shuffled = np.random.default_rng(0).permutation(accepted[:, 5 * 160 :])
+    noticed, admitted = watch(joined(simulated("a", 8, 1, cap), shuffled), person, cap)
+    assert admitted < 8 < noticed < 13
 
 
 @pytest.mark.parametrize("value", [0, 8400, np.nan])

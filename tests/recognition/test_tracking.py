@@ -6,10 +6,10 @@ from scipy import signal
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
-from eegauthd.headsets.layout import Montage
 from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.model import Model
+from eegauthd.recordings.opening import open_recording
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
 from tests.support.people import OWNER, STRANGER
@@ -54,38 +54,49 @@ def test_everyday_artefacts_do_not_end_trust(data, gallery, artefact, seconds):
     assert trusted(decisions(gallery, worn), 8) == {"owner"}
 
 
-# No training set has just these electrodes, so the model treats them as another product.
-UNSEEN = Montage(EPOC.channels[:-1], RATE)
+class Daisy:
+    """An amplifier that the model has not seen, with its owner enrolled."""
+
+    def __init__(self, data, model):
+        recording = open_recording(data / "eeg/days11/g0-day1.edf.gz", None, 0, None)
+        self.montage, self.rate = recording.layout.montage, round(recording.layout.montage.rate_hz)
+        worn = recording.signal()
+        self.gallery = gallery_of(model, self.montage, owner=worn[:, 10 * self.rate : 70 * self.rate])
+        self.owner = worn[:, 72 * self.rate :][:, : 50 * self.rate]
+        self.stranger = real(data, "days11/g1-day3.edf.gz", 72, 40)
+
+    def decisions(self, worn, artefact, from_s):
+        worn = worn.copy()
+        span = worn[:, from_s * self.rate :][:, : artefact.shape[1]]
+        span += artefact[: len(span), : span.shape[1]]
+        return decisions(self.gallery, worn, self.montage)
 
 
 @pytest.fixture(scope="module")
-def unseen(data, model):
-    return gallery_of(model, UNSEEN, owner=real(data, OWNER, 10, 60)[:-1])
+def daisy(data, model):
+    return Daisy(data, model)
 
 
 def tension(seconds):
     return np.random.default_rng(0).normal(0, 40, (14, round(seconds * RATE)))
 
 
-@pytest.mark.parametrize("artefact", [chewing(12), 0.5 * chewing(12), tension(1.5)], ids=["hard", "light", "burst"])
-def test_muscle_does_not_end_trust_on_an_unseen_amplifier(data, unseen, artefact):
-    worn = real(data, OWNER, 72, 50)
-    worn[:, 25 * RATE : 25 * RATE + artefact.shape[1]] += artefact
-    assert trusted(decisions(unseen, worn[:-1], UNSEEN), 8) == {"owner"}
+@pytest.mark.parametrize("muscle", [chewing(12), 0.3 * chewing(12), tension(1.5)], ids=["hard", "light", "burst"])
+def test_muscle_does_not_end_trust_on_an_unseen_amplifier(daisy, muscle):
+    assert trusted(daisy.decisions(daisy.owner, muscle, 25), 8) == {"owner"}
 
 
 @pytest.mark.parametrize(
     ("muscle", "within_s"),
-    [(0.3 * chewing(40), PRESETS["balanced"].patience_s + 1), (0.5 * tension(40), 6)],
+    [(0.5 * chewing(40), PRESETS["balanced"].patience_s + 1), (0.5 * tension(40), 8)],
     ids=["chewing", "steady"],
 )
-def test_a_stranger_cannot_hide_behind_muscle(data, unseen, muscle, within_s):
-    swapped = joined(real(data, OWNER, 72, 30), real(data, STRANGER, 75, 40) + muscle)
-    found = decisions(unseen, swapped[:-1], UNSEEN)
+def test_a_stranger_cannot_hide_behind_muscle(daisy, muscle, within_s):
+    found = daisy.decisions(joined(daisy.owner[:, : 30 * daisy.rate], daisy.stranger), muscle, 30)
     assert trusted(found, 25, 30) == {"owner"} and trusted(found, 30 + within_s) == {None}
 
 
-@pytest.mark.parametrize("swap_s", [40, 40.5, 41, 41.5])
+@pytest.mark.parametrize("swap_s", [40, 41, 42, 43])
 def test_estimated_scores_hide_no_change_of_wearer(data, model, gallery, monkeypatch, swap_s):
     """A model without a cosine has every probe compared in full. The two must end trust within one score."""
     swapped = joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 10))

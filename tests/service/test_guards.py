@@ -34,6 +34,13 @@ def test_the_enrolment_under_another_label_is_a_replay_and_fresh_signal_is_not(d
     assert not identities(published) and published[-1].reason == "replay"
 
 
+def test_a_copy_that_follows_trusted_signal_ends_trust_within_seconds(desk):
+    desk.enrol("a", ENROLLED)
+    assert desk.play(simulated("a", 12), chunk_s=0.25)[-1].identity == "a"
+    published = desk.play(ENROLLED[:, : 8 * 128], chunk_s=0.25)
+    assert reasons(published[4 * 4 :]) == {"replay"}
+
+
 @pytest.mark.parametrize("flat_at_s", [0.25, 0.5, 1])
 def test_a_hand_over_that_lapses_amid_a_burst_never_passes_for_an_enrolment(desk, flat_at_s):
     desk.play(simulated("a", 3))
