@@ -130,7 +130,7 @@ class Engine:
         return self._vouch(latest) if self.gallery.handed_over else self._verify(latest)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
-        continuity = tracker.continuity(self._recent, latest, self.trust.in_doubt)
+        continuity = tracker.continuity(self._recent, latest, self.trust.doubt)
         if isinstance(continuity, Reason):
             return continuity
         rivals, people = None, len(self.gallery.templates)
@@ -168,10 +168,10 @@ class Engine:
         ((name, (learnt,)),) = self.gallery.templates.items()
         tracker = Tracker(self.gallery, learnt)
         self._recent.keep_last(_LATEST_S)
-        continuity = tracker.continuity(self._recent, latest)
-        if isinstance(continuity, Reason):
-            return continuity
-        if self.trust.vouch(name, continuity.scores[Horizon.RECENT], latest.seconds).identity:
+        score = tracker.first_score(latest)
+        if score is None:
+            return Reason.BAD_ELECTRODES
+        if self.trust.vouch(name, score, latest.seconds).identity:
             self._tracker = tracker
         return None
 

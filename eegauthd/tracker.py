@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 
 from eegauthd.decision.states import Reason
-from eegauthd.decision.tracking import Continuity, Horizon, clear_score
+from eegauthd.decision.tracking import Continuity, Doubt, Horizon, clear_score
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.learnt import LearntTemplates
@@ -58,19 +58,24 @@ class Tracker:
         if self._learnt.upcoming:
             self._model.get_ready(self._channels, self._learnt.upcoming)
 
-    def continuity(self, recent: RecentSignal, latest: Probe, in_doubt: bool = False) -> Continuity | Reason:
+    def first_score(self, latest: Probe) -> float | None:
+        """The score that a hand-over begins by. None if too few electrodes can be compared."""
+        scored = self._compare(0, latest, self._enrolled, math.inf)
+        return scored.score if scored else None
+
+    def continuity(self, recent: RecentSignal, latest: Probe, doubt: Doubt) -> Continuity | Reason:
         """The scores of the tests that are due, or the reason that the `latest` probe is no evidence.
 
-        If muscle has spoilt its score, the newest window is also dropped from `recent`, so that it is never learnt.
+        If muscle has spoilt its score, the newest window is also dropped from `recent`, so that it is not learnt.
         """
-        learnt, last = self._learnt, self._last.get(Horizon.RECENT)
+        learnt, last, in_doubt = self._learnt, self._last.get(Horizon.RECENT), doubt.share > 0
         all_clear = not in_doubt and last is not None and last.score >= self._clear(Horizon.RECENT, in_doubt)
         learnt.step(recent, in_doubt, all_clear)
         t = recent.t
         score = self._score(Horizon.RECENT, t, latest, learnt.recent, in_doubt)
         if score is None:
             return Reason.BAD_ELECTRODES
-        if score >= Horizon.RECENT.rule.highest_hold(self._out_of_distribution):
+        if score > doubt.holding_level(self._out_of_distribution):
             self._muscle.relax()
         elif self._muscle.excuses(*recent.newest, learnt.recent.mean):
             recent.drop_newest()

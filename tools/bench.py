@@ -15,6 +15,9 @@ import psutil
 import pylsl
 import zmq
 
+from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
+from eegauthd.decision.fingerprints import FINGERPRINT
+from eegauthd.decision.replay_memory import DAY_OF_CHANNELS, DAY_OF_MIXED, Fingerprints
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
@@ -23,6 +26,7 @@ from eegauthd.recognition.guide import FIRST_S, Gatherer
 from eegauthd.recordings.opening import open_recording
 from eegauthd.sources.simulated import SimulatedPerson
 from eegauthd.storage import people
+from eegauthd.storage.memories import MemoryFiles
 from eegauthd.storage.store import Store
 
 EEGAUTHD = [sys.executable, "-m", "eegauthd"]
@@ -63,6 +67,16 @@ def real_wearer(state_dir: Path, files: Sequence[Path]) -> np.ndarray:
     gatherer.push(signal[:, : round(FIRST_S * rate)])
     people.enrol(Store(state_dir), "wearer", [gatherer.sitting("wearer", "")], add=False, uid=0)
     return signal[:, round((FIRST_S + _PADDING_S) * rate) :]
+
+
+def fill_replay_memory(state_dir: Path, name: str) -> None:
+    """Replace what is remembered of their accepted signal by as many random fingerprints as are ever kept."""
+    rng, kinds = np.random.default_rng(0), []
+    for dtype, count in ((FINGERPRINT, DAY_OF_MIXED), (CHANNEL_FINGERPRINT, DAY_OF_CHANNELS)):
+        kinds.append(np.frombuffer(rng.bytes(count * dtype.itemsize), dtype).copy())
+        kinds[-1]["at"] = time.time() - np.linspace(24 * 3600, 0, count)
+    with Store(state_dir).writing() as vault:
+        MemoryFiles(state_dir, vault, name).add_accepted(Fingerprints(*kinds))
 
 
 def daemon_command(state_dir: Path, streams: int, extra: str = "") -> list[str]:

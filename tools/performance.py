@@ -31,7 +31,8 @@ from tools import bench
 Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
-ROOM, CROWD = 64, 1000  # headsets on one core, and people enrolled
+ROOM, CROWD = int(os.environ.get("ROOM", 64)), 1000  # headsets on one core, and people enrolled
+_LONGEST_REAL_S = 160
 
 
 def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
@@ -69,12 +70,16 @@ def _against_peers(folder: Path, signal: np.ndarray, seconds: float) -> Rows:
 
 
 def real(folder: Path, seconds: float) -> Rows:
-    """Against the peers, on two runs of one `test` person. They last for 160 s of measuring."""
+    """Against the peers, on two runs of one `test` person. Then the daemon again, as after a day of wearing."""
     if not DATA.is_dir():
         yield {"name": "real", "skipped": "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"}
         return
     signal = bench.real_wearer(folder, [DATA / f"mmi/S007R0{run}.edf.gz" for run in (3, 8)])
-    yield from _against_peers(folder, signal, min(seconds, 160))
+    seconds = min(seconds, _LONGEST_REAL_S)
+    yield from _against_peers(folder, signal, seconds)
+    bench.fill_replay_memory(folder, "wearer")
+    senders = bench.Senders(CAP, [signal], 5)
+    yield _stream("daemon with a full replay memory", bench.daemon_command(folder, 1), folder, senders, seconds)
 
 
 def peers(folder: Path, seconds: float) -> Rows:

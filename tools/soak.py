@@ -19,10 +19,13 @@ import numpy as np
 import psutil
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.engine import Engine
+from eegauthd.decision.replay_memory import Fingerprints, ReplayMemory
+from eegauthd.decision.replays import ReplayCheck
+from eegauthd.engine import Engine, decide
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
+from eegauthd.service.heap import keep_heap_small
 from eegauthd.sources.connection import cut_at_losses
 from eegauthd.sources.continuity import Timestamps
 from eegauthd.sources.simulated import SimulatedPerson
@@ -36,8 +39,26 @@ def report(process: psutil.Process, **facts: object) -> None:
     print(json.dumps({**facts, **use, "descriptors": process.num_fds()}), flush=True)
 
 
+class OnePersonsMemory:
+    """What the daemon's cache of replay memories holds, without the disk."""
+
+    def __init__(self) -> None:
+        self._memory = ReplayMemory(Fingerprints())
+
+    def recall(self, name: str) -> ReplayMemory:
+        return self._memory
+
+    def remember(self, name: str, accepted: Fingerprints) -> None:
+        self._memory.add(accepted)
+
+
 def engine(hours: float) -> None:
-    """The sender's clock runs 0.05% fast. About once a minute up to 3 s are lost, or an electrode drops out."""
+    """The engine and the replay check, whose memory is full after about 32 hours.
+
+    The sender's clock runs 0.05% fast. About once a minute up to 3 s are lost, or an electrode drops out.
+    """
+    keep_heap_small()
+    replays, alarms = ReplayCheck(EPOC, 0, OnePersonsMemory()), 0
     gallery = Gallery.of(load_model(), EPOC.channels, [Enrolment("wearer", (bench.sitting_of("wearer", EPOC),))])
     judge, clock = Engine(EPOC, gallery, PRESETS["balanced"]), Timestamps(EPOC.rate_hz)
     wearer, rng = SimulatedPerson("wearer", EPOC.channels, EPOC.rate_hz, 1), np.random.default_rng(0)
@@ -51,9 +72,13 @@ def engine(hours: float) -> None:
             signal[rng.integers(len(signal)), dropout] = np.nan
         stamps = (minute * length + np.flatnonzero(kept)) / (1.0005 * EPOC.rate_hz)
         for chunk in cut_at_losses(signal[:, kept], clock.lost(stamps)):
-            states += [bool(decision.identity) for decision in judge.push(chunk.samples, chunk.lost)]
+            windows = judge.take(chunk.samples, chunk.lost)
+            for window, decision in zip(windows, decide([(judge, window) for window in windows]), strict=True):
+                alarms += replays.is_replay(window, decision.identity) or replays.catch_up()
+                states.append(bool(decision.identity))
         if minute % 60 == 59:
-            report(psutil.Process(), hour=(minute + 1) // 60, authenticated_pct=round(100 * float(np.mean(states)), 1))
+            trusted_pct = round(100 * float(np.mean(states)), 1)
+            report(psutil.Process(), hour=(minute + 1) // 60, authenticated_pct=trusted_pct, false_replays=alarms)
             states = []
 
 
@@ -78,5 +103,5 @@ def live(minutes: float) -> None:
 
 
 if __name__ == "__main__":
-    run, amount = {"engine": (engine, 24.0), "live": (live, 10.0)}[sys.argv[1]]
+    run, amount = {"engine": (engine, 40.0), "live": (live, 10.0)}[sys.argv[1]]
     run(float(sys.argv[2]) if sys.argv[2:] else amount)

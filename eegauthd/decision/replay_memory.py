@@ -146,8 +146,8 @@ class _Index:
 class ChannelMemory:
     """The newest channel fingerprints, up to a limit.
 
-    Every channel of a stream is looked up, so comparing all pairs would cost too much. An index finds those that agree
-    wholly in one of four keys. That misses some noisy copies of a fingerprint, but a recording has dozens a second.
+    Dozens a second are looked up, so comparing all pairs would cost too much. An index finds those that agree
+    wholly in one of four keys. That misses some noisy copies of a fingerprint, but a recording has many.
     """
 
     def __init__(self, limit: int) -> None:

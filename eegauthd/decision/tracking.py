@@ -73,11 +73,14 @@ class _Test:
         self.doubt = 0.0
         self._usual, self._variance, self._seen_s = 0.0, _PRIOR_SPREAD**2, 0.0
 
+    def holding_level(self, out_of_distribution: float) -> float:
+        surprising = self._usual - _SPREADS * math.sqrt(self._variance)
+        return min(max(surprising, self._rule.hold), self._rule.highest_hold(out_of_distribution))
+
     def add(self, score: float, out_of_distribution: float) -> bool:
         """Returns whether the score supports the owner."""
         rule = self._rule
-        surprising = self._usual - _SPREADS * math.sqrt(self._variance)
-        margin = score - min(max(surprising, rule.hold), rule.highest_hold(out_of_distribution))
+        margin = score - self.holding_level(out_of_distribution)
         # Written so that NaN counts as the most doubt.
         step = -min(margin, rule.most_relief) if margin > -rule.most_doubt else rule.most_doubt
         self.doubt = max(0, self.doubt + step * rule.every_s)
@@ -106,6 +109,10 @@ class Doubt:
         self._tests = {horizon: _Test(horizon.rule) for horizon in Horizon}
         # The doubt as a share of its limit, in the test that is nearest to it. Above 1, the wearer has changed.
         self.share = 0.0
+
+    def holding_level(self, out_of_distribution: float) -> float:
+        """The score that the latest signal must exceed to support the owner."""
+        return self._tests[Horizon.RECENT].holding_level(out_of_distribution)
 
     def add(self, evidence: Continuity) -> bool:
         """Weigh new scores, and return whether the latest signal supports the owner."""

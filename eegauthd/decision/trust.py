@@ -41,7 +41,7 @@ class Trust:
         """End any trust, and say why."""
         self.verdict = Verdict(reason)
         self.starts_afresh = True  # No signal from before now may count towards verification.
-        self._doubt = Doubt(self._preset.tolerance)
+        self.doubt = Doubt(self._preset.tolerance)
         self._ratio, self._people = 0.0, 1
         self._patience_s = self._silent_s = self._broken_s = self._swamped_s = self._rejected_s = 0.0
         return self.verdict
@@ -50,11 +50,6 @@ class Trust:
     def identity(self) -> str | None:
         """Who is trusted, if anyone."""
         return self.verdict.identity
-
-    @property
-    def in_doubt(self) -> bool:
-        """Whether tracking has any doubt of the trusted person."""
-        return self._doubt.share > 0
 
     def tick(self) -> None:
         """Let one hop pass, which uses up patience, or counts against a rejected wearer."""
@@ -89,12 +84,12 @@ class Trust:
         """The evidence while someone is trusted. Now and then it includes the scores of the others who are enrolled."""
         owner = self.identity or ""
         self._heard()
-        if self._doubt.add(continuity):
+        if self.doubt.add(continuity):
             self._patience_s = min(self._preset.patience_s, self._patience_s + _PATIENCE_REFILL_S)
         overtaken = rivals is not None and verification.overtaken(rivals, owner, self._preset)
-        if self._doubt.share > 1 or self._patience_s <= 0 or overtaken:
+        if self.doubt.share > 1 or self._patience_s <= 0 or overtaken:
             return self.reset(Reason.GATHERING_EVIDENCE)
-        ratio = self._ratio - _DOUBT_IN_RATIO * self._doubt.share
+        ratio = self._ratio - _DOUBT_IN_RATIO * self.doubt.share
         self.verdict = Verdict(None, owner, verification.confidence(ratio, [], self._people))
         return self.verdict
 

@@ -10,6 +10,7 @@ _LEAST_WINDOWS = 6  # the shortest template in training
 # A template comes into use half a second after it is cut, and so lags 8 s. That is longer than it takes to notice a
 # change of wearer, so that the new one is not learnt first.
 _LAG_S = 7.5
+_LEAST_JUDGED_S = 6.0  # of the lag
 # Between templates. Making one ready costs as much as three comparisons, so one that serves well is kept for longer.
 _RENEW_S, _RENEW_WHEN_CLEAR_S = 4.0, 8.0
 # The earlier template is at least this much older than the recent one. It is chosen among few, since each takes 2 MiB.
@@ -45,10 +46,10 @@ class LearntTemplates:
         renew_s = _RENEW_WHEN_CLEAR_S if all_clear and self._first else _RENEW_S
         if self._cut_at is not None and signal.t - self._cut_at < renew_s - SLACK_S:
             return
-        # Soon after verification there is too little signal for the whole lag. A shorter one gives doubt no time to
-        # end trust, so doubt must then stop the learning instead.
+        # Soon after verification there is too little signal for the whole lag, and artefacts can leave it nearly empty.
+        # Either gives doubt no time to end trust, so doubt must then stop the learning instead.
         lag_s = min(_LAG_S, signal.span_s / 2)
-        if in_doubt and lag_s < _LAG_S:
+        if in_doubt and (lag_s < _LAG_S or signal.probe(_LAG_S).seconds < _LEAST_JUDGED_S):
             return
         self.upcoming = signal.template(_TEMPLATE_S, lag_s, _LEAST_WINDOWS, self._enrolled)
         if self.upcoming:

@@ -3,12 +3,13 @@
 The front end voids a window with gross muscle. Light chewing passes it, and so does hard chewing once it has lasted
 long enough to seem usual. Here a window is compared with the wearer's own template instead.
 
-Some strangers have more muscle than the owner all the time. So steady muscle is excused for a moment only, and only
-that which comes in pulses, as in chewing, is excused for as long as patience lasts.
+A stranger may chew too, or be tenser than the owner all the time. So excuses are rationed to one short spell, and the
+next spell can begin only after the wearer has been supported for a while.
 """
 
 import numpy as np
 
+from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import RATE_HZ
 from eegauthd.features.psd import BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
@@ -20,7 +21,9 @@ _SLOW = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
 _RISE_IF_KNOWN, _RISE_IF_UNSEEN = 3.0, 1.5
 _PARTS = 8  # of a second
 _PULSED = 4.0  # the power of the second loudest part, over that of the second quietest
-_STEADY_WINDOWS = 5  # as many as a burst of 1.5 s touches
+_SPELL_S = 13.0  # of excuses, for muscle that comes in pulses, as in chewing
+_STEADY_WINDOWS = 5  # in a spell, for any other: as many as a burst of 1.5 s touches
+_CALM_WINDOWS = 6  # So many in a row must support the wearer to end a spell.
 
 
 class MuscleWatch:
@@ -29,27 +32,32 @@ class MuscleWatch:
     def __init__(self, layout: FeatureLayout, out_of_distribution: float) -> None:
         self._layout = layout
         self._least_rise = _RISE_IF_KNOWN + (_RISE_IF_UNSEEN - _RISE_IF_KNOWN) * out_of_distribution
-        self._steady_windows = 0
+        self._spell_began: float | None = None
+        self._steady_windows = self._calm_windows = 0
 
-    def excuses(self, signal: np.ndarray, vector: np.ndarray, usual: np.ndarray) -> bool:
-        """Whether muscle explains the poor score of a window.
-
-        `signal` is its (n_channels, n_times) and `vector` its features. `usual` is the wearer's mean vector.
-        """
+    def excuses(self, window: Window, vector: np.ndarray, usual: np.ndarray) -> bool:
+        """Whether muscle excuses a window's poor score. `vector` describes it, and `usual` is the wearer's mean."""
+        self._calm_windows = 0
         rise = self._layout.split((vector - usual)[: self._layout.size])[0][:, :BINS]
         # A rise that all frequencies share means another contact or another head.
         excess = rise[:, _FAST].mean(axis=1) - np.maximum(0, rise[:, _SLOW].mean(axis=1))
         nearest = excess.argsort()[3 * len(excess) // 4 :]  # the quarter of the electrodes that muscle reaches most
         if not excess[nearest[0]] > self._least_rise:
             return False
-        if _is_pulsed(signal[nearest, -RATE_HZ:]):
+        if self._spell_began is None:
+            self._spell_began, self._steady_windows = window.t, 0
+        if window.t - self._spell_began > _SPELL_S:
+            return False
+        if _is_pulsed(window.signal[nearest, -RATE_HZ:]):
             return True
         self._steady_windows += 1
         return self._steady_windows <= _STEADY_WINDOWS
 
     def relax(self) -> None:
-        """A window has supported the wearer, so the next burst may be excused again."""
-        self._steady_windows = 0
+        """Take note of a window that has supported the wearer."""
+        self._calm_windows += 1
+        if self._calm_windows >= _CALM_WINDOWS:
+            self._spell_began = None
 
 
 def _is_pulsed(signal: np.ndarray) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from eegauthd.dsp.frontend import Window
 from eegauthd.recognition.probes import Probe, Template, covered_s, steady_electrodes, template_from
 
-KEPT_S = 38.0  # a little more than tracking's template and its lag
+KEPT_S = 38.0  # tracking's template and its lag; a model with longer windows gets a shorter template
 SLACK_S = 0.1  # Windows do not end exactly on the beat at every rate.
 _END = attrgetter("t")
 
@@ -31,12 +31,12 @@ class RecentSignal:
     def __init__(self, window_s: float, n_features: int) -> None:
         self._window_s, self._n_features = window_s, n_features
         self._entries: list[_Entry] = []
-        self.newest = np.empty(0), np.empty(0)  # the signal and the vector of the last window that was added
+        self.newest: tuple[Window, np.ndarray]  # the last window that was added, and its vector
 
     def add(self, window: Window, vector: np.ndarray) -> None:
         """Append a window's vector (n_values,), and forget what is older than KEPT_S."""
         self._entries.append(_Entry(window.t, vector, window.usable, window.disturbed))
-        self.newest = window.signal, vector
+        self.newest = window, vector
         self.keep_last(KEPT_S)
 
     def drop_newest(self) -> None:

@@ -9,6 +9,7 @@ from eegauthd.engine import Engine
 from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.model import Model
+from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recordings.opening import open_recording
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
@@ -67,7 +68,7 @@ class Daisy:
 
     def decisions(self, worn, artefact, from_s):
         worn = worn.copy()
-        span = worn[:, from_s * self.rate :][:, : artefact.shape[1]]
+        span = worn[:, round(from_s * self.rate) :][:, : artefact.shape[1]]
         span += artefact[: len(span), : span.shape[1]]
         return decisions(self.gallery, worn, self.montage)
 
@@ -84,6 +85,22 @@ def tension(seconds):
 @pytest.mark.parametrize("muscle", [chewing(12), 0.3 * chewing(12), tension(1.5)], ids=["hard", "light", "burst"])
 def test_muscle_does_not_end_trust_on_an_unseen_amplifier(daisy, muscle):
     assert trusted(daisy.decisions(daisy.owner, muscle, 25), 8) == {"owner"}
+
+
+def test_muscle_that_leaves_the_score_good_enough_uses_up_no_patience(daisy):
+    assert trusted(daisy.decisions(daisy.owner, 0.2 * chewing(35), 15), 8) == {"owner"}
+
+
+def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(daisy, monkeypatch):
+    cut, template = [], RecentSignal.template
+
+    def noting_its_end(recent, seconds, lag_s, *rest):
+        cut.append(recent.t - lag_s)
+        return template(recent, seconds, lag_s, *rest)
+
+    monkeypatch.setattr(RecentSignal, "template", noting_its_end)
+    daisy.decisions(joined(daisy.owner[:, : 30 * daisy.rate], daisy.stranger), 0.5 * chewing(40), 31.5)
+    assert 15 < max(cut) <= 30
 
 
 @pytest.mark.parametrize(
