@@ -20,6 +20,8 @@ from eegauthd.recognition.recent import SLACK_S, RecentSignal
 # A score is taken to fall by this much for each unit that the cosine falls. From an owner to a stranger, it falls by
 # about 10 while the cosine falls by 0.35.
 _SCORE_PER_COSINE = 30.0
+# A smaller one needs no excuse. It adds doubt so slowly that the templates have time to learn the muscle.
+_BEARABLE_SHORTFALL = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +77,10 @@ class Tracker:
         score = self._score(Horizon.RECENT, t, latest, learnt.recent, in_doubt)
         if score is None:
             return Reason.BAD_ELECTRODES
-        if score > doubt.holding_level(self._out_of_distribution):
+        shortfall = doubt.holding_level(self._out_of_distribution) - score
+        if shortfall < 0:
             self._muscle.relax()
-        elif self._muscle.excuses(*recent.newest, learnt.recent.mean):
+        elif shortfall > _BEARABLE_SHORTFALL and self._muscle.excuses(*recent.newest, learnt.recent.mean):
             recent.drop_newest()
             return Reason.ARTEFACT
         scores = {Horizon.RECENT: score}

@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-clips, presets, lengths and det.
+clips, presets, artefacts, lengths and det.
 """
 
 import os
@@ -19,16 +19,29 @@ from eegauthd.decision.presets import PRESETS, PresetName
 from eegauthd.lab.evaluation import sittings as whole
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.plots import det_figure
-from eegauthd.lab.evaluation.protocol import Trials, clip_trials, enrol
+from eegauthd.lab.evaluation.protocol import Trials, clip_trials, decisions, enrol, enrolled
 from eegauthd.lab.parallel import in_parallel
+from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
 from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS
+from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
+
+_DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
+_ARTEFACTS = {
+    "none": 0 * chewing(12),
+    "blinks": blinks(15),
+    "sip": sip(4),
+    "tension": tension(1.5),
+    "hard chewing": chewing(12),
+    "light chewing": 0.3 * chewing(12),
+    "long light chewing": 0.3 * chewing(35),
+}
 
 # A data set or benchmark, whether its amplifier was in training, and a preset.
 Job = tuple[str, bool, PresetName]
@@ -88,6 +101,27 @@ def presets() -> None:
     in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict")])
 
 
+def _disturb(job: Job) -> None:
+    dataset, known, preset = job
+    days = whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+    dropped, owners = dict.fromkeys(_ARTEFACTS, 0), 0
+    for model in _models(dataset, known):
+        for day in (day for day in days if day.person not in model.card.trained_on):
+            gallery = Gallery(model, day.montage.channels, {day.person: enrolled(model, day.montage, [day.enrolment])})
+            owners += 1
+            for name, artefact in _ARTEFACTS.items():
+                worn = day.worn(_DISTURBED_FROM_S + artefact.shape[1] / RATE_HZ + _AFTERWARDS_S).copy()
+                worn[:, _DISTURBED_FROM_S * RATE_HZ :][:, : artefact.shape[1]] += artefact
+                log = decisions(gallery, [day.person], day.montage, worn, PRESETS[preset])
+                dropped[name] += not all(d.identity for d in log if d.t >= _DISTURBED_FROM_S)
+    _report(job, {"owners": owners, "dropped": dropped})
+
+
+def artefacts() -> None:
+    """How many EPOC owners lose trust when a made-up artefact is added to their signal."""
+    in_parallel(_disturb, [("epoc", known, "balanced") for known in (True, False)])
+
+
 def lengths() -> None:
     """EER on the `epoc` test people, by the seconds of enrolment and of probe."""
     model = load_model()
@@ -108,6 +142,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, clips, presets, lengths, det):
+    for part in (sittings, clips, presets, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

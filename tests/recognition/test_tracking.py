@@ -1,20 +1,25 @@
 """What keeps trust and what ends it, on real people."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy import signal
 
 from eegauthd.decision.presets import PRESETS
+from eegauthd.dsp.frontend import Frontend
 from eegauthd.engine import Engine
+from eegauthd.features.vector import layout_for
 from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.model import Model
+from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recordings.opening import open_recording
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
 from tests.support.people import OWNER, STRANGER
 from tests.support.signals import EPOC, decisions, gallery_of, joined, real
+from tools.artefacts import blinks, chewing, sip, tension
 
 RATE = 128
 
@@ -26,26 +31,6 @@ def gallery(data, model):
 
 def trusted(found, start_s, stop_s=np.inf):
     return {decision.identity for decision in found if start_s <= decision.t < stop_s}
-
-
-def near(*names):
-    """(n_channels, 1): 1 on these electrodes and a quarter on the others."""
-    return np.where(np.isin(EPOC.channels, names), 1, 0.25)[:, None]
-
-
-def blinks(seconds):
-    t = np.arange(seconds * RATE) / RATE
-    return 200 * near("AF3", "AF4", "F7", "F8") * np.exp(-(((t % 1.5 - 0.5) / 0.09) ** 2))
-
-
-def chewing(seconds):
-    muscle = np.random.default_rng(0).normal(0, 120, (14, seconds * RATE))
-    muscle = signal.sosfilt(signal.butter(2, 20, "highpass", fs=RATE, output="sos"), muscle)
-    return muscle * near("T7", "T8", "FC5", "FC6", "F7", "F8") * (np.arange(seconds * RATE) / RATE % 0.8 < 0.35)
-
-
-def sip(seconds):
-    return chewing(seconds) + 500 * np.sin(np.linspace(0, 3 * np.pi, seconds * RATE))
 
 
 @pytest.mark.parametrize(("artefact", "seconds"), [(blinks, 40), (chewing, 12), (sip, 4)])
@@ -78,17 +63,28 @@ def daisy(data, model):
     return Daisy(data, model)
 
 
-def tension(seconds):
-    return np.random.default_rng(0).normal(0, 40, (14, round(seconds * RATE)))
-
-
 @pytest.mark.parametrize("muscle", [chewing(12), 0.3 * chewing(12), tension(1.5)], ids=["hard", "light", "burst"])
 def test_muscle_does_not_end_trust_on_an_unseen_amplifier(daisy, muscle):
     assert trusted(daisy.decisions(daisy.owner, muscle, 25), 8) == {"owner"}
 
 
-def test_muscle_that_leaves_the_score_good_enough_uses_up_no_patience(daisy):
-    assert trusted(daisy.decisions(daisy.owner, 0.2 * chewing(35), 15), 8) == {"owner"}
+def test_excuses_end_with_their_spell_and_return_only_after_calm(daisy):
+    calm, chewed = (
+        Frontend(daisy.montage).push(worn)[-1]
+        for worn in (daisy.owner[:, :1000], daisy.owner[:, :1000] + 0.5 * chewing(8)[:11, :1000])
+    )
+    layout = layout_for(daisy.montage.channels)
+    usual, vector = layout.extract(np.array([calm.signal, chewed.signal]))
+    watch = MuscleWatch(layout, 1)
+
+    def excused(t, after_calm_windows=0):
+        for _ in range(after_calm_windows):
+            watch.relax()
+        return watch.excuses(replace(chewed, t=t), vector, usual)
+
+    assert not watch.excuses(calm, usual, usual)
+    assert [excused(0), excused(13), excused(14), excused(17, 5), excused(20, 5)] == [True, True, False, False, False]
+    assert excused(24, 6)
 
 
 def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(daisy, monkeypatch):
