@@ -16,6 +16,10 @@ from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
 
 _PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to make again.
+# Each set of usable electrodes needs a comparator of its own, and over a day they come and go in many combinations.
+_MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
+
+_ByMask = dict[bytes, Comparator]  # in the order of their last use
 
 
 class Fusion(BackgroundBased):
@@ -23,9 +27,9 @@ class Fusion(BackgroundBased):
 
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
-        self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(self._prepare)
+        self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
         # Tracking replaces its templates every few seconds. Their comparators go with them.
-        self._of_recent: WeakKeyDictionary[Template, dict[bytes, Comparator]] = WeakKeyDictionary()
+        self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
         """(n_windows, n_values): the standard features, then the band covariances."""
@@ -51,12 +55,12 @@ class Fusion(BackgroundBased):
         self._comparator(channels, template.usable.tobytes(), template)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
-        if not template.follows:
-            return self._of_enrolment(channels, key, template)
-        prepared = self._of_recent.setdefault(template, {})
-        if key not in prepared:
-            prepared[key] = self._prepare(channels, key, template)
-        return prepared[key]
+        prepared = self._of_recent.setdefault(template, {}) if template.follows else self._of_enrolment(template)
+        known = prepared.pop(key, None)
+        comparator = prepared[key] = known or self._prepare(channels, key, template)
+        for oldest in list(prepared)[:-_MASKS_A_TEMPLATE]:
+            prepared.pop(oldest, None)  # The daemon's learner may be here too, on another thread.
+        return comparator
 
     def _prepare(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         usable = np.frombuffer(key, bool)

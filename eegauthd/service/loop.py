@@ -54,6 +54,7 @@ class Loop:
         self._readers: dict[SourceMonitor, Reader] = {}
         self._inbox: queue.SimpleQueue[_Delivery | Callable[[], object]] = queue.SimpleQueue()
         self._due: list[Due] = []
+        self._behind: dict[SourceMonitor, float] = {}  # those with work left over, and when their samples arrived
         self._memories = memories
         self._suspends = SuspendDetector()
         self._running = True
@@ -125,6 +126,7 @@ class Loop:
                 next_chores = min(self._heartbeats(now), now + notifier.feed_every_s)
                 self._memories.flush(now)
                 notifier.feed(now)
+            self._catch_up()
 
     def finish(self, timeout_s: float) -> None:
         """Withdraw all trust, then give the drivers a moment to let go of their devices."""
@@ -217,8 +219,13 @@ class Loop:
             self._publish(monitor, decision, unix_s)
             if self._metrics:
                 self._metrics.delay.observe(delay_s)
-        for monitor, _, arrived in due:
-            monitor.catch_up(arrived)
+            self._behind[monitor] = arrived
+
+    def _catch_up(self) -> None:
+        """One monitor at a time, and only while no samples wait. A monitor that gets no turn makes up for it itself."""
+        while self._behind and self._inbox.empty():
+            monitor = next(iter(self._behind))
+            monitor.catch_up(self._behind.pop(monitor))
 
     def _heartbeats(self, now: float) -> float:
         """Speak for the silent monitors. Returns when the next one is due."""

@@ -1,5 +1,6 @@
 """What keeps trust and what ends it, on real people."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from eegauthd.dsp.frontend import Frontend
 from eegauthd.engine import Engine
 from eegauthd.features.vector import layout_for
 from eegauthd.lab.evaluation.sittings import faded
+from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.muscle import MuscleWatch
@@ -124,6 +126,19 @@ def test_the_cheap_cosine_is_that_of_a_whole_comparison(data, model, gallery):
     (template,) = gallery.templates["owner"]
     whole = compare(model, EPOC.channels, [probe], template).cosine[0]
     assert model.cosine(EPOC.channels, probe, template) == pytest.approx(whole, abs=1e-5)
+
+
+def test_electrodes_that_come_and_go_leave_few_comparators_behind(data, model):
+    def comparators():
+        gc.collect()
+        return sum(type(thing) is Comparator for thing in gc.get_objects())
+
+    (enrolled,) = gallery_of(model, owner=real(data, OWNER, 10, 30)).templates["owner"]
+    learnt, before = replace(enrolled, follows=enrolled), comparators()
+    for dead in range(14):
+        for template in (enrolled, learnt):
+            compare(model, EPOC.channels, [replace(enrolled, usable=np.arange(14) != dead)], template)
+    assert comparators() - before <= 6
 
 
 def test_getting_ready_between_decisions_changes_none(data, gallery):
