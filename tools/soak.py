@@ -53,7 +53,7 @@ class OnePersonsMemory:
 
 
 def engine(hours: float) -> None:
-    """The engine and the replay check, whose memory is full after about 32 hours.
+    """The engine and the replay check, whose memory is full after about 30 hours.
 
     The sender's clock runs 0.05% fast. About once a minute up to 3 s are lost, or an electrode drops out.
     """
@@ -103,5 +103,5 @@ def live(minutes: float) -> None:
 
 
 if __name__ == "__main__":
-    run, amount = {"engine": (engine, 40.0), "live": (live, 10.0)}[sys.argv[1]]
+    run, amount = {"engine": (engine, 36.0), "live": (live, 10.0)}[sys.argv[1]]
     run(float(sys.argv[2]) if sys.argv[2:] else amount)
