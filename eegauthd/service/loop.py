@@ -247,6 +247,8 @@ class Loop:
         message = event(decision, monitor.name, monitor.seq, unix_s or time.time(), monitor.live)
         if (age_s := monitor.clock.age_s(decision.t, awake_clock())) is not None:
             message["window_end"] = iso_time(time.time() - age_s)
+        if self._metrics:  # First, so that whoever has seen an event finds it counted.
+            self._metrics.count(monitor.name, decision)
         self._publisher.send(message | {"sources": len(self.monitors)})
         monitor.seq += 1
         monitor.published_at = awake_clock()
@@ -255,5 +257,3 @@ class Loop:
             self._writer.audit("state", **fields)
             # Names stay out of the journal, which `users remove` cannot erase.
             log.info("%s: %s%s", monitor.name, decision.state, f" ({decision.reason})" if decision.reason else "")
-        if self._metrics:
-            self._metrics.count(monitor.name, decision)
