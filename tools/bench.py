@@ -70,7 +70,7 @@ def real_wearer(state_dir: Path, files: Sequence[Path]) -> np.ndarray:
 
 
 def fill_replay_memory(state_dir: Path, name: str) -> None:
-    """Replace what is remembered of their accepted signal by as many random fingerprints as are ever kept."""
+    """Add as many random fingerprints as are ever kept to what is remembered of their accepted signal."""
     rng, kinds = np.random.default_rng(0), []
     for dtype, count in ((FINGERPRINT, DAY_OF_MIXED), (CHANNEL_FINGERPRINT, DAY_OF_CHANNELS)):
         kinds.append(np.frombuffer(rng.bytes(count * dtype.itemsize), dtype).copy())

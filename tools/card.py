@@ -52,6 +52,10 @@ def _models(dataset: str, known: bool) -> Iterator[Model]:
     return (load_model(MODEL.with_stem(MODEL.stem + suffix)) for suffix in suffixes)
 
 
+def _train_days(dataset: str) -> list[whole.Day]:
+    return whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+
+
 def _pooled_eer(trials: list[Trials]) -> float:
     return round(eer_pct(np.concatenate([t.genuine for t in trials]), np.concatenate([t.impostor for t in trials])), 1)
 
@@ -62,7 +66,7 @@ def _report(job: Job, figures: object) -> None:
 
 def _wear(job: Job) -> None:
     dataset, known, preset = job
-    days = whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+    days = _train_days(dataset)
     if not days:
         _report(job, "is not in the data folder")
         return
@@ -103,7 +107,7 @@ def presets() -> None:
 
 def _disturb(job: Job) -> None:
     dataset, known, preset = job
-    days = whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+    days = _train_days(dataset)
     dropped, owners = dict.fromkeys(_ARTEFACTS, 0), 0
     for model in _models(dataset, known):
         for day in (day for day in days if day.person not in model.card.trained_on):

@@ -29,7 +29,7 @@ _KEY_OFFSETS = np.arange(_KEYS) * _KEY_VALUES
 
 
 def _joined(*parts: np.ndarray) -> np.ndarray:
-    """`np.concatenate` for records of one type. That copies them field by field, which takes ten times as long."""
+    """`np.concatenate` for records of one type. That copies them field by field, which is slow."""
     return np.frombuffer(
         bytearray().join([np.ascontiguousarray(part).view(np.uint8).data for part in parts]), parts[0].dtype
     )

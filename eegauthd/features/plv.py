@@ -26,7 +26,7 @@ def band_phase_locking(bands: np.ndarray, first: np.ndarray, second: np.ndarray)
     """(..., n_pairs) from a band's Fourier bins (..., n_channels, n_bins), for the pairs `first` and `second`.
 
     PLV = abs(mean over time of exp(i x the pair's phase difference)). The inverse transform of a band's bins is its
-    analytic signal moved down to 0 Hz, which changes no phase difference. Real numbers are twice as quick here.
+    analytic signal moved down to 0 Hz, which changes no phase difference. It is computed in real numbers, for speed.
     """
     n_bins = bands.shape[-1]
     parts = np.ascontiguousarray(bands).view(bands.real.dtype).reshape(-1, 2 * n_bins) @ _inverse_transform(n_bins)

@@ -1,5 +1,6 @@
 """The templates that tracking learns from a trusted wearer. They lag behind the signal, and live in memory only."""
 
+import math
 from collections import deque
 
 from eegauthd.recognition.probes import Template
@@ -26,7 +27,7 @@ class LearntTemplates:
         self.upcoming: Template | None = None  # It replaces `recent` at the next step.
         self._kept: deque[tuple[float, Template]] = deque()  # with the time that each was cut
         self._first: Template | None = None
-        self._cut_at: float | None = None
+        self._cut_at = -math.inf
 
     @property
     def earlier(self) -> Template:
@@ -40,11 +41,11 @@ class LearntTemplates:
 
     def step(self, signal: RecentSignal, in_doubt: bool, all_clear: bool) -> None:
         """Take up the upcoming template, and cut another if it is time to. Call it after each scored window."""
-        if self.upcoming and self._cut_at is not None:
+        if self.upcoming:
             self.recent, self.upcoming = self.upcoming, None
             self._keep(self._cut_at, self.recent)
         renew_s = _RENEW_WHEN_CLEAR_S if all_clear and self._first else _RENEW_S
-        if self._cut_at is not None and signal.t - self._cut_at < renew_s - SLACK_S:
+        if signal.t - self._cut_at < renew_s - SLACK_S:
             return
         # Soon after verification there is too little signal for the whole lag, and artefacts can leave it nearly empty.
         # Either gives doubt no time to end trust, so doubt must then stop the learning instead.
