@@ -61,6 +61,10 @@ WIDTHS = {
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 COSINE = COLUMNS["whitened"].start  # the one measure that `Comparator.cosine` gives
+# Within the template's measures: its seconds, those of a block and its number of electrodes, all as logarithms, and
+# whether its electrodes are just those of the background model.
+TEMPLATE_SIZES = [COLUMNS["template"].start + k for k in (0, 1, 4)]
+SAME_SITES = COLUMNS["template"].start + 14
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:

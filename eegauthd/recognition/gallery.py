@@ -22,11 +22,9 @@ _SKETCH = 768  # numbers in a sketch
 # The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
-# With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
-UNSEEN_MARGIN = 2.0
 # Many makers sell the plain 10-20 cap, so the model may mistake a new one for one that it knows. That cap always gets
-# this share of the margin. In cross-validation it stopped most strangers who passed, at little cost to owners.
-_LEAST_SHARE_ON_A_CAP = 0.25
+# this much margin. In cross-validation it stopped most strangers who passed, at little cost to owners.
+_LEAST_MARGIN_ON_A_CAP = 0.5
 # On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
 LEAST_UNSEEN_ELECTRODES = 4
 
@@ -64,7 +62,7 @@ class Gallery:
         self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
-        self._least_share = _LEAST_SHARE_ON_A_CAP if set(channels) == TEN_TWENTY else 0
+        self._least_margin = _LEAST_MARGIN_ON_A_CAP if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
@@ -87,15 +85,15 @@ class Gallery:
 
     def score(self, probes: Sequence[Probe]) -> list[Scores | None]:
         """Everyone's log-likelihood ratio for each probe; None where it does not look like EEG."""
-        scores = self.verify(probes, self.templates, margin=0)
+        scores = self.verify(probes, self.templates, with_margin=False)
         return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
-    def verify(self, probes: Sequence[Probe], names: Collection[str], margin: float = UNSEEN_MARGIN) -> list[Scores]:
-        """The scores that decisions rest on: lowered by the `margin` on an unseen amplifier.
+    def verify(self, probes: Sequence[Probe], names: Collection[str], with_margin: bool = True) -> list[Scores]:
+        """The scores that decisions rest on: lowered by the model's margin on an unseen amplifier.
 
         Someone who shares too few usable electrodes with a probe has no score for it.
         """
-        columns = {name: self._ratios(probes, name, margin).tolist() for name in names} if probes else {}
+        columns = {name: self._ratios(probes, name, with_margin).tolist() for name in names} if probes else {}
         rows = [{name: column[k] for name, column in columns.items()} for k in range(len(probes))]
         return [{name: score for name, score in row.items() if math.isfinite(score)} for row in rows]
 
@@ -114,7 +112,7 @@ class Gallery:
         ratios = [compare(self.model, self.channels, [probe], sitting).same_sitting[0] for sitting in sittings]
         return sittings[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
 
-    def _ratios(self, probes: Sequence[Probe], name: str, margin: float) -> np.ndarray:
+    def _ratios(self, probes: Sequence[Probe], name: str, with_margin: bool) -> np.ndarray:
         """(n_probes,): the wearer is this person, either in one of their enrolled sittings or on another day.
 
         It is not finite where they cannot be verified.
@@ -130,11 +128,13 @@ class Gallery:
         terms = [comparison.same_sitting + math.log((1 - OTHER_DAY_PRIOR) / len(sittings)) for comparison in each]
         terms.append(together.other_day + math.log(OTHER_DAY_PRIOR))
         ratios = np.logaddexp.reduce(np.where(np.isnan(terms), -np.inf, terms), axis=0)
+        if not with_margin:
+            return ratios
         out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        share = np.maximum(out_of_distribution, self._least_share)
-        return np.where(closed & (margin > 0), np.nan, ratios - margin * share)
+        margin = np.maximum(self.model.card.unseen_margin * out_of_distribution, self._least_margin)
+        return np.where(closed, np.nan, ratios - margin)
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

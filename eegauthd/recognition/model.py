@@ -44,15 +44,18 @@ class Comparison(NamedTuple):
 class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
-    Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, and format 3 a network's `preprocessing`.
+    Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`, and
+    format 4 the `unseen_margin`.
     """
 
-    format: Literal[1, 2, 3] = 1
+    format: Literal[1, 2, 3, 4] = 1
     kind: Literal["fusion", "judge", "network"]
     name: str
     window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
     populations_sha256: str = ""  # of the background models, which lie beside the file as NAME.npz
+    # By how much verification lowers a score on an unseen amplifier, where strangers score higher than they should.
+    unseen_margin: float = Field(default=2.0, ge=0, allow_inf_nan=False)
     preprocessing: Preprocessing | None = None  # a network's own; without it, a network gets the daemon's
     inputs: str = ""  # a network's features, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage

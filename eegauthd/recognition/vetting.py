@@ -46,12 +46,13 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     edges = np.linspace(0, len(windows), _PARTS + 1).astype(int)
     parts = [probe for k in range(_PARTS) if (probe := probe_of(model, channels, windows[edges[k] : edges[k + 1]]))]
 
-    def lowest(sittings: tuple[Sitting, ...], *margin: float) -> float:
+    def lowest(sittings: tuple[Sitting, ...], with_margin: bool = True) -> float:
         gallery = Gallery(model, channels, {name: templates_of(model, Enrolment(name, sittings), channels)})
-        return min(scores.get(name, -math.inf) for scores in gallery.verify(parts, gallery.templates, *margin))
+        return min(scores.get(name, -math.inf) for scores in gallery.verify(parts, gallery.templates, with_margin))
 
     # Learnt sittings have no say here, or each could lead to the next until the enrolment was someone else's.
-    if lowest(tuple(theirs for theirs in enrolment.sittings if not theirs.learnt), 0) < _CONTRADICTS_BELOW:
+    enrolled = tuple(theirs for theirs in enrolment.sittings if not theirs.learnt)
+    if lowest(enrolled, with_margin=False) < _CONTRADICTS_BELOW:
         return "the signal contradicts the enrolment"
     needed = bar(max(preset, PRESETS["balanced"], key=lambda p: p.accept), len(everyone.templates))
     if sitting.origin == "recognised" and lowest(enrolment.sittings) < needed + _CLEAR_MARGIN:

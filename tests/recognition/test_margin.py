@@ -12,7 +12,7 @@ from tests.support.signals import gallery_of
 
 @pytest.mark.parametrize(
     ("file", "electrodes", "least", "most"),
-    [("epoc/e01.edf", 14, 0, 0.3), ("eegmat/a05-rest.edf", 19, 0.5, 0.6), ("eegmat/a05-rest.edf", 8, 2, 2)],
+    [("epoc/e01.edf", 14, 0, 0.3), ("eegmat/a05-rest.edf", 19, 0.5, 0.6), ("eegmat/a05-rest.edf", 8, 1.4, 1.4)],
     ids=["a known headset", "a standard cap", "other electrodes"],
 )
 def test_the_margin(data, model, file, electrodes, least, most):

@@ -42,6 +42,7 @@ class FusionRecipe(Settings):
     episodes: int = Field(default=1800, ge=60)
     width: int = Field(default=48, ge=2, le=128)
     steps: int = Field(default=1200, ge=10)
+    unseen_margin: float = Field(default=2.0, ge=0, le=10)
 
 
 @dataclass(frozen=True)
@@ -113,11 +114,12 @@ class Trainer:
         background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
         path = path.with_stem(path.stem + held_out.suffix)
         card = ModelCard(
-            format=2,
+            format=4,
             kind="fusion",
             name=path.stem,
             trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
+            unseen_margin=recipe.unseen_margin,
         )
         examples = [[torch.from_numpy(trials.evidence)] for e in episodes[:10] for trials in e.trials.values()]
         difference = export(network, INPUTS, examples, card, path)

@@ -8,7 +8,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from eegauthd.lab.data.episodes import Episode, Setting
-from eegauthd.lab.training.network import Ensemble, FusionNetwork, rhythm_of, template_measures
+from eegauthd.lab.training.network import (
+    Ensemble,
+    FusionNetwork,
+    Verifier,
+    portable_measures,
+    rhythm_of,
+    template_measures,
+)
 from eegauthd.recognition.model import Question
 
 # The prior of a genuine trial puts the effort where the decision is made: verification must keep the most similar
@@ -22,6 +29,9 @@ _INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.5, Question.SA
 _KNOWN_AMPLIFIER_NOISE = 0.4
 _KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
 _EVEN_PRIOR = 0.5
+# What each specialist of a `Verifier` learns from. Real amplifiers are few, and simulated ones are not quite like them.
+_SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
+_LEAST_EPISODES = 20  # for a specialist
 
 
 def ratio_loss(scores: Tensor, genuine: Tensor, prior: float) -> Tensor:
@@ -64,10 +74,26 @@ def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
     return _fit(evidence, known, _EVEN_PRIOR, _KNOWN_AMPLIFIER_NOISE, _KNOWN_AMPLIFIER_WIDTH, steps)
 
 
+def _specialists(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> list[Ensemble]:
+    specialists = []
+    for settings in _SPECIALISMS:
+        theirs = [episode for episode in episodes if episode.setting in settings and question in episode.trials]
+        if len(theirs) >= _LEAST_EPISODES:
+            evidence, genuine = _trials(theirs, question)
+            prior, noise = _PRIORS[question], _INPUT_NOISE[question]
+            specialists.append(_fit(portable_measures(evidence), genuine, prior, noise, width, steps))
+    return specialists
+
+
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit an ensemble for each question, one for the rhythm alone, and one for whether the amplifier is known."""
+    """Fit an ensemble for each question, for the rhythm alone and for a known amplifier, and then the specialists."""
     torch.manual_seed(seed)
-    questions = [_fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question]
+    general = {q: _fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question}
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)
     rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
-    return FusionNetwork(questions, rhythm, learn_known_amplifier(episodes, steps // 2))
+    amplifier = learn_known_amplifier(episodes, steps // 2)
+    same_sitting, other_day = (
+        Verifier(general[question], _specialists(episodes, question, width, 2 * steps // 3))
+        for question in (Question.SAME_SITTING, Question.OTHER_DAY)
+    )
+    return FusionNetwork(same_sitting, other_day, general[Question.SAME_HEAD], rhythm, amplifier)

@@ -2,6 +2,10 @@
 
 Each question has networks of its own, so tracking does not borrow the verifier's calibration. Each answer is the mean
 of a few small networks, which disagree, and so temper each other, on signal unlike the training data.
+
+What a measure is worth depends on whether the background model knows the amplifier. A network that learns from both
+cases must guess which it is in, and is too sure of strangers when it guesses wrong. So on an unseen amplifier,
+verification also asks networks that have learnt from unseen amplifiers alone.
 """
 
 import math
@@ -11,7 +15,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegauthd.recognition.evidence import COLUMNS
+from eegauthd.recognition.evidence import COLUMNS, SAME_SITES, TEMPLATE_SIZES
 
 INPUTS = {"evidence": ("trials",)}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
@@ -47,21 +51,46 @@ class Ensemble(nn.Module):
         return self.members(self.standardise(evidence)).mean(0)
 
 
+class Verifier(nn.Module):
+    """Answers one question of verification, on any amplifier."""
+
+    def __init__(self, general: Ensemble, specialists: list[Ensemble]) -> None:
+        """The `specialists` have learnt from unseen amplifiers alone, and see only the `portable_measures`."""
+        super().__init__()
+        self.general, self.specialists = general, nn.ModuleList(specialists)
+
+    def forward(self, evidence: Tensor, unseen: Tensor) -> Tensor:
+        """(n_trials,). As `unseen` (n_trials,) goes from 0 to 1, the specialists come to have an equal say."""
+        general, portable = self.general(evidence), portable_measures(evidence)
+        together = sum((ensemble(portable) for ensemble in self.specialists), general) / (1 + len(self.specialists))
+        return general + unseen * (together - general)
+
+
 class FusionNetwork(nn.Module):
     """The graph that is exported as the shipped model."""
 
-    def __init__(self, questions: list[Ensemble], rhythm: Ensemble, known_amplifier: Ensemble) -> None:
-        """`questions` has an ensemble for each `Question`, in its order. The other two see a part of the evidence."""
+    def __init__(
+        self, same_sitting: Verifier, other_day: Verifier, same_head: Ensemble, rhythm: Ensemble, amplifier: Ensemble
+    ) -> None:
+        """`rhythm` judges by `rhythm_of` the evidence, and `amplifier` tells a known one by `template_measures`."""
         super().__init__()
-        self.questions, self.rhythm, self.known_amplifier = nn.ModuleList(questions), rhythm, known_amplifier
+        self.same_sitting, self.other_day, self.same_head = same_sitting, other_day, same_head
+        self.rhythm, self.amplifier = rhythm, amplifier
 
     def forward(self, evidence: Tensor) -> Tensor:
         """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then whether the amplifier is known."""
-        same_sitting, like_a_simulated_day, same_head = (ensemble(evidence) for ensemble in self.questions)
+        known_amplifier = self.amplifier(template_measures(evidence))
+        unseen = 1 - evidence[:, SAME_SITES] * (1 + torch.tanh(known_amplifier)) / 2
         # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
-        rhythm_alone = self.rhythm(rhythm_of(evidence))
+        like_a_simulated_day, rhythm_alone = self.other_day(evidence, unseen), self.rhythm(rhythm_of(evidence))
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
-        return torch.stack([same_sitting, other_day, same_head, self.known_amplifier(template_measures(evidence))], 1)
+        answers = [self.same_sitting(evidence, unseen), other_day, self.same_head(evidence), known_amplifier]
+        return torch.stack(answers, 1)
+
+
+def portable_measures(evidence: Tensor) -> Tensor:
+    """(n_trials, n): all but the template's traits, by which a network would tell the training amplifiers apart."""
+    return evidence[:, [*range(COLUMNS["template"].start), *TEMPLATE_SIZES]]
 
 
 def rhythm_of(evidence: Tensor) -> Tensor:

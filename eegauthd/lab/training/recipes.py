@@ -66,7 +66,7 @@ def train_network(
     except Skip as skip:
         raise Refusal(f"cannot train {recipe.method}: {skip}", "give other --data") from None
     card = ModelCard(
-        format=3,
+        format=4,
         kind="network",
         name=path.stem,
         window_s=design.window_s,
