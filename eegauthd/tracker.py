@@ -116,7 +116,7 @@ class Tracker:
         """The score against this template, or against the enrolment if that is better and the first is not `clear`."""
         best = None
         for candidate in dict.fromkeys((template, self._enrolled)):
-            comparison = compare(self._model, self._channels, [probe], candidate)
+            comparison = compare(self._model, self._channels, [probe], candidate, tracking=True)
             score = float(comparison.same_head[0])
             if math.isfinite(score) and (best is None or score > best.score):
                 best = _Scored(t, score, float(comparison.cosine[0]), probe, candidate)

@@ -27,6 +27,7 @@ class FeatureGroups:
 
     def __init__(self, n_nodes: int, n_edges: int) -> None:
         self._n_nodes, self._n_edges = n_nodes, n_edges
+        self._over_head = np.full(n_nodes, n_nodes**-0.5, np.float32)
         node_kinds, edge_kinds = np.arange(_NODE_KINDS), _NODE_KINDS + np.arange(_EDGE_KINDS)
         kind = np.r_[np.tile(node_kinds.repeat(BINS), n_nodes), np.tile(edge_kinds.repeat(_N_BANDS), n_edges)]
         band = np.r_[np.tile(_BAND_OF_BIN, _NODE_KINDS * n_nodes), np.tile(range(_N_BANDS), _EDGE_KINDS * n_edges)]
@@ -40,16 +41,23 @@ class FeatureGroups:
 
     def extend(self, features: np.ndarray) -> np.ndarray:
         """(n_rows, n_features) to (n_rows, n_extended): the features, then their means over frequency and the head."""
+        return np.concatenate([features, *self._means(features)], axis=1)
+
+    def mean_of(self, size: np.ufunc, features: np.ndarray) -> np.ndarray:
+        """(N_GROUPS,): the mean `size`, such as the square, of each group in all rows of (n_rows, n_features).
+
+        It overwrites `features`.
+        """
+        share = np.full(len(features), 1 / len(features), np.float32)
+        parts = [share @ size(part, out=part) for part in (features, *self._means(features))]
+        return np.concatenate(parts) @ self.averaging
+
+    def _means(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count, node_size = len(features), self._n_nodes * NODE_WIDTH
         nodes = features[:, :node_size].reshape(count, self._n_nodes, NODE_WIDTH)
         edges = features[:, node_size:].reshape(count, self._n_edges, EDGE_WIDTH)
-        means = (nodes @ _NODE_MEANS).reshape(count, -1), (edges @ _EDGE_MEANS).reshape(count, -1)
-        return np.concatenate([features, *means, nodes.sum(axis=1) * self._n_nodes**-0.5], axis=1)
-
-    def mean_of(self, size: np.ufunc, features: np.ndarray) -> np.ndarray:
-        """(N_GROUPS,): the mean `size`, such as the square, of each group in all rows of (n_rows, n_features)."""
-        extended = self.extend(features)
-        return size(extended, out=extended).mean(axis=0) @ self.averaging
+        over_frequency = (nodes @ _NODE_MEANS).reshape(count, -1), (edges @ _EDGE_MEANS).reshape(count, -1)
+        return *over_frequency, self._over_head @ nodes
 
 
 @lru_cache(maxsize=32)

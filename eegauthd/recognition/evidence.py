@@ -24,8 +24,9 @@ from eegauthd.features.groups import N_GROUPS, feature_groups
 from eegauthd.features.rhythm import rhythms
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.headsets.electrodes import positions
-from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores, without
+from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores
 from eegauthd.recognition.probes import Probe, Template
+from eegauthd.recognition.variation import OwnVariation
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
 MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
@@ -73,21 +74,6 @@ def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarr
     return np.hstack([layout.from_spectra(spectra), covariances.reshape(len(spectra), -1)])
 
 
-def _own_variation(blocks: np.ndarray, ridge_share: float) -> tuple[np.ndarray, np.ndarray]:
-    """A ridge regression on a template's blocks (n_blocks, n_features), which explains away more of the same.
-
-    Returns its basis for `without`, and what it leaves of each block when fitted to the others.
-    """
-    gram = blocks @ blocks.T
-    ridge = ridge_share * gram.trace() + _TINY
-    # Blocks sum to zero, so each would be explained by the others. The constant term takes that clue away.
-    root = np.linalg.inv(
-        np.linalg.cholesky(gram + ridge * np.eye(len(gram), dtype=np.float32) + gram.trace() / len(gram))
-    )
-    basis = root @ blocks
-    return basis, (root / np.vecdot(root.T, root.T)).T @ basis
-
-
 class Comparator:
     """One template, made ready for the probes that share the `usable` electrodes with it."""
 
@@ -100,18 +86,17 @@ class Comparator:
         blocks = template.blocks[:, space.kept].astype(np.float32, copy=False)
 
         self._embedding = space.embed(template.mean[None])
-        self._white_basis, held_out = _own_variation(space.whiten(blocks), _COSINE_RIDGE)
-        white = without(self._embedding.white, self._white_basis)
+        self._white_variation = OwnVariation(space.whiten(blocks), _COSINE_RIDGE)
+        white = self._white_variation.removed_from(self._embedding.white)
         self._direction = clipped_direction(white)[0][0]
         self._white = groups.extend(white)
         self._white_power = self._white**2 @ groups.averaging + _TINY
-        self._white_noise = groups.mean_of(np.square, held_out) + _TINY
-        del held_out
+        self._white_noise = groups.mean_of(np.square, self._white_variation.held_out()) + _TINY
 
         variance = template.variance[space.kept]
         self._scale = 1 / np.sqrt(variance + _VARIANCE_FLOOR * variance.mean() + _TINY)
-        self._own_basis, held_out = _own_variation(blocks * self._scale, _DISTANCE_RIDGE)
-        self._own_noise = groups.mean_of(np.abs, held_out) + _TINY
+        self._variation = OwnVariation(blocks, _DISTANCE_RIDGE, self._scale)
+        self._own_noise = groups.mean_of(np.abs, self._variation.held_out()) + _TINY
 
         self._in_covariance = usable[spread_electrodes(layout.channels)]
         self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_USABLE
@@ -146,7 +131,7 @@ class Comparator:
     def cosine(self, probe: Probe) -> float:
         """The sharpest single measure, without the cost of the others."""
         white = self._space.whiten(probe.mean[None, self._space.kept] - self._space.mean)
-        return float(self._cosines(without(white, self._white_basis))[0])
+        return float(self._cosines(self._white_variation.removed_from(white))[0])
 
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""
@@ -172,7 +157,7 @@ class Comparator:
 
     def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
         """The cosine of all features, then the cosine and the distance in each group."""
-        white = without(white, self._white_basis)
+        white = self._white_variation.removed_from(white)
         cosine = self._cosines(white)
         extended = self._groups.extend(white)
         power = (extended * extended) @ self._groups.averaging + _TINY
@@ -184,7 +169,7 @@ class Comparator:
     def _normalised(self, vectors: np.ndarray) -> list[np.ndarray]:
         """The distance in each group once the template's own variation is removed, and that of all features before."""
         difference = (vectors[:, self._space.kept] - self._mean) * self._scale
-        unexplained = np.abs(self._groups.extend(without(difference, self._own_basis)))
+        unexplained = np.abs(self._groups.extend(self._variation.removed_from(difference)))
         whole = np.abs(difference).sum(axis=1, keepdims=True) / difference.shape[1]
         return [np.log(unexplained @ self._groups.averaging / self._own_noise + _TINY), np.log(whole + _TINY)]
 

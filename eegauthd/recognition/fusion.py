@@ -27,6 +27,7 @@ class Fusion(BackgroundBased):
 
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
+        self._can_track_alone = "tracking" in session.inputs  # since model file 4
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
         # Tracking replaces its templates every few seconds. Their comparators go with them.
         self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
@@ -41,10 +42,20 @@ class Fusion(BackgroundBased):
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
         evidence = comparator(probes)
-        same_sitting, other_day, same_head, known_amplifier = self.session(evidence).T
+        same_sitting, other_day, same_head, known_amplifier = self._run(evidence, tracking=False).T
         # Other electrodes mean another product, however like a known one its signal is.
         out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
         return Comparison(same_sitting, other_day, same_head, out_of_distribution, evidence[:, COSINE])
+
+    def track(
+        self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
+    ) -> Comparison:
+        """Run only the part of the network that answers whether it is the same head."""
+        if not self._can_track_alone:
+            return self.compare(channels, usable, probes, template)
+        evidence = self._comparator(channels, usable.tobytes(), template)(probes)
+        unasked = np.full(len(probes), np.nan)
+        return Comparison(unasked, unasked, self._run(evidence, tracking=True)[:, 0], unasked, evidence[:, COSINE])
 
     def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
         """The whitened cosine, once the template's own variation is removed too."""
@@ -53,6 +64,9 @@ class Fusion(BackgroundBased):
     def get_ready(self, channels: tuple[str, ...], template: Template) -> None:
         """Prepare its comparator, for probes in which the same electrodes work."""
         self._comparator(channels, template.usable.tobytes(), template)
+
+    def _run(self, evidence: np.ndarray, tracking: bool) -> np.ndarray:
+        return self.session(evidence, np.array([tracking])) if self._can_track_alone else self.session(evidence)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         prepared = self._of_recent.setdefault(template, {}) if template.follows else self._of_enrolment(template)

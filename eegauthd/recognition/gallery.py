@@ -31,8 +31,10 @@ LEAST_UNSEEN_ELECTRODES = 4
 Scores = dict[str, float]  # log-likelihood ratios by name
 
 
-def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template) -> Comparison:
-    """Compare probes with one template, each on the electrodes that both can use.
+def compare(
+    model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template, tracking: bool = False
+) -> Comparison:
+    """Compare probes with one template, each on the electrodes that both can use. For `tracking`, see `Model.track`.
 
     The result is NaN for a probe that shares too few usable electrodes with the template.
     """
@@ -40,11 +42,10 @@ def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], ag
     for k, probe in enumerate(probes):
         by_mask[(probe.usable & against.usable).tobytes()].append(k)
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
+    judge = model.track if tracking else model.compare
     for mask, members in by_mask.items():
         if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
-            fields[:, members] = model.compare(
-                channels, np.frombuffer(mask, bool), [probes[k] for k in members], against
-            )
+            fields[:, members] = judge(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
     return Comparison(*fields)
 
 

@@ -45,7 +45,7 @@ class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
     Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`, and
-    format 4 the `unseen_margin`.
+    format 4 the `unseen_margin` and a fusion network's second input, `tracking`.
     """
 
     format: Literal[1, 2, 3, 4] = 1
@@ -90,6 +90,12 @@ class Model(ABC):
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
         """From the `usable` electrodes alone."""
+
+    def track(
+        self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
+    ) -> Comparison:
+        """As `compare`, but all fields other than `same_head` and `cosine` may be NaN, if that saves work."""
+        return self.compare(channels, usable, probes, template)
 
     def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
         """A far cheaper measure than `compare`, which falls when its scores do. NaN if the model has none."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Literal
 import numpy as np
 import torch
 from pydantic import Field
+from torch import Tensor
 
 from eegauthd.errors import Refusal
 from eegauthd.lab.data.corpus import Amplifier, Person, load_people
@@ -18,7 +20,7 @@ from eegauthd.lab.parallel import in_parallel
 from eegauthd.lab.training.export import export
 from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, signature_whitening
 from eegauthd.lab.training.learning import learn_fusion
-from eegauthd.lab.training.network import INPUTS
+from eegauthd.lab.training.network import INPUTS, FusionNetwork, Graph
 from eegauthd.recognition import background
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.model import ModelCard
@@ -62,6 +64,15 @@ class HeldOut:
     def covers(self, episode: Episode) -> bool:
         """Whether an episode uses anything that is left out."""
         return episode.fold == self.fold or self.dataset in (episode.amplifier.dataset, episode.background.dataset)
+
+
+def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCard, path: Path) -> float:
+    """Returns the largest difference from torch, in either branch, on these examples of evidence."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # TorchScript is deprecated, but the exporter that `export` needs rests on it.
+        graph = torch.jit.script(Graph(network, examples[0]))
+    inputs = [[evidence, torch.tensor([tracking])] for evidence in examples for tracking in (0.0, 1.0)]
+    return export(graph, INPUTS, inputs, card, path)
 
 
 class Trainer:
@@ -121,8 +132,8 @@ class Trainer:
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
             unseen_margin=recipe.unseen_margin,
         )
-        examples = [[torch.from_numpy(trials.evidence)] for e in episodes[:10] for trials in e.trials.values()]
-        difference = export(network, INPUTS, examples, card, path)
+        some = [torch.from_numpy(trials.evidence) for episode in episodes[:10] for trials in episode.trials.values()]
+        difference = export_fusion(network, some, card, path)
         path.with_suffix(".npz").write_bytes(content.getvalue())
         return difference
 

@@ -17,7 +17,7 @@ from torch.nn import functional
 
 from eegauthd.recognition.evidence import COLUMNS, SAME_SITES, TEMPLATE_SIZES
 
-INPUTS = {"evidence": ("trials",)}
+INPUTS = {"evidence": ("trials",), "tracking": ()}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
 
 
@@ -67,7 +67,7 @@ class Verifier(nn.Module):
 
 
 class FusionNetwork(nn.Module):
-    """The graph that is exported as the shipped model."""
+    """Answers every question."""
 
     def __init__(
         self, same_sitting: Verifier, other_day: Verifier, same_head: Ensemble, rhythm: Ensemble, amplifier: Ensemble
@@ -86,6 +86,19 @@ class FusionNetwork(nn.Module):
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
         answers = [self.same_sitting(evidence, unseen), other_day, self.same_head(evidence), known_amplifier]
         return torch.stack(answers, 1)
+
+
+class Graph(nn.Module):
+    """What is exported as the shipped model. Tracking runs all day, so it can ask for its own answer alone."""
+
+    def __init__(self, network: FusionNetwork, evidence: Tensor) -> None:
+        """`evidence` is any example. The branches are traced with it, and only the choice between them is compiled."""
+        super().__init__()
+        self.everything, self.same_head = (torch.jit.trace(part, evidence) for part in (network, network.same_head))
+
+    def forward(self, evidence: Tensor, tracking: Tensor) -> Tensor:
+        """As `FusionNetwork`. If `tracking` (1,) is 1, the result is (n_trials, 1): whether it is the same head."""
+        return self.same_head(evidence).unsqueeze(1) if bool(tracking[0] > 0) else self.everything(evidence)
 
 
 def portable_measures(evidence: Tensor) -> Tensor:
