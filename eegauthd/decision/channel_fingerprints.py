@@ -8,7 +8,6 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from eegauthd.decision.fingerprints import is_broken, landmarks
 from eegauthd.dsp.frontend import Window
@@ -22,6 +21,7 @@ CHANNEL_FINGERPRINT = np.dtype([("bits", "<u8", 2), ("at", "<f8")])
 # In samples. A span starts at a peak that is the largest within _REACH, and ends at the largest at these distances.
 _REACH = 18
 _SHORTEST, _LONGEST = 176, 240
+_LATER = np.arange(_LONGEST - _SHORTEST)
 _HARMONICS = slice(4, 68)  # 2.5 to 41 Hz in a span of the middle length
 _POINTS = 256
 _TRANSFORM = fourier_matrix(tukey(_POINTS, 0.25), _HARMONICS)
@@ -35,8 +35,8 @@ _MOST_REGULAR = 0.4
 
 def _between_samples(size: np.ndarray, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The places of peaks in channels x samples, refined by a parabola."""
-    before, peak, after = size[rows, peaks - 1], size[rows, peaks], size[rows, peaks + 1]
-    return peaks + np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)
+    before, peak, after = size.take(np.add.outer((-1, 0, 1), rows * size.shape[1] + peaks))
+    return peaks + ((after - before) / (2 * (2 * peak - before - after) + 1e-9)).clip(-0.5, 0.5)
 
 
 def _resampled(signal: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -48,7 +48,7 @@ def _resampled(signal: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: n
     # One index into the flattened signal is several times as quick as a row and a column.
     flat, index = signal.ravel(), whole.astype(np.intp)
     index += (rows * signal.shape[1])[:, None]
-    spans = np.diff(flat).take(index)
+    spans = (flat[1:] - flat[:-1]).take(index)
     spans *= places
     spans += flat.take(index)
     return spans
@@ -91,11 +91,11 @@ class ChannelFingerprinter:
         starts, rows = np.nonzero(landmarks(size[:, : end - first + _REACH], _REACH).T)
         starts += _REACH
         earliest_ends = starts + _SHORTEST
-        candidates = sliding_window_view(size, _LONGEST - _SHORTEST, axis=1)[rows, earliest_ends]
+        candidates = size.take((rows * size.shape[1] + earliest_ends)[:, None] + _LATER)
         ends = earliest_ends + candidates.argmax(axis=1)
-        exact_starts, exact_ends = _between_samples(size, rows, starts), _between_samples(size, rows, ends)
+        exact_starts, exact_ends = _between_samples(size, rows, np.array([starts, ends]))
         spans = _resampled(signal, rows, exact_starts, exact_ends)
-        unbroken = np.count_nonzero(spans == 0, axis=1) < HOP // 2
+        unbroken = (spans == 0).sum(axis=1, dtype=np.int16) < HOP // 2
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(spans))[:, 3 * _POINTS // 4, None]
         signs = np.minimum(np.maximum(spans, -limit), limit) @ _TRANSFORM > 0

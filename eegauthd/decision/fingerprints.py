@@ -15,7 +15,7 @@ from eegauthd.dsp.quality import LOUD_UV
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
 from eegauthd.dsp.splines import scalp_mean
-from eegauthd.dsp.windows import running_maximum, tukey
+from eegauthd.dsp.windows import fourier_matrix, running_maximum, tukey
 from eegauthd.headsets.electrodes import positions
 
 # `at` is in seconds; only its differences mean anything.
@@ -23,7 +23,8 @@ FINGERPRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])
 
 _REACH = 18  # in samples: a landmark is the largest within this distance on either side
 _HZ = np.arange(3, 35)
-_TAPER = tukey(RATE_HZ, 0.4).astype(np.float32)
+_TRANSFORM = fourier_matrix(tukey(RATE_HZ, 0.4), _HZ)
+_SILENCE = np.zeros((4, HOP), np.float32)
 _SPAN = np.arange(RATE_HZ)
 _CAPACITY = 4 * RATE_HZ
 
@@ -73,8 +74,7 @@ class Fingerprinter:
     def add(self, window: Window) -> None:
         """Take the newest hop of the next window."""
         # A broken signal becomes silence, which has no landmarks.
-        silence = np.zeros((4, HOP), np.float32)
-        self._traces.write(silence if is_broken(window) else self._mixing @ window.signal[:, -HOP:])
+        self._traces.write(_SILENCE if is_broken(window) else self._mixing @ window.signal[:, -HOP:])
 
     def take(self) -> np.ndarray:
         """The new fingerprints, as an array of FINGERPRINT. Must be called before `waiting_s` reaches 2.5."""
@@ -90,7 +90,7 @@ class Fingerprinter:
         segments = traces[:, marks[:, None] + _SPAN].swapaxes(0, 1)
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(segments))[..., 3 * RATE_HZ // 4, None]
-        spectra = np.fft.rfft(np.minimum(np.maximum(segments, -limit), limit) * _TAPER)[..., _HZ]
+        spectra = (np.minimum(np.maximum(segments, -limit), limit) @ _TRANSFORM).view(np.complex64)
         before, peak, after = size[marks - 1], size[marks], size[marks + 1]
         between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
         spectra *= (np.sign(mean[marks])[:, None] * np.exp(2j * np.pi / RATE_HZ * between[:, None] * _HZ))[:, None]

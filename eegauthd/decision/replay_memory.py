@@ -127,8 +127,8 @@ class _Index:
 
     def __init__(self, fingerprints: np.ndarray) -> None:
         # The rows, sorted by each key in turn. Those with one value of one key lie between two neighbouring bounds.
-        rows = np.empty((_KEYS, len(fingerprints)), np.int32)
-        self._rows, self._bounds = rows.ravel(), np.zeros(_KEYS * _KEY_VALUES + 1, np.int32)
+        rows = np.empty((_KEYS, len(fingerprints)), np.min_scalar_type(len(fingerprints)))
+        self._rows, self._bounds = rows.ravel(), np.zeros(_KEYS * _KEY_VALUES + 1, np.min_scalar_type(rows.size))
         for key, values in enumerate(_keys(fingerprints).T):
             rows[key] = values.argsort(kind="stable")
             self._bounds[1:].reshape(_KEYS, -1)[key] = np.bincount(values, minlength=_KEY_VALUES)
@@ -137,7 +137,7 @@ class _Index:
     def pairs(self, new: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rows of `new` and those of the indexed fingerprints, with an entry for each key that agrees."""
         wanted = (_keys(new) + _KEY_OFFSETS).ravel()
-        ends = self._bounds.take(wanted + 1)
+        ends = self._bounds.take(wanted + 1).astype(np.intp)
         counts = ends - self._bounds.take(wanted)
         asked = np.arange(len(wanted)).repeat(counts)
         return asked // _KEYS, self._rows.take(np.arange(len(asked)) + (ends - counts.cumsum()).repeat(counts))

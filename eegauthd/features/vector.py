@@ -47,7 +47,9 @@ class FeatureLayout:
 
     def from_spectra(self, recorded: np.ndarray) -> np.ndarray:
         """Complex spectra (n_windows, n_channels, 44), from `psd.spectrum`, to features (n_windows, size)."""
-        spectra = np.stack([recorded, recorded - (scalp_mean(self.channels) @ recorded)[:, None]], axis=1)
+        spectra = recorded[:, None].repeat(2, axis=1)
+        parts = spectra[:, 1].view(spectra.real.dtype)
+        parts -= (scalp_mean(self.channels) @ parts)[:, None]
         bands = psd.split_bands(spectra)
         count = len(recorded)
         features = np.empty((count, self.size), np.float32)

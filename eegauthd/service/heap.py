@@ -14,8 +14,8 @@ def keep_heap_small() -> None:
     """
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(_M_ARENA_MAX, 1)
-        set_option(_M_MMAP_THRESHOLD, 2 * _MIB)
-        set_option(_M_TRIM_THRESHOLD, 4 * _MIB)
+        set_option(_M_MMAP_THRESHOLD, _MIB)
+        set_option(_M_TRIM_THRESHOLD, 2 * _MIB)
 
 
 def give_memory_back() -> None:

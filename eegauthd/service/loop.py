@@ -33,6 +33,7 @@ T = TypeVar("T")
 
 STALE_S = 0.75  # samples that have waited this long are dropped, not judged
 _HEARTBEAT_S = 0.7
+_CHORES_IN_PASSING_S = 0.4  # While samples flow, chores are done early, so that the loop never wakes just for them.
 _ROUND = 32  # windows judged before any is published
 
 _Delivery = tuple[SourceMonitor, Reader, Message]
@@ -113,7 +114,7 @@ class Loop:
         self.adopt(learnt.others_changed)
 
     def run(self, notifier: Notifier) -> None:
-        next_chores = 0.0
+        last_chores = next_chores = 0.0
         while self._running:
             try:
                 self._handle(self._inbox.get(timeout=max(0, next_chores - awake_clock())))
@@ -122,8 +123,8 @@ class Loop:
             except queue.Empty:
                 pass
             self._decide()
-            if (now := awake_clock()) >= next_chores:
-                next_chores = min(self._heartbeats(now), now + notifier.feed_every_s)
+            if (now := awake_clock()) >= min(next_chores, last_chores + _CHORES_IN_PASSING_S):
+                last_chores, next_chores = now, min(self._heartbeats(now), now + notifier.feed_every_s)
                 self._memories.flush(now)
                 notifier.feed(now)
             self._catch_up()
