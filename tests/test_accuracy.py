@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from eegauthd.decision.presets import PRESETS
+from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
 from tools.accuracy import BENCHMARKS
 
@@ -18,10 +19,20 @@ def referee(data, script, *arguments):
     return [json.loads(line) for line in subprocess.check_output(command).splitlines()]
 
 
-@pytest.mark.parametrize(("benchmark", "eer_pct", "kept_pct"), [("cyton7-20s", 5, 85), ("quick20", 3, 90)])
-def test_the_referee_finds_no_regression(data, benchmark, eer_pct, kept_pct):
+@pytest.mark.parametrize(("benchmark", "most_eer_pct", "kept_pct"), [("cyton7-20s", 5, 85), ("quick20", 3, 90)])
+def test_the_referee_finds_no_regression(data, benchmark, most_eer_pct, kept_pct):
     (row,) = referee(data, "referee.py", benchmark)
-    assert row["strangers_passed"] == 0 and row["eer_pct"] <= eer_pct and row["owner_kept_pct"] >= kept_pct, row
+    assert row["strangers_passed"] == 0 and row["eer_pct"] <= most_eer_pct and row["owner_kept_pct"] >= kept_pct, row
+
+
+def test_owners_are_verified_on_an_unseen_headset_of_five_electrodes(data, model):
+    cast = BENCHMARKS["insight"].cast(data / "eeg", "test")
+    gallery, accepted = enrol(model, cast), []
+    for wearer in cast:
+        log = decisions(gallery, [wearer.name], wearer.montage, wearer.probes[0], PRESETS["balanced"])
+        accepted.append(any(decision.identity for decision in log))
+    trials = clip_trials(gallery, cast)
+    assert sum(accepted) >= 9 and eer_pct(trials.genuine, trials.impostor) <= 8.5
 
 
 @pytest.mark.parametrize("dataset", ["epoc", "days7"])

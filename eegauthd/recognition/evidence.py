@@ -62,10 +62,8 @@ WIDTHS = {
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 COSINE = COLUMNS["whitened"].start  # the one measure that `Comparator.cosine` gives
-# Within the template's measures: its seconds, those of a block and its number of electrodes, all as logarithms, and
-# whether its electrodes are just those of the background model.
+# The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_SIZES = [COLUMNS["template"].start + k for k in (0, 1, 4)]
-SAME_SITES = COLUMNS["template"].start + 14
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:

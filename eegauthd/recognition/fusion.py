@@ -8,6 +8,7 @@ import numpy as np
 
 from eegauthd.features import psd
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import COSINE, Comparator, vectors_from_spectra
@@ -18,8 +19,19 @@ from eegauthd.recognition.runtime import Session
 _PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to make again.
 # Each set of usable electrodes needs a comparator of its own, and over a day they come and go in many combinations.
 _MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
+# Many makers sell the plain 10-20 cap, so the model may mistake a new one for one that it knows. On that cap the
+# specialists for unseen amplifiers always have this much of their say. In cross-validation it halved the strangers who
+# passed, at little cost to owners.
+_UNSEEN_ON_A_CAP = 0.5
+_FORMAT_WITH_SPECIALISTS = 4
+_EVERYTHING, _TRACKING_ALONE = np.zeros(1), np.ones(1)  # the graph's last input
 
 _ByMask = dict[bytes, Comparator]  # in the order of their last use
+
+
+def _least_unseen(channels: tuple[str, ...], comparator: Comparator) -> np.ndarray:
+    """(1,): how far the electrodes alone show an unseen amplifier. Other ones than a known product's mean another."""
+    return np.array([_UNSEEN_ON_A_CAP * (set(channels) == TEN_TWENTY) if comparator.same_sites else 1])
 
 
 class Fusion(BackgroundBased):
@@ -27,7 +39,7 @@ class Fusion(BackgroundBased):
 
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
-        self._can_track_alone = "tracking" in session.inputs  # since model file 4
+        self._has_specialists = card.format >= _FORMAT_WITH_SPECIALISTS
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
         # Tracking replaces its templates every few seconds. Their comparators go with them.
         self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
@@ -42,8 +54,8 @@ class Fusion(BackgroundBased):
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
         evidence = comparator(probes)
-        same_sitting, other_day, same_head, known_amplifier = self._run(evidence, tracking=False).T
-        # Other electrodes mean another product, however like a known one its signal is.
+        inputs = (evidence, _least_unseen(channels, comparator), _EVERYTHING) if self._has_specialists else (evidence,)
+        same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
         return Comparison(same_sitting, other_day, same_head, out_of_distribution, evidence[:, COSINE])
 
@@ -51,11 +63,13 @@ class Fusion(BackgroundBased):
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
         """Run only the part of the network that answers whether it is the same head."""
-        if not self._can_track_alone:
+        if not self._has_specialists:
             return self.compare(channels, usable, probes, template)
-        evidence = self._comparator(channels, usable.tobytes(), template)(probes)
+        comparator = self._comparator(channels, usable.tobytes(), template)
+        evidence = comparator(probes)
+        (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
         unasked = np.full(len(probes), np.nan)
-        return Comparison(unasked, unasked, self._run(evidence, tracking=True)[:, 0], unasked, evidence[:, COSINE])
+        return Comparison(unasked, unasked, same_head, unasked, evidence[:, COSINE])
 
     def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
         """The whitened cosine, once the template's own variation is removed too."""
@@ -64,9 +78,6 @@ class Fusion(BackgroundBased):
     def get_ready(self, channels: tuple[str, ...], template: Template) -> None:
         """Prepare its comparator, for probes in which the same electrodes work."""
         self._comparator(channels, template.usable.tobytes(), template)
-
-    def _run(self, evidence: np.ndarray, tracking: bool) -> np.ndarray:
-        return self.session(evidence, np.array([tracking])) if self._can_track_alone else self.session(evidence)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         prepared = self._of_recent.setdefault(template, {}) if template.follows else self._of_enrolment(template)

@@ -8,7 +8,6 @@ import numpy as np
 
 from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
-from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
@@ -22,9 +21,6 @@ _SKETCH = 768  # numbers in a sketch
 # The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
-# Many makers sell the plain 10-20 cap, so the model may mistake a new one for one that it knows. That cap always gets
-# this much margin. In cross-validation it stopped most strangers who passed, at little cost to owners.
-_LEAST_MARGIN_ON_A_CAP = 0.5
 # On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
 LEAST_UNSEEN_ELECTRODES = 4
 
@@ -63,7 +59,6 @@ class Gallery:
         self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
-        self._least_margin = _LEAST_MARGIN_ON_A_CAP if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
@@ -134,8 +129,7 @@ class Gallery:
         out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        margin = np.maximum(self.model.card.unseen_margin * out_of_distribution, self._least_margin)
-        return np.where(closed, np.nan, ratios - margin)
+        return np.where(closed, np.nan, ratios - self.model.card.unseen_margin * out_of_distribution)
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

@@ -45,7 +45,7 @@ class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
     Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`, and
-    format 4 the `unseen_margin` and a fusion network's second input, `tracking`.
+    format 4 the `unseen_margin` and a fusion network's specialists for unseen amplifiers.
     """
 
     format: Literal[1, 2, 3, 4] = 1

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from eegauthd.features.vector import layout_for
-from eegauthd.recognition.evidence import COLUMNS, SAME_SITES, TEMPLATE_SIZES, WIDTHS, Comparator
-from tests.support.signals import EPOC, gallery_of, montage_of, simulated
+from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_SIZES, WIDTHS, Comparator
+from tests.support.signals import EPOC, gallery_of, simulated
 
 
 def test_the_named_columns_are_where_the_network_finds_them(model):
@@ -17,11 +17,8 @@ def test_the_named_columns_are_where_the_network_finds_them(model):
     )
 
 
-@pytest.mark.parametrize(("device", "same_sites"), [("emotiv-epoc", 1), ("emotiv-insight", 0)])
-def test_the_templates_named_measures_are_what_they_say(model, device, same_sites):
-    montage = montage_of(device)
-    (template,) = gallery_of(model, montage, a=simulated("a", 12, montage=montage)).templates["a"]
-    (evidence,) = model._comparator(montage.channels, template.usable.tobytes(), template)([template])
-    sizes = template.seconds, template.seconds / len(template.blocks), len(montage.channels)
+def test_the_templates_sizes_are_where_the_specialists_find_them(model):
+    (template,) = gallery_of(model, a=simulated("a", 12)).templates["a"]
+    (evidence,) = model._comparator(EPOC.channels, template.usable.tobytes(), template)([template])
+    sizes = template.seconds, template.seconds / len(template.blocks), len(EPOC.channels)
     assert np.exp(evidence[TEMPLATE_SIZES]) == pytest.approx(sizes, rel=1e-4)
-    assert evidence[SAME_SITES] == same_sites

@@ -1,25 +1,46 @@
-"""How far verification lowers a score, by how sure the model can be that it knows the amplifier."""
+"""How a score is tempered, by how sure the model can be that it knows the amplifier."""
 
 from dataclasses import replace
 
 import pytest
 
 from eegauthd.dsp.frontend import Frontend
+from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.runtime import Session
 from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.datasets import find
 from tests.support.signals import gallery_of
 
+KNOWN, CAP, OTHER = ("epoc/e01.edf", 14), ("eegmat/a05-rest.edf", 19), ("eegmat/a05-rest.edf", 8)
+IDS = ["a known headset", "a standard cap", "other electrodes"]
 
-@pytest.mark.parametrize(
-    ("file", "electrodes", "least", "most"),
-    [("epoc/e01.edf", 14, 0, 0.3), ("eegmat/a05-rest.edf", 19, 0.5, 0.6), ("eegmat/a05-rest.edf", 8, 1.4, 1.4)],
-    ids=["a known headset", "a standard cap", "other electrodes"],
-)
-def test_the_margin(data, model, file, electrodes, least, most):
+
+def gallery_and_probes(data, model, file, electrodes):
     montage, signal = next(entry for entry in find(data / "eeg") if entry.path.match(file)).load()
     montage, split = replace(montage, channels=montage.channels[:electrodes]), round(45 * montage.rate_hz)
     gallery = gallery_of(model, montage, a=signal[:electrodes, :split])
     windows = Frontend(montage).push(signal[:electrodes, split : split * 4 // 3])
-    probes = [probe_of(model, montage.channels, [window for window in windows if not window.problem])]
+    return gallery, [probe_of(model, montage.channels, [window for window in windows if not window.problem])]
+
+
+@pytest.mark.parametrize(("worn", "least", "most"), [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 1.4, 1.4)], ids=IDS)
+def test_the_margin(data, model, worn, least, most):
+    gallery, probes = gallery_and_probes(data, model, *worn)
     margin = gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"]
     assert least <= round(margin, 3) <= most
+
+
+@pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)
+def test_the_network_is_told_what_the_electrodes_show(data, model, monkeypatch, worn, least_unseen):
+    gallery, probes = gallery_and_probes(data, model, *worn)
+    told, run = [], Session.__call__
+    monkeypatch.setattr(Session, "__call__", lambda self, *inputs: told.append(inputs[1][0]) or run(self, *inputs))
+    gallery.verify(probes, ["a"])
+    assert told == [least_unseen]
+
+
+@pytest.mark.parametrize("worn", [KNOWN, CAP, OTHER], ids=IDS)
+def test_tracking_alone_gets_the_answer_of_the_whole_network(data, model, worn):
+    gallery, probes = gallery_and_probes(data, model, *worn)
+    whole, alone = (compare(model, gallery.channels, probes, *gallery.templates["a"], only) for only in (False, True))
+    assert (*alone.same_head, *alone.cosine) == pytest.approx((*whole.same_head, *whole.cosine), abs=1e-5)

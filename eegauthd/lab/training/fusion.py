@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import itertools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -67,11 +68,12 @@ class HeldOut:
 
 
 def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCard, path: Path) -> float:
-    """Returns the largest difference from torch, in either branch, on these examples of evidence."""
+    """Returns the largest difference from torch, in any branch, on these examples of evidence."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # TorchScript is deprecated, but the exporter that `export` needs rests on it.
         graph = torch.jit.script(Graph(network, examples[0]))
-    inputs = [[evidence, torch.tensor([tracking])] for evidence in examples for tracking in (0.0, 1.0)]
+    either = torch.zeros(1), torch.ones(1)
+    inputs = list(itertools.product(examples, either, either))
     return export(graph, INPUTS, inputs, card, path)
 
 

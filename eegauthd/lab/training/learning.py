@@ -11,7 +11,7 @@ from eegauthd.lab.data.episodes import Episode, Setting
 from eegauthd.lab.training.network import (
     Ensemble,
     FusionNetwork,
-    Verifier,
+    Panel,
     portable_measures,
     rhythm_of,
     template_measures,
@@ -29,7 +29,7 @@ _INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.5, Question.SA
 _KNOWN_AMPLIFIER_NOISE = 0.4
 _KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
 _EVEN_PRIOR = 0.5
-# What each specialist of a `Verifier` learns from. Real amplifiers are few, and simulated ones are not quite like them.
+# What each specialist of a `Panel` learns from. Real amplifiers are few, and simulated ones are not quite like them.
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 _LEAST_EPISODES = 20  # for a specialist
 
@@ -92,8 +92,5 @@ def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int)
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)
     rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
     amplifier = learn_known_amplifier(episodes, steps // 2)
-    same_sitting, other_day = (
-        Verifier(general[question], _specialists(episodes, question, width, 2 * steps // 3))
-        for question in (Question.SAME_SITTING, Question.OTHER_DAY)
-    )
-    return FusionNetwork(same_sitting, other_day, general[Question.SAME_HEAD], rhythm, amplifier)
+    panels = [Panel(general[q], _specialists(episodes, q, width, 2 * steps // 3)) for q in Question]
+    return FusionNetwork(panels, rhythm, amplifier)

@@ -5,7 +5,7 @@ of a few small networks, which disagree, and so temper each other, on signal unl
 
 What a measure is worth depends on whether the background model knows the amplifier. A network that learns from both
 cases must guess which it is in, and is too sure of strangers when it guesses wrong. So on an unseen amplifier,
-verification also asks networks that have learnt from unseen amplifiers alone.
+it is joined by specialists, which have learnt from unseen amplifiers alone.
 """
 
 import math
@@ -15,9 +15,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegauthd.recognition.evidence import COLUMNS, SAME_SITES, TEMPLATE_SIZES
+from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_SIZES
 
-INPUTS = {"evidence": ("trials",), "tracking": ()}
+INPUTS = {"evidence": ("trials",), "least_unseen": (), "tracking": ()}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
 
 
@@ -51,8 +51,8 @@ class Ensemble(nn.Module):
         return self.members(self.standardise(evidence)).mean(0)
 
 
-class Verifier(nn.Module):
-    """Answers one question of verification, on any amplifier."""
+class Panel(nn.Module):
+    """The ensembles that answer one question."""
 
     def __init__(self, general: Ensemble, specialists: list[Ensemble]) -> None:
         """The `specialists` have learnt from unseen amplifiers alone, and see only the `portable_measures`."""
@@ -60,7 +60,7 @@ class Verifier(nn.Module):
         self.general, self.specialists = general, nn.ModuleList(specialists)
 
     def forward(self, evidence: Tensor, unseen: Tensor) -> Tensor:
-        """(n_trials,). As `unseen` (n_trials,) goes from 0 to 1, the specialists come to have an equal say."""
+        """(n_trials,). As `unseen` goes from 0 to 1, each specialist comes to have as much say as the general one."""
         general, portable = self.general(evidence), portable_measures(evidence)
         together = sum((ensemble(portable) for ensemble in self.specialists), general) / (1 + len(self.specialists))
         return general + unseen * (together - general)
@@ -69,23 +69,25 @@ class Verifier(nn.Module):
 class FusionNetwork(nn.Module):
     """Answers every question."""
 
-    def __init__(
-        self, same_sitting: Verifier, other_day: Verifier, same_head: Ensemble, rhythm: Ensemble, amplifier: Ensemble
-    ) -> None:
-        """`rhythm` judges by `rhythm_of` the evidence, and `amplifier` tells a known one by `template_measures`."""
+    def __init__(self, panels: list[Panel], rhythm: Ensemble, amplifier: Ensemble) -> None:
+        """`panels` has one for each `Question`, in its order. The other two see a part of the evidence."""
         super().__init__()
-        self.same_sitting, self.other_day, self.same_head = same_sitting, other_day, same_head
+        self.same_sitting, self.other_day, self.same_head = panels
         self.rhythm, self.amplifier = rhythm, amplifier
 
-    def forward(self, evidence: Tensor) -> Tensor:
-        """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then whether the amplifier is known."""
+    def forward(self, evidence: Tensor, least_unseen: Tensor) -> Tensor:
+        """(n_trials, n_measures) to (n_trials, 4): the answer to each question, then whether the amplifier is known.
+
+        `least_unseen` (1,), from 0 to 1, is how far the electrodes alone show the amplifier to be an unseen one.
+        """
         known_amplifier = self.amplifier(template_measures(evidence))
-        unseen = 1 - evidence[:, SAME_SITES] * (1 + torch.tanh(known_amplifier)) / 2
+        unseen = torch.maximum(least_unseen, (1 - torch.tanh(known_amplifier)) / 2)
         # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
         like_a_simulated_day, rhythm_alone = self.other_day(evidence, unseen), self.rhythm(rhythm_of(evidence))
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
-        answers = [self.same_sitting(evidence, unseen), other_day, self.same_head(evidence), known_amplifier]
-        return torch.stack(answers, 1)
+        # Tracking asks its specialists only when that is certain, since on a known amplifier they drop more owners.
+        same_head = self.same_head(evidence, least_unseen.floor())
+        return torch.stack([self.same_sitting(evidence, unseen), other_day, same_head, known_amplifier], 1)
 
 
 class Graph(nn.Module):
@@ -94,11 +96,20 @@ class Graph(nn.Module):
     def __init__(self, network: FusionNetwork, evidence: Tensor) -> None:
         """`evidence` is any example. The branches are traced with it, and only the choice between them is compiled."""
         super().__init__()
-        self.everything, self.same_head = (torch.jit.trace(part, evidence) for part in (network, network.same_head))
+        example = evidence, torch.ones(1)
+        self.everything = torch.jit.trace(network, example)
+        self.same_head_if_unseen = torch.jit.trace(network.same_head, example)
+        self.same_head = torch.jit.trace(network.same_head.general, evidence)
 
-    def forward(self, evidence: Tensor, tracking: Tensor) -> Tensor:
+    def forward(self, evidence: Tensor, least_unseen: Tensor, tracking: Tensor) -> Tensor:
         """As `FusionNetwork`. If `tracking` (1,) is 1, the result is (n_trials, 1): whether it is the same head."""
-        return self.same_head(evidence).unsqueeze(1) if bool(tracking[0] > 0) else self.everything(evidence)
+        if bool(tracking[0] < 1):
+            answers = self.everything(evidence, least_unseen)
+        elif bool(least_unseen[0] < 1):
+            answers = self.same_head(evidence).unsqueeze(1)
+        else:
+            answers = self.same_head_if_unseen(evidence, least_unseen).unsqueeze(1)
+        return answers
 
 
 def portable_measures(evidence: Tensor) -> Tensor:
