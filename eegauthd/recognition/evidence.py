@@ -63,7 +63,7 @@ WIDTHS = {
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 COSINE = COLUMNS["whitened"].start  # the one measure that `Comparator.cosine` gives
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
-TEMPLATE_SIZES = [COLUMNS["template"].start + k for k in (0, 1, 4)]
+TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:

@@ -19,9 +19,8 @@ from eegauthd.recognition.runtime import Session
 _PREPARED_ENROLMENTS = 96  # Each takes about a megabyte, and a millisecond to make again.
 # Each set of usable electrodes needs a comparator of its own, and over a day they come and go in many combinations.
 _MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
-# Many makers sell the plain 10-20 cap, so the model may mistake a new one for one that it knows. On that cap the
-# specialists for unseen amplifiers always have this much of their say. In cross-validation it halved the strangers who
-# passed, at little cost to owners.
+# Many makers sell the plain 10-20 cap, so it always counts as at least this far unseen. In cross-validation that
+# nearly halved the strangers who passed, at little cost to owners.
 _UNSEEN_ON_A_CAP = 0.5
 _FORMAT_WITH_SPECIALISTS = 4
 _EVERYTHING, _TRACKING_ALONE = np.zeros(1), np.ones(1)  # the graph's last input
@@ -30,8 +29,10 @@ _ByMask = dict[bytes, Comparator]  # in the order of their last use
 
 
 def _least_unseen(channels: tuple[str, ...], comparator: Comparator) -> np.ndarray:
-    """(1,): how far the electrodes alone show an unseen amplifier. Other ones than a known product's mean another."""
-    return np.array([_UNSEEN_ON_A_CAP * (set(channels) == TEN_TWENTY) if comparator.same_sites else 1])
+    """(1,): how far the electrodes alone show an unseen amplifier, from 0 to 1."""
+    if not comparator.same_sites:  # Other electrodes mean another product, however like a known one its signal is.
+        return np.ones(1)
+    return np.array([_UNSEEN_ON_A_CAP if set(channels) == TEN_TWENTY else 0])
 
 
 class Fusion(BackgroundBased):

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
@@ -38,10 +39,10 @@ def compare(
     for k, probe in enumerate(probes):
         by_mask[(probe.usable & against.usable).tobytes()].append(k)
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
-    judge = model.track if tracking else model.compare
+    measure = model.track if tracking else model.compare
     for mask, members in by_mask.items():
         if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
-            fields[:, members] = judge(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
+            fields[:, members] = measure(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
     return Comparison(*fields)
 
 
@@ -59,6 +60,7 @@ class Gallery:
         self.model, self.channels, self.handed_over = model, channels, handed_over
         self.anyone_enrolled = bool(templates)
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
+        self._least_margin = model.card.margins.least_on_a_cap if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
@@ -87,7 +89,8 @@ class Gallery:
     def verify(self, probes: Sequence[Probe], names: Collection[str], with_margin: bool = True) -> list[Scores]:
         """The scores that decisions rest on: lowered by the model's margin on an unseen amplifier.
 
-        Someone who shares too few usable electrodes with a probe has no score for it.
+        Someone who shares too few usable electrodes with a probe has no score for it. Without the margin, the further
+        demand of LEAST_UNSEEN_ELECTRODES is dropped too.
         """
         columns = {name: self._ratios(probes, name, with_margin).tolist() for name in names} if probes else {}
         rows = [{name: column[k] for name, column in columns.items()} for k in range(len(probes))]
@@ -129,7 +132,8 @@ class Gallery:
         out_of_distribution = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         closed = (out_of_distribution >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(closed, np.nan, ratios - self.model.card.unseen_margin * out_of_distribution)
+        margin = np.maximum(self.model.card.margins.unseen * out_of_distribution, self._least_margin)
+        return np.where(closed, np.nan, ratios - margin)
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

@@ -41,11 +41,20 @@ class Comparison(NamedTuple):
         return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL), np.full(len(ratios), np.nan))
 
 
+class Margins(Settings):
+    """By how much verification lowers a score. The defaults suit a model without specialists for unseen amplifiers."""
+
+    # With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
+    unseen: float = Field(default=2.0, ge=0, allow_inf_nan=False)
+    # Many makers sell the plain 10-20 cap, so a model may mistake a new one for one that it knows.
+    least_on_a_cap: float = Field(default=0.5, ge=0, allow_inf_nan=False)
+
+
 class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
     Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`, and
-    format 4 the `unseen_margin` and a fusion network's specialists for unseen amplifiers.
+    format 4 the `margins` and a fusion network's specialists for unseen amplifiers.
     """
 
     format: Literal[1, 2, 3, 4] = 1
@@ -54,8 +63,7 @@ class ModelCard(Settings):
     window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
     populations_sha256: str = ""  # of the background models, which lie beside the file as NAME.npz
-    # By how much verification lowers a score on an unseen amplifier, where strangers score higher than they should.
-    unseen_margin: float = Field(default=2.0, ge=0, allow_inf_nan=False)
+    margins: Margins = Margins()
     preprocessing: Preprocessing | None = None  # a network's own; without it, a network gets the daemon's
     inputs: str = ""  # a network's features, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage

@@ -6,7 +6,7 @@ _TINY = 1e-6
 
 
 class OwnVariation:
-    """It keeps the blocks as they are given, and not a copy, since they are most of a template's memory."""
+    """It keeps the blocks as they are given and derives no basis from them, which would take as much memory again."""
 
     def __init__(self, blocks: np.ndarray, ridge_share: float, scale: np.ndarray | None = None) -> None:
         """The regression is on `blocks` (n_blocks, n_features) times `scale` (n_features,), if there is one.

@@ -10,7 +10,7 @@ def keep_heap_small() -> None:
     """Call it before any thread starts.
 
     By default each thread gets a heap of its own, whose free end `give_memory_back` cannot reach, and every large array
-    that is freed raises the amount that a heap may hoard. The limits here lie above what one decision needs.
+    that is freed raises the amount that a heap may hoard. The limits here lie above what most decisions need.
     """
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(_M_ARENA_MAX, 1)

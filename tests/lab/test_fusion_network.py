@@ -1,8 +1,9 @@
 import pytest
 import torch
 
+from eegauthd.lab.training.fusion import margins_for
 from eegauthd.lab.training.network import Ensemble, FusionNetwork, Panel, portable_measures, template_measures
-from eegauthd.recognition.evidence import COLUMNS, WIDTHS
+from eegauthd.recognition.evidence import WIDTHS
 
 EVIDENCE = torch.randn(8, sum(WIDTHS.values()), generator=torch.Generator().manual_seed(0))
 
@@ -36,7 +37,15 @@ def test_specialists_have_a_say_as_far_as_the_amplifier_is_unseen(
     assert (same_sitting, same_head) == pytest.approx((verifying, tracking), abs=1e-4)
 
 
-def test_specialists_cannot_see_how_well_the_background_model_fits_the_template():
-    changed = EVIDENCE.clone()
-    changed[:, COLUMNS["template"].stop - 5 : COLUMNS["template"].stop] += 1
-    assert torch.equal(portable_measures(changed), portable_measures(EVIDENCE))
+@pytest.mark.parametrize(
+    ("specialists", "amplifiers", "unseen", "on_a_cap"),
+    [(2, 6, 1.4, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
+)
+def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
+    specialists, amplifiers, unseen, on_a_cap
+):
+    ensemble = always(0, EVIDENCE)
+    margins = margins_for(
+        FusionNetwork([Panel(ensemble, [ensemble] * specialists)] * 3, ensemble, ensemble), amplifiers
+    )
+    assert (margins.unseen, margins.least_on_a_cap) == (unseen, on_a_cap)

@@ -194,7 +194,7 @@ def test_three_electrodes_on_an_unseen_amplifier_stay_closed(model):
 def test_a_model_file_of_each_format_scores_as_it_did_and_still_authenticates(version, expected):
     montage = montage_of("emotiv-insight")
     model = load_model(Path(__file__).parents[1] / f"fixtures/model-{version}/simulated.onnx")
-    assert (model.card.format, model.card.unseen_margin) == (version, 1.4 if version == 4 else 2)
+    assert (model.card.format, model.card.margins.unseen, model.card.margins.least_on_a_cap) == (version, 2, 0.5)
     gallery = gallery_of(model, montage, a=simulated("a", 40, 0, montage))
     scores = [score_whole(montage, gallery, [(simulated(name, 8, 1, montage), 0)])["a"] for name in "ac"]
     assert scores == pytest.approx(expected, abs=1e-3)

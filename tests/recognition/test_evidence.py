@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from eegauthd.features.vector import layout_for
-from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_SIZES, WIDTHS, Comparator
+from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS, WIDTHS, Comparator
 from tests.support.signals import EPOC, gallery_of, simulated
 
 
@@ -17,8 +17,8 @@ def test_the_named_columns_are_where_the_network_finds_them(model):
     )
 
 
-def test_the_templates_sizes_are_where_the_specialists_find_them(model):
+def test_the_templates_amounts_are_where_the_specialists_find_them(model):
     (template,) = gallery_of(model, a=simulated("a", 12)).templates["a"]
     (evidence,) = model._comparator(EPOC.channels, template.usable.tobytes(), template)([template])
     sizes = template.seconds, template.seconds / len(template.blocks), len(EPOC.channels)
-    assert np.exp(evidence[TEMPLATE_SIZES]) == pytest.approx(sizes, rel=1e-4)
+    assert np.exp(evidence[TEMPLATE_AMOUNTS]) == pytest.approx(sizes, rel=1e-4)

@@ -6,6 +6,8 @@ import pytest
 
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.loading import load_model
+from eegauthd.recognition.model import Margins
 from eegauthd.recognition.runtime import Session
 from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.datasets import find
@@ -28,6 +30,14 @@ def test_the_margin(data, model, worn, least, most):
     gallery, probes = gallery_and_probes(data, model, *worn)
     margin = gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"]
     assert least <= round(margin, 3) <= most
+
+
+@pytest.mark.parametrize(("worn", "expected"), [(CAP, 0.5), (OTHER, 2)], ids=IDS[1:])
+def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, expected):
+    model = load_model()
+    model.card = model.card.model_copy(update={"margins": Margins()})
+    gallery, probes = gallery_and_probes(data, model, *worn)
+    assert gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"] == pytest.approx(expected, abs=0.1)
 
 
 @pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)

@@ -24,12 +24,14 @@ from eegauthd.lab.training.learning import learn_fusion
 from eegauthd.lab.training.network import INPUTS, FusionNetwork, Graph
 from eegauthd.recognition import background
 from eegauthd.recognition.background import Background
-from eegauthd.recognition.model import ModelCard
+from eegauthd.recognition.model import Margins, ModelCard
 from eegauthd.recordings.datasets import Entry
 from eegauthd.settings import Settings
 
 FOLDS = 3
 _DENSE_FROM = 33  # electrodes
+# These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six.
+_MARGINS_WITH_SPECIALISTS, _LEAST_AMPLIFIERS = Margins(unseen=1.4, least_on_a_cap=0), 6
 
 
 class FusionRecipe(Settings):
@@ -45,7 +47,6 @@ class FusionRecipe(Settings):
     episodes: int = Field(default=1800, ge=60)
     width: int = Field(default=48, ge=2, le=128)
     steps: int = Field(default=1200, ge=10)
-    unseen_margin: float = Field(default=2.0, ge=0, le=10)
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,12 @@ class HeldOut:
     def covers(self, episode: Episode) -> bool:
         """Whether an episode uses anything that is left out."""
         return episode.fold == self.fold or self.dataset in (episode.amplifier.dataset, episode.background.dataset)
+
+
+def margins_for(network: FusionNetwork, amplifiers: int) -> Margins:
+    """The narrower margins if the network has specialists that learnt from enough amplifiers, or else the wider."""
+    has_specialists = all(len(panel.specialists) > 1 for panel in (network.same_sitting, network.other_day))
+    return _MARGINS_WITH_SPECIALISTS if has_specialists and amplifiers >= _LEAST_AMPLIFIERS else Margins()
 
 
 def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCard, path: Path) -> float:
@@ -132,7 +139,7 @@ class Trainer:
             name=path.stem,
             trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
-            unseen_margin=recipe.unseen_margin,
+            margins=margins_for(network, len(kept)),
         )
         some = [torch.from_numpy(trials.evidence) for episode in episodes[:10] for trials in episode.trials.values()]
         difference = export_fusion(network, some, card, path)

@@ -5,7 +5,7 @@ of a few small networks, which disagree, and so temper each other, on signal unl
 
 What a measure is worth depends on whether the background model knows the amplifier. A network that learns from both
 cases must guess which it is in, and is too sure of strangers when it guesses wrong. So on an unseen amplifier,
-it is joined by specialists, which have learnt from unseen amplifiers alone.
+it is joined by specialists, which have learnt from left-out and simulated amplifiers alone.
 """
 
 import math
@@ -15,7 +15,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_SIZES
+from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS
 
 INPUTS = {"evidence": ("trials",), "least_unseen": (), "tracking": ()}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
@@ -55,7 +55,7 @@ class Panel(nn.Module):
     """The ensembles that answer one question."""
 
     def __init__(self, general: Ensemble, specialists: list[Ensemble]) -> None:
-        """The `specialists` have learnt from unseen amplifiers alone, and see only the `portable_measures`."""
+        """The `specialists` are for unseen amplifiers, and see only the `portable_measures`."""
         super().__init__()
         self.general, self.specialists = general, nn.ModuleList(specialists)
 
@@ -85,7 +85,7 @@ class FusionNetwork(nn.Module):
         # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
         like_a_simulated_day, rhythm_alone = self.other_day(evidence, unseen), self.rhythm(rhythm_of(evidence))
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
-        # Tracking asks its specialists only when that is certain, since on a known amplifier they drop more owners.
+        # Rounded down, so that tracking asks its specialists only on electrodes that no training set has.
         same_head = self.same_head(evidence, least_unseen.floor())
         return torch.stack([self.same_sitting(evidence, unseen), other_day, same_head, known_amplifier], 1)
 
@@ -113,8 +113,8 @@ class Graph(nn.Module):
 
 
 def portable_measures(evidence: Tensor) -> Tensor:
-    """(n_trials, n): all but the template's traits, by which a network would tell the training amplifiers apart."""
-    return evidence[:, [*range(COLUMNS["template"].start), *TEMPLATE_SIZES]]
+    """(n_trials, n): without the template's own noise and shape, which tell the training amplifiers apart."""
+    return evidence[:, [*range(COLUMNS["template"].start), *TEMPLATE_AMOUNTS]]
 
 
 def rhythm_of(evidence: Tensor) -> Tensor:
