@@ -31,7 +31,7 @@ from tools import bench
 Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
-ROOM, CROWD = 88, 1000  # headsets on one core, and people enrolled
+ROOM, CROWD = 112, 1000  # headsets on one core, and people enrolled
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 
 
