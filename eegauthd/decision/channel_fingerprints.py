@@ -9,7 +9,7 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 
 import numpy as np
 
-from eegauthd.decision.fingerprints import is_broken, landmarks
+from eegauthd.decision.fingerprints import is_broken, landmarks, peak_offset
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
@@ -36,7 +36,7 @@ _MOST_REGULAR = 0.4
 def _between_samples(size: np.ndarray, rows: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     """The places of peaks in channels x samples, refined by a parabola."""
     before, peak, after = size.take(np.add.outer((-1, 0, 1), rows * size.shape[1] + peaks))
-    return peaks + ((after - before) / (2 * (2 * peak - before - after) + 1e-9)).clip(-0.5, 0.5)
+    return peaks + peak_offset(before, peak, after).clip(-0.5, 0.5)
 
 
 def _resampled(signal: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -52,6 +52,11 @@ def landmarks(size: np.ndarray, reach: int) -> np.ndarray:
     return (middle == running_maximum(size, 2 * reach + 1)) & (middle > 0)
 
 
+def peak_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """In samples, from the middle one of three to the top of the parabola through them."""
+    return (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+
+
 class Fingerprinter:
     """Gathers consecutive windows, and fingerprints the landmarks that have become complete."""
 
@@ -91,8 +96,7 @@ class Fingerprinter:
         # Clipped, or every spike and heartbeat would leave the same phases.
         limit = np.sort(np.abs(segments))[..., 3 * RATE_HZ // 4, None]
         spectra = (np.minimum(np.maximum(segments, -limit), limit) @ _TRANSFORM).view(np.complex64)
-        before, peak, after = size[marks - 1], size[marks], size[marks + 1]
-        between = (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+        between = peak_offset(size[marks - 1], size[marks], size[marks + 1])
         spectra *= (np.sign(mean[marks])[:, None] * np.exp(2j * np.pi / RATE_HZ * between[:, None] * _HZ))[:, None]
         found = np.empty(len(marks), FINGERPRINT)
         found["bits"] = np.packbits(np.ascontiguousarray(spectra).view(np.float32) > 0, axis=2).view("<u8")[..., 0]

@@ -25,19 +25,21 @@ def gallery_and_probes(data, model, file, electrodes):
     return gallery, [probe_of(model, montage.channels, [window for window in windows if not window.problem])]
 
 
+def margin_of(data, model, worn):
+    gallery, probes = gallery_and_probes(data, model, *worn)
+    return round(gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"], 3)
+
+
 @pytest.mark.parametrize(("worn", "least", "most"), [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 1.4, 1.4)], ids=IDS)
 def test_the_margin(data, model, worn, least, most):
-    gallery, probes = gallery_and_probes(data, model, *worn)
-    margin = gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"]
-    assert least <= round(margin, 3) <= most
+    assert least <= margin_of(data, model, worn) <= most
 
 
-@pytest.mark.parametrize(("worn", "expected"), [(CAP, 0.5), (OTHER, 2)], ids=IDS[1:])
-def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, expected):
+@pytest.mark.parametrize(("worn", "least", "most"), [(CAP, 0.5, 0.6), (OTHER, 2, 2)], ids=IDS[1:])
+def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, most):
     model = load_model()
     model.card = model.card.model_copy(update={"margins": Margins()})
-    gallery, probes = gallery_and_probes(data, model, *worn)
-    assert gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"] == pytest.approx(expected, abs=0.1)
+    assert least <= margin_of(data, model, worn) <= most
 
 
 @pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)
