@@ -13,7 +13,7 @@ import pytest
 from eegauthd.senders.dongles import CytonDongle
 from eegauthd.senders.playing import play
 from eegauthd.sources.simulated import SimulatedPerson
-from tests.support.daemon import ROOT, eventually
+from tests.support.daemon import ROOT, eventually, whole_lines
 from tests.support.signals import montage_of
 
 pytestmark = pytest.mark.live
@@ -88,4 +88,4 @@ def test_without_a_headset(rig):
 
 def test_with_a_headset(rig):
     Reader(rig).follow("With a headset")
-    assert eventually((rig.folder / "locked").exists) and (rig.folder / "locked").read_text() == "lock-session\n"
+    assert eventually(lambda: whole_lines(rig.folder / "locked")) == "lock-session\n"

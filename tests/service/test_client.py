@@ -14,7 +14,7 @@ from eegauthd.client import AmbiguousSource, AsyncClient, Client, Event
 from eegauthd.client.subscription import Delivery, steady_clock
 from eegauthd.service.hooks import Hooks
 from eegauthd.service.watching import line_for
-from tests.support.daemon import eventually
+from tests.support.daemon import eventually, whole_lines
 from tests.support.impersonator import Impersonator, made
 
 
@@ -94,10 +94,10 @@ def test_asyncio(link):
 
 def test_names_reach_commands_and_terminals_as_data(tmp_path):
     hostile = made(identity=f"$(touch {tmp_path}/run); \x1b[2J")
-    Hooks(f'printf %s "$EEGAUTHD_IDENTITY" > {tmp_path}/seen', None, False, None).update(
+    Hooks(f'printf "%s\\n" "$EEGAUTHD_IDENTITY" > {tmp_path}/seen', None, False, None).update(
         Delivery(Event.parse(json.dumps(hostile).encode()), steady_clock())
     )
-    assert eventually(lambda: (tmp_path / "seen").exists() and (tmp_path / "seen").read_text()).endswith(r"; \x1b[2J")
+    assert eventually(lambda: whole_lines(tmp_path / "seen")).endswith("; \\x1b[2J\n")
     assert not (tmp_path / "run").exists() and "\x1b" not in line_for(hostile)
 
 

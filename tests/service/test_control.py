@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from eegauthd.service.control import MAX_CONNECTIONS_A_USER
-from tests.support.daemon import Notices, eventually
+from tests.support.daemon import Notices, eventually, whole_lines
 from tests.support.signals import EPOC, enrol, simulated
 
 pytestmark = pytest.mark.live
@@ -40,7 +40,7 @@ def test_enrol_add_and_remove_through_the_daemon(rig):
     events.skip_backlog()
     events.until(identity="wearer")
     eventually((rig.state / "replays/wearer.prints").exists)
-    actions = [json.loads(line) for line in (rig.state / "audit.log").read_text().splitlines()]
+    actions = [json.loads(line) for line in whole_lines(rig.state / "audit.log").splitlines()]
     assert {"enrol", "add", "state"} == {line["action"] for line in actions if line.get("identity") == "wearer"}
     assert rig.run("users", "remove", "wearer").status == 0
     events.skip_backlog()

@@ -72,7 +72,7 @@ def test_record_saves_the_daemons_samples_and_the_monitor_shows_its_decision(rig
         return text in re.sub(r"\x1b\[[\d;]*m", "", (rig.folder / "screen").read_text())
 
     eventually(lambda: on_screen("REJECTED"))
-    assert '"action": "record"' in (rig.state / "audit.log").read_text()
+    eventually(lambda: '"action": "record"' in (rig.state / "audit.log").read_text())
     daemon.kill()
     assert recorder.wait() == 1 and "kept" in rig.log(recorder)
     eventually(lambda: on_screen("does not answer"))

@@ -28,6 +28,12 @@ def eventually(condition, timeout_s=40):
     return result
 
 
+def whole_lines(path):
+    """What another process has finished writing. A shell makes the file before it writes to it."""
+    text = path.read_text() if path.exists() else ""
+    return text[: text.rfind("\n") + 1]
+
+
 class Sender:
     """Pushes at the true pace. `play` changes what comes next, without a step; None is silence."""
 

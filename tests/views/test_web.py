@@ -11,7 +11,7 @@ import pytest
 
 from eegauthd.testing import FakeDaemon
 from tests.support.commands import COMMAND
-from tests.support.daemon import SCHEMA, eventually
+from tests.support.daemon import SCHEMA, eventually, whole_lines
 from tests.support.impersonator import Impersonator, made
 from tests.support.signals import EPOC, enrol, simulated
 
@@ -160,6 +160,6 @@ def test_the_demo_opens_its_page(rig, page):
     demo = rig.start(*COMMAND, "demo", "--web", env={"BROWSER": str(opener)})
     rig.callback(demo.wait)
     rig.callback(demo.send_signal, signal.SIGINT)  # so that it stops its daemon
-    page.goto(eventually(lambda: opened.exists() and opened.read_text().strip(), 90))
+    page.goto(eventually(lambda: whole_lines(opened).strip(), 90))
     expect(page.locator(".identity")).to_have_text("owner")
     expect(page.locator(".electrode.good")).to_have_count(14)
