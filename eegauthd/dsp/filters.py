@@ -95,10 +95,11 @@ class BandPass:
         if self._starting is not None and samples.shape[1]:
             self._state[self._starting] = self._steady * samples[self._starting, :1]
             self._starting = None
-        filtered = np.empty(samples.shape)
-        for start in range(0, samples.shape[1], _BLOCK):
+        parts = []
+        for start in range(0, max(1, samples.shape[1]), _BLOCK):
             block = samples[:, start : start + _BLOCK]
             count = block.shape[1]
             result = np.concatenate([block, self._state], axis=1) @ _block_step(self._rate_hz, count)
-            filtered[:, start : start + count], self._state = result[:, :count], result[:, count:]
-        return filtered
+            parts.append(result[:, :count])
+            self._state = result[:, count:]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

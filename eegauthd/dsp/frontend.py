@@ -15,7 +15,7 @@ import numpy as np
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
-from eegauthd.dsp.ring import History, Marks, Ring
+from eegauthd.dsp.ring import Marks, Ring
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
@@ -51,7 +51,9 @@ class Frontend:
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
-        self._clean = History(self._window_hops, (channels, HOP), np.float32)
+        self._clean = np.zeros(
+            (channels, (self._window_hops - 1) * HOP), np.float32
+        )  # what the next window begins with
         # One hop more than a window, since the filter rings for a moment after any upset.
         self._faults = Marks(self._window_hops + 1, (channels,), np.int8)
         self._jumps = Marks(self._window_hops, (2, channels))
@@ -98,7 +100,7 @@ class Frontend:
 
     def _whole_hops(self, block: np.ndarray, bounds: np.ndarray) -> list[Window]:
         absent = None
-        if not np.abs(block).max() < _MAX_UV:
+        if not np.vdot(block, block) < _MAX_UV**2:
             block, absent = self._fill(block, bounds)
         faults = raw_faults(block, bounds, self.montage.rails_uv)
         if absent is not None:
@@ -148,17 +150,18 @@ class Frontend:
     def _windows(
         self, hops: np.ndarray, faults: np.ndarray, working: np.ndarray, raw: np.ndarray, bounds: np.ndarray
     ) -> list[Window]:
-        count, channels, _ = hops.shape
         noisy, jumped, tense = self._screen(hops, working)
         lately = self._faults(faults)
         faults = np.maximum(faults if lately is None else lately.max(axis=1), noisy)
         usable = faults == 0
         artefacts = self._artefacts(jumped, tense, usable).tolist()
-        signals = self._clean(hops).swapaxes(1, 2).reshape(count, channels, -1)
-        rate_hz, fewest = self.montage.rate_hz, fewest_usable(channels)
+        clean = np.concatenate([self._clean, hops], axis=1)
+        self._clean, raw = clean[:, hops.shape[1] :], raw.astype(np.float32)
+        channels, length = len(working), self._window_hops * HOP
+        rate_hz, fewest, all_usable = self.montage.rate_hz, fewest_usable(channels), not np.count_nonzero(faults)
         windows = []
-        for k in range(count):
-            n_usable = np.count_nonzero(usable[k])
+        for k, (start, stop) in enumerate(pairwise(bounds.tolist())):
+            n_usable = channels if all_usable else np.count_nonzero(usable[k])
             self._hops += 1
             mild, gross = artefacts[k]
             problem: Problem | None = None
@@ -171,10 +174,10 @@ class Frontend:
                 problem = "samples_lost"
             elif gross:
                 problem = "artefact"
-            signal = (
-                repair(signals[k], self.montage.channels, usable[k]) if fewest <= n_usable < channels else signals[k]
-            )
+            signal = clean[:, k * HOP : k * HOP + length]
+            if fewest <= n_usable < channels:
+                signal = repair(signal, self.montage.channels, usable[k])
             t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
-            self._unfiltered.append(raw[:, bounds[k] : bounds[k + 1]].astype(np.float32))
+            self._unfiltered.append(raw[:, start:stop])
             windows.append(Window(t, signal, faults[k], usable[k], problem, mild, tuple(self._unfiltered)))
         return windows

@@ -11,6 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from eegauthd.dsp.resample import HOP
 from eegauthd.dsp.ring import Marks, Ring
 
 MAX_DEAD_SHARE = 0.25  # of the electrodes that may be repaired
@@ -23,15 +24,15 @@ _RAIL_MARGIN = 5e-4  # as a share of the amplifier's range
 # An electrode's usual level is this quantile of its last 15 s, and is renewed every second.
 _BASELINE_HOPS, _BASELINE_EVERY, _USUAL_QUANTILE = 60, 4, 0.4
 # An electrode is outlying above this many times the median electrode, and above this many microvolts.
-_OUTLYING_SIZE_TIMES, _OUTLYING_SIZE_UV = 8, 60
-_OUTLYING_SLOPE_TIMES, _OUTLYING_SLOPE_UV = 4, 20
+# Here and below, the first of two numbers is for the signal's size and the second for its slope.
+_OUTLYING_TIMES, _OUTLYING_UV = np.array([8, 4])[:, None, None], np.array([60, 20], np.float32)[:, None, None]
 _NOISE_HOPS, _NOISE_SHARE = 8, 0.7  # It is noisy once it has been outlying in this share of so many hops.
 _MUSCLE_SLOPE_UV = 70  # from one sample to the next, RMS, on the median electrode
-# An artefact is this many times the electrode's usual level, kept within these bounds. Each has the size and the
-# slope of a mild one, then of a gross one.
-_TIMES_USUAL = np.array([[6, 3.5], [1, 7]])[..., None]
-_LEAST_UV = np.array([[60, 14], [LOUD_UV, 40]])[..., None]
-_MOST_UV = np.array([[LOUD_UV / 2, np.inf], [LOUD_UV, np.inf]])[..., None]
+# An artefact is this many times the electrode's usual level, kept within these bounds. The first row is for a mild one,
+# and the second for a gross one.
+_TIMES_USUAL = np.array([[6, 3.5], [1, 7]], np.float32)[..., None]
+_LEAST_UV = np.array([[60, 14], [LOUD_UV, 40]], np.float32)[..., None]
+_MOST_UV = np.array([[LOUD_UV / 2, np.inf], [LOUD_UV, np.inf]], np.float32)[..., None]
 
 
 class Fault(IntEnum):
@@ -60,7 +61,7 @@ def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, flo
     starts = bounds[:-1]
     low, high = np.minimum.reduceat(block, starts, axis=1), np.maximum.reduceat(block, starts, axis=1)
     span = high - low
-    faults = (span < FLAT_UV) * _FLAT
+    faults = (span < FLAT_UV).view(np.int8) * _FLAT
     large = span > _CLIPPABLE_UV
     # Whatever the amplifier's range, a large signal that dwells on its extremes is being clipped.
     if np.count_nonzero(large):
@@ -83,25 +84,33 @@ class Screen:
         self._outlying = Marks(_NOISE_HOPS, (channels,))
         self._noisy = Marks(_NOISE_HOPS // 2, (channels,))
 
-    def __call__(self, hops: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Screen `hops` (n_hops, n_channels, HOP), of whose channels those in the mask `working` have no raw fault.
+    def __call__(self, signal: np.ndarray, working: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Screen `signal` (n_channels, n_hops x HOP), of whose channels those in the mask `working` have no raw fault.
 
         Returns three masks: the noisy electrodes (n_hops, n_channels), those that jumped, as in a blink or a knock
         (n_hops, 2, n_channels), and the hops that hold muscle (n_hops, 2). The axis of 2 is for mildly and grossly.
         """
-        count = np.count_nonzero(working)
+        hops, count = signal.reshape(len(signal), -1, HOP), np.count_nonzero(working)
+        muscle = np.zeros((hops.shape[1], 2), bool)
         if not count:
-            nothing = np.zeros((len(hops), 2, len(working)), bool)
-            return nothing[:, 0], nothing, nothing[..., 0]
+            nothing = np.zeros((*muscle.shape, len(working)), bool)
+            return nothing[:, 0], nothing, muscle
         steps = hops[..., 1:] - hops[..., :-1]
-        levels = np.sqrt(np.array([np.vecdot(hops, hops), np.vecdot(steps, steps)]) / hops.shape[2])
-        peers = np.sort(levels if count == len(working) else levels[..., working])[..., count // 2, None]
-        (size, slope), (peer_size, peer_slope) = levels, peers
-        too_large = size > np.minimum(LOUD_UV, np.maximum(_OUTLYING_SIZE_UV, _OUTLYING_SIZE_TIMES * peer_size))
-        outlying = too_large | (slope > np.maximum(_OUTLYING_SLOPE_UV, _OUTLYING_SLOPE_TIMES * peer_slope))
-        noisy = self._lasting(outlying)
-        jumped, tense = self._above_usual(levels, working)
-        muscle = (peer_slope > _MUSCLE_SLOPE_UV) | ((tense & working).sum(axis=2) >= max(2, count / 3))
+        levels = np.sqrt(np.array([np.vecdot(hops, hops), np.vecdot(steps, steps)]) / HOP)  # (2, n_channels, n_hops)
+        outlying = levels > _OUTLYING_UV
+        if np.count_nonzero(outlying):
+            peers = np.sort(levels[:, working], axis=1)[:, count // 2, None]
+            outlying &= levels > _OUTLYING_TIMES * peers
+            outlying[0] |= (levels[0] > LOUD_UV) | outlying[1]
+            muscle |= peers[1].T > _MUSCLE_SLOPE_UV
+        noisy = self._lasting(outlying[0].T)
+        # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.
+        above = self._above_usual(
+            levels, levels if count == len(working) else np.where(working[:, None], levels, np.inf)
+        )
+        jumped, tense = above[:, :, 0], above[:, :, 1]
+        if np.count_nonzero(tense):
+            muscle |= (tense & working).sum(axis=2) >= max(2, count / 3)
         return noisy, jumped, muscle
 
     def _lasting(self, outlying: np.ndarray) -> np.ndarray:
@@ -114,18 +123,17 @@ class Screen:
         held = self._noisy(lasting)
         return lasting if held is None else held.max(axis=1)
 
-    def _above_usual(self, levels: np.ndarray, working: np.ndarray) -> np.ndarray:
-        # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.
-        columns = np.where(working, levels, np.inf).swapaxes(1, 2).reshape(2 * len(working), -1)
-        above = np.empty((2, levels.shape[1], 2, len(working)), bool)
-        done = 0
-        while done < levels.shape[1]:
+    def _above_usual(self, levels: np.ndarray, to_learn: np.ndarray) -> np.ndarray:
+        """From two (2, n_channels, n_hops), the mask (n_hops, mild and gross, size and slope, n_channels)."""
+        by_hop, columns = levels.transpose(2, 0, 1)[:, None], to_learn.reshape(-1, levels.shape[2])
+        above, done = [], 0
+        while done < len(by_hop):
             part = slice(done, done + _BASELINE_EVERY - self._levels.written % _BASELINE_EVERY)
-            above[:, part] = levels[:, part, None] > self._limits.swapaxes(0, 1)[:, None]
+            above.append(by_hop[part] > self._limits)
             self._levels.write(columns[:, part])
             done = part.stop
             if self._levels.written % _BASELINE_EVERY == 0:
                 seen = min(self._levels.written, _BASELINE_HOPS)
                 usual = np.sort(self._levels.latest(seen))[:, int(seen * _USUAL_QUANTILE)].reshape(2, -1)
                 self._limits = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
-        return above
+        return above[0] if len(above) == 1 else np.concatenate(above)

@@ -42,14 +42,14 @@ class Resampler:
         self._hops = 0
 
     def __call__(self, block: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-        """From the source samples of whole hops, which `bounds` divides, to hops x channels x HOP."""
+        """From the source samples of whole hops, which `bounds` divides, to (n_channels, n_hops x HOP)."""
         if self._rate_hz == RATE_HZ:
-            return block.reshape(len(block), -1, HOP).swapaxes(0, 1).astype(np.float32, order="C")
-        hops = np.empty((len(bounds) - 1, len(block), HOP), np.float32)
+            return block.astype(np.float32)
+        hops = np.empty((len(block), len(bounds) - 1, HOP), np.float32)
         span = self._past.capacity
-        for hop, (start, stop) in zip(hops, pairwise(bounds.tolist()), strict=True):
+        for k, (start, stop) in enumerate(pairwise(bounds.tolist())):
             self._past.write(block[:, start:stop])
             self._hops += 1
             overshoot = round(self._past.written - self._hops * HOP_S * self._rate_hz, 3)
-            hop[:] = self._past.latest(span) @ _kernel(self._rate_hz, span, overshoot)
-        return hops
+            hops[:, k] = self._past.latest(span) @ _kernel(self._rate_hz, span, overshoot)
+        return hops.reshape(len(block), -1)

@@ -47,30 +47,19 @@ def _spans(rows: int, depth: int) -> np.ndarray:
     return np.arange(rows)[:, None] + np.arange(depth)
 
 
-class History:
-    """Gives each new row together with the rows before it."""
-
-    def __init__(self, depth: int, shape: tuple[int, ...], dtype: DTypeLike) -> None:
-        self._past = np.zeros((depth - 1, *shape), dtype)
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        """Rows x shape to rows x depth x shape, oldest first."""
-        joined = np.concatenate([self._past, rows])
-        self._past = joined[len(rows) :].copy()
-        return joined[_spans(len(rows), len(self._past) + 1)]
-
-
 class Marks:
-    """A `History` of marks that are nearly always zero. While they all are, it costs next to nothing."""
+    """Gives each new row of marks together with the rows before it. While all are zero, it costs next to nothing."""
 
     def __init__(self, depth: int, shape: tuple[int, ...], dtype: DTypeLike = bool) -> None:
-        self._history, self._depth = History(depth, shape, dtype), depth
-        self._blank_rows = depth
+        self._past = np.zeros((depth - 1, *shape), dtype)
+        self._depth = self._blank_rows = depth
 
     def __call__(self, rows: np.ndarray) -> np.ndarray | None:
-        """As `History` gives them, or None in place of nothing but zeros."""
+        """(n_rows, *shape) to (n_rows, depth, *shape), oldest first. None stands for nothing but zeros."""
         blank = not np.count_nonzero(rows)
         if blank and self._blank_rows >= self._depth:
             return None
         self._blank_rows = self._blank_rows + len(rows) if blank else 0
-        return self._history(rows)
+        joined = np.concatenate([self._past, rows])
+        self._past = joined[len(rows) :].copy()
+        return joined[_spans(len(rows), self._depth)]
