@@ -83,11 +83,6 @@ class Engine:
         self._recent.clear()
         self._tracker = self._excuse = None
 
-    def get_ready(self) -> None:
-        """Use a spare moment to shorten the next decision. Calling it or not changes no result."""
-        if self._tracker:
-            self._tracker.get_ready()
-
     def wants_scored(self, window: Window) -> bool:
         """Whether this window's features are needed. It must be asked once of each window, in order."""
         if window.problem or window.t - self._scored_at < _SCORE_EVERY_S:
@@ -117,10 +112,10 @@ class Engine:
     def _weigh(self) -> Reason | None:
         """Give the newest evidence to `trust`, or return the reason that there is none."""
         latest = self._recent.probe(_LATEST_S)
-        if not self.gallery.is_eeg(latest):
-            return Reason.UNFAMILIAR_SIGNAL
         if self._tracker:
             return self._track(self._tracker, latest)
+        if not self.gallery.is_eeg(latest):
+            return Reason.UNFAMILIAR_SIGNAL
         if self.trust.starts_afresh:
             self._recent.keep_last(1)
             latest = self._recent.probe(_LATEST_S)
@@ -130,7 +125,7 @@ class Engine:
         return self._vouch(latest) if self.gallery.handed_over else self._verify(latest)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
-        continuity = tracker.continuity(self._recent, latest, self.trust.doubt)
+        continuity = tracker.continuity(self._recent, latest, self.trust.doubt.share > 0)
         if isinstance(continuity, Reason):
             return continuity
         rivals, people = None, len(self.gallery.templates)

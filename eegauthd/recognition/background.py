@@ -168,6 +168,10 @@ class Whitener:
         """(n_rows, n_kept) differences of features, in units of spread and without the directions of nuisance."""
         return without(differences * self._scale, self._basis)
 
+    def weights_for(self, directions: np.ndarray) -> np.ndarray:
+        """(n_rows, n_kept) W, such that `whiten(x) @ directions.T` is `x @ W.T`."""
+        return without(directions, self._basis) * self._scale
+
     def embed(self, vectors: np.ndarray) -> Embedding:
         """`vectors` is (n_rows, n_values), and begins with the layout's features."""
         centred = vectors[:, self.kept] - self.mean

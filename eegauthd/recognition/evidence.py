@@ -12,6 +12,7 @@ There are four families, which fail in different ways:
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import accumulate
 from statistics import median
 from typing import NamedTuple
@@ -34,6 +35,8 @@ MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
 _COSINE_RIDGE, _DISTANCE_RIDGE = 0.02, 0.007
 _TINY = 1e-6
 _VARIANCE_FLOOR = 0.02  # as a share of the mean variance, so that no feature of a short template seems certain
+# In cross-validation, estimates with these weights missed at most a hundredth of the strangers' poor scores.
+_SCORE_PER_LENGTH, _SCORE_PER_DISTANCE = 12.0, 20.0
 _MAX_SITTINGS = 4  # the most that a template has in training
 
 
@@ -61,7 +64,6 @@ WIDTHS = {
 }
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
-COSINE = COLUMNS["whitened"].start  # the one measure that `Comparator.cosine` gives
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
 
@@ -126,10 +128,20 @@ class Comparator:
         """(n_probes, n_measures): the network's input."""
         return np.concatenate(self.evidence(probes), axis=1, dtype=np.float32)
 
-    def cosine(self, probe: Probe) -> float:
-        """The sharpest single measure, without the cost of the others."""
-        white = self._space.whiten(probe.mean[None, self._space.kept] - self._space.mean)
-        return float(self._cosines(self._white_variation.removed_from(white))[0])
+    def likeness(self, probe: Probe) -> float:
+        """A rough tracking score, up to a constant, at a twentieth of the cost of the network's.
+
+        It rises with the whitened probe's length along the template, and falls with the normalised distance.
+        """
+        difference = probe.mean[self._space.kept] - self._mean
+        distance = float(np.abs(self._variation.removed_from(difference[None] * self._scale)).sum()) / len(difference)
+        return _SCORE_PER_LENGTH * float(difference @ self._along) - _SCORE_PER_DISTANCE * math.log(distance + _TINY)
+
+    @cached_property
+    def _along(self) -> np.ndarray:
+        """(n_kept,): weights of raw features that give the whitened length along the template, whose own is 1."""
+        length = self._direction @ self._white[0, : len(self._direction)]
+        return self._space.weights_for(self._white_variation.removed_from(self._direction[None]))[0] / (length + _TINY)
 
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""
@@ -150,13 +162,10 @@ class Comparator:
             template=self._context.repeat(len(probes), axis=0),
         )
 
-    def _cosines(self, white: np.ndarray) -> np.ndarray:
-        return clipped_direction(white)[0] @ self._direction
-
     def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
         """The cosine of all features, then the cosine and the distance in each group."""
         white = self._white_variation.removed_from(white)
-        cosine = self._cosines(white)
+        cosine = clipped_direction(white)[0] @ self._direction
         extended = self._groups.extend(white)
         power = (extended * extended) @ self._groups.averaging + _TINY
         product = (extended * self._white) @ self._groups.averaging

@@ -11,7 +11,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
-from eegauthd.recognition.evidence import COSINE, Comparator, vectors_from_spectra
+from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
 from eegauthd.recognition.model import Comparison, ModelCard
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -58,7 +58,7 @@ class Fusion(BackgroundBased):
         inputs = (evidence, _least_unseen(channels, comparator), _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
-        return Comparison(same_sitting, other_day, same_head, out_of_distribution, evidence[:, COSINE])
+        return Comparison(same_sitting, other_day, same_head, out_of_distribution)
 
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
@@ -70,15 +70,11 @@ class Fusion(BackgroundBased):
         evidence = comparator(probes)
         (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
         unasked = np.full(len(probes), np.nan)
-        return Comparison(unasked, unasked, same_head, unasked, evidence[:, COSINE])
+        return Comparison(unasked, unasked, same_head, unasked)
 
-    def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
-        """The whitened cosine, once the template's own variation is removed too."""
-        return self._comparator(channels, (probe.usable & template.usable).tobytes(), template).cosine(probe)
-
-    def get_ready(self, channels: tuple[str, ...], template: Template) -> None:
-        """Prepare its comparator, for probes in which the same electrodes work."""
-        self._comparator(channels, template.usable.tobytes(), template)
+    def likeness(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
+        """See `Comparator.likeness`."""
+        return self._comparator(channels, (probe.usable & template.usable).tobytes(), template).likeness(probe)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         prepared = self._of_recent.setdefault(template, {}) if template.follows else self._of_enrolment(template)

@@ -33,12 +33,11 @@ class Comparison(NamedTuple):
     other_day: np.ndarray
     same_head: np.ndarray
     out_of_distribution: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
-    cosine: np.ndarray  # as `Model.cosine` gives it
 
     @classmethod
     def of_one_score(cls, ratios: np.ndarray) -> Self:
         """For a model with one calibration, which then serves for every question."""
-        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL), np.full(len(ratios), np.nan))
+        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL))
 
 
 class Margins(Settings):
@@ -102,15 +101,12 @@ class Model(ABC):
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
-        """As `compare`, but all fields other than `same_head` and `cosine` may be NaN, if that saves work."""
+        """As `compare`, but all fields other than `same_head` may be NaN, if that saves work."""
         return self.compare(channels, usable, probes, template)
 
-    def cosine(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
-        """A far cheaper measure than `compare`, which falls when its scores do. NaN if the model has none."""
+    def likeness(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
+        """A far cheaper measure, which moves by about as much as `same_head` does. NaN if the model has none."""
         return math.nan
-
-    def get_ready(self, channels: tuple[str, ...], template: Template) -> None:  # noqa: B027
-        """Do now whatever work would slow the first comparison with this template."""
 
     @abstractmethod
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:

@@ -1,7 +1,9 @@
 """The last half minute or so of one stream, from which probes and tracking's templates are cut."""
 
 import bisect
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -20,6 +22,19 @@ class _Entry(NamedTuple):
     vector: np.ndarray  # (n_values,)
     usable: np.ndarray  # (n_channels,) of bool
     disturbed: bool
+
+
+class Excerpt:
+    """Some of the wearer's past signal. Most are never compared with, so the template is made on first use."""
+
+    def __init__(self, end_s: float, template: Template | Callable[[], Template]) -> None:
+        self.end_s, self._template = end_s, template
+
+    @property
+    def template(self) -> Template:
+        if not isinstance(self._template, Template):
+            self._template = self._template()
+        return self._template
 
 
 class RecentSignal:
@@ -69,13 +84,14 @@ class RecentSignal:
             total += entry.vector
         return Probe(total / len(entries), *self._facts(entries))
 
-    def template(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Template | None:
-        """The template of the `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
+    def excerpt(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Excerpt | None:
+        """The `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
         end = self.t - lag_s - (self._window_s - 1)
         stop = bisect.bisect_right(self._entries, end, key=_END)
         entries = self._entries[self._first_of(seconds, end) : stop]
-        if len(entries) < least_windows:
-            return None
+        return Excerpt(end, partial(self._template, entries, follows)) if len(entries) >= least_windows else None
+
+    def _template(self, entries: list[_Entry], follows: Template) -> Template:
         vectors = np.array([entry.vector for entry in entries])
         return replace(template_from(vectors, self._n_features, *self._facts(entries)), follows=follows)
 

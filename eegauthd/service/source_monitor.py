@@ -190,8 +190,6 @@ class SourceMonitor:
         """Do the work that need not delay a decision, once that is published. Its findings count in the next one."""
         if self._replays and self._replays.catch_up():
             self._lock_out(now)
-        if self.engine:
-            self.engine.get_ready()
 
     def _follow_stretch(self, published: Decision) -> None:
         claim = claim_of(published, self.config.learn, self.live)

@@ -82,14 +82,14 @@ def test_weak_evidence_is_gathered_for_longer_than_clear_evidence_against():
 
 
 def test_a_dip_is_forgiven_and_a_change_is_not():
-    assert all(tracked([7] * 40 + [-1.5] * 16 + [7] * 10))
+    assert all(tracked([7] * 40 + [-1.5] * 8 + [7] * 10))
     assert all(tracked([7] * 40 + [-20] + [7] * 10))
     assert tracked([7] * 40 + [-6] * 4)[-1] is None
     assert tracked([7] * 40 + [math.nan] * 4)[-1] is None
 
 
-def test_on_an_unseen_amplifier_a_fall_is_enough():
-    look_alike = [7] * 80 + [0] * 10
+def test_an_unseen_amplifier_demands_a_higher_score():
+    look_alike = [7] * 80 + [0] * 16
     assert tracked(look_alike, out_of_distribution=1)[-1] is None
     assert tracked(look_alike, out_of_distribution=0)[-1] == "a"
 

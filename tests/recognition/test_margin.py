@@ -55,4 +55,4 @@ def test_the_network_is_told_what_the_electrodes_show(data, model, monkeypatch, 
 def test_tracking_alone_gets_the_answer_of_the_whole_network(data, model, worn):
     gallery, probes = gallery_and_probes(data, model, *worn)
     whole, alone = (compare(model, gallery.channels, probes, *gallery.templates["a"], only) for only in (False, True))
-    assert (*alone.same_head, *alone.cosine) == pytest.approx((*whole.same_head, *whole.cosine), abs=1e-5)
+    assert alone.same_head == pytest.approx(whole.same_head, abs=1e-5)

@@ -1,6 +1,7 @@
 """What keeps trust and what ends it, on real people."""
 
 import gc
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from eegauthd.recordings.opening import open_recording
 from eegauthd.service.handover import Handover
 from eegauthd.sources.connection import Chunk
 from tests.support.people import OWNER, STRANGER
-from tests.support.signals import EPOC, decisions, gallery_of, joined, real
+from tests.support.signals import EPOC, decisions, gallery_of, joined, real, simulated
 from tools.artefacts import blinks, chewing, sip, tension
 
 RATE = 128
@@ -90,13 +91,13 @@ def test_excuses_end_with_their_spell_and_return_only_after_calm(daisy):
 
 
 def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(daisy, monkeypatch):
-    cut, template = [], RecentSignal.template
+    cut, excerpt = [], RecentSignal.excerpt
 
     def noting_its_end(recent, seconds, lag_s, *rest):
         cut.append(recent.t - lag_s)
-        return template(recent, seconds, lag_s, *rest)
+        return excerpt(recent, seconds, lag_s, *rest)
 
-    monkeypatch.setattr(RecentSignal, "template", noting_its_end)
+    monkeypatch.setattr(RecentSignal, "excerpt", noting_its_end)
     daisy.decisions(joined(daisy.owner[:, : 30 * daisy.rate], daisy.stranger), 0.5 * chewing(40), 31.5)
     assert 15 < max(cut) <= 30
 
@@ -113,19 +114,32 @@ def test_a_stranger_cannot_hide_behind_muscle(daisy, muscle, within_s):
 
 @pytest.mark.parametrize("swap_s", [40, 41, 42, 43])
 def test_estimated_scores_hide_no_change_of_wearer(data, model, gallery, monkeypatch, swap_s):
-    """A model without a cosine has every probe compared in full. The two must end trust within one score."""
+    """A model without a likeness has every probe compared in full. The two must end trust within one score."""
     swapped = joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 10))
     estimated = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
-    monkeypatch.setattr(type(model), "cosine", Model.cosine)
+    monkeypatch.setattr(type(model), "likeness", Model.likeness)
     in_full = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
     assert swap_s < estimated <= in_full + 0.5 < swap_s + 5
 
 
-def test_the_cheap_cosine_is_that_of_a_whole_comparison(data, model, gallery):
-    probe = gallery_of(model, later=real(data, OWNER, 72, 30)).templates["later"][0]
-    (template,) = gallery.templates["owner"]
-    whole = compare(model, EPOC.channels, [probe], template).cosine[0]
-    assert model.cosine(EPOC.channels, probe, template) == pytest.approx(whole, abs=1e-5)
+def test_the_likeness_falls_to_a_stranger_at_least_as_far_as_the_score(data, model, gallery):
+    later = gallery_of(model, owner=real(data, OWNER, 72, 30), stranger=real(data, STRANGER, 72, 30))
+    probes, (template,) = [theirs[0] for theirs in later.templates.values()], gallery.templates["owner"]
+    scores = compare(model, EPOC.channels, probes, template).same_head
+    likenesses = [model.likeness(EPOC.channels, probe, template) for probe in probes]
+    assert np.diff(likenesses) < np.diff(scores) < -5
+
+
+def test_a_steady_wearer_is_compared_in_full_seldom_but_regularly(model, monkeypatch):
+    gallery, calls, track = gallery_of(model, owner=simulated("owner", 60)), Counter(), type(model).track
+
+    def counted(self, channels, usable, probes, template):
+        calls[template] += 1
+        return track(self, channels, usable, probes, template)
+
+    monkeypatch.setattr(type(model), "track", counted)
+    assert trusted(decisions(gallery, simulated("owner", 124, seed=2)), 5) == {"owner"}
+    assert 10 <= calls.total() <= 30 and len(calls) <= 8, "of 240 probes and 30 excerpts"
 
 
 def test_electrodes_that_come_and_go_leave_few_comparators_behind(data, model):
@@ -139,17 +153,6 @@ def test_electrodes_that_come_and_go_leave_few_comparators_behind(data, model):
         for template in (enrolled, learnt):
             compare(model, EPOC.channels, [replace(enrolled, usable=np.arange(14) != dead)], template)
     assert comparators() - before <= 6
-
-
-def test_getting_ready_between_decisions_changes_none(data, gallery):
-    swapped = joined(real(data, OWNER, 72, 50), real(data, STRANGER, 75, 10))
-    engine, found = Engine(EPOC, gallery, PRESETS["balanced"]), []
-    for hop in np.split(swapped, 4 * 60, axis=1):
-        found += engine.push(hop)
-        engine.get_ready()
-    at_once = decisions(gallery, swapped)
-    assert [(d.identity, d.reason) for d in found] == [(d.identity, d.reason) for d in at_once]
-    assert [d.confidence for d in found] == pytest.approx([d.confidence for d in at_once], abs=1e-3)
 
 
 @pytest.mark.parametrize("noise_uv", [0, 20, 80, 600])
