@@ -32,7 +32,8 @@ _LEAST_FINGERPRINTS, _LATELY_S = 8, 6.0  # So many must have been checked so rec
 # A channel fingerprint needs two seconds of signal, so what earned a claim can be checked only this much later.
 _SETTLE_S = 1.75
 _SAME_CLAIM_S = 5.0  # a claim that returns within this time need not settle again
-_CHECK_EVERY_S = 1.0  # of signal, once the claim has been checked
+# Of signal, once the claim has been checked. A busy daemon checks less often, which takes a third less work.
+_CHECK_EVERY_S, _CHECK_WHEN_BUSY_S = 1.0, 2.0
 # From then on, each check fingerprints only so many channels, drawn by chance. On a cap of 64, they meet a quarter
 # of what is remembered: two fingerprints a second of accepted signal, and fifty of a sitting.
 _ROUTINE_CHANNELS = 16
@@ -161,13 +162,15 @@ class ReplayCheck:
         self._mixed.add(window)
         self._channel.add(window)
         self._follow(claimed)
-        urgent = claimed is not None and not self.ready
-        return (urgent or self._mixed.waiting_s >= _CHECK_EVERY_S + HOP_S) and self._check(claimed)
+        # A new claim is checked at once, and then at every hop from when it has settled until it is ready.
+        settling = 0 < self._mixed.now_s - self._first_claimed_s < _SETTLE_S
+        urgent = claimed is not None and not self.ready and not settling
+        return (urgent or self._mixed.waiting_s >= _CHECK_WHEN_BUSY_S) and self._check(claimed)
 
     def catch_up(self) -> bool:
         """Make the routine check if it is due, and return whether it found a replay.
 
-        It is for the pause after a decision. If this is not called, `is_replay` makes the check one hop later.
+        It is for the pause after a decision. If this is not called, `is_replay` makes the check a second later.
         """
         claimed = self._claimed if self._last_claimed_s == self._mixed.now_s else None
         return self._mixed.waiting_s >= _CHECK_EVERY_S and self._check(claimed)

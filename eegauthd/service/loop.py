@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
+from eegauthd.service.admission import Admission
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
@@ -58,6 +59,7 @@ class Loop:
         self._behind: dict[SourceMonitor, float] = {}  # those with work left over, and when their samples arrived
         self._memories = memories
         self._suspends = SuspendDetector()
+        self._admission = Admission()
         self._running = True
 
     def post(self, job: Callable[[], object]) -> None:
@@ -144,8 +146,9 @@ class Loop:
         def post(message: Message) -> None:
             self._inbox.put((monitor, reader, message))
 
+        wait_s = self._admission.take_turn(awake_clock())
         reader = self._readers[monitor] = Reader(
-            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post
+            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, wait_s
         )
         reader.thread.start()
 
@@ -174,10 +177,13 @@ class Loop:
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
     def _samples(self, monitor: SourceMonitor, message: Samples) -> None:
-        if awake_clock() - message.arrived > STALE_S:
+        if (now := awake_clock()) - message.arrived > STALE_S:
             self._overloaded(monitor)
             return
         if not monitor.engine and monitor.link:
+            if not self._admission.is_open(now):
+                return
+            self._admission.take_turn(now)
             self._connect(monitor, monitor.link)
         for chunk in message.chunks:
             if monitor.may_reset(chunk):

@@ -50,13 +50,17 @@ class Reader:
         allow_replay: bool,
         prepare: Callable[[tuple[str, ...]], AbstractContextManager[object]],
         post: Callable[[Message], None],
+        wait_s: float = 0,
     ) -> None:
-        """`prepare` does the slow work that a montage needs before its samples can be judged, and holds the result."""
+        """`prepare` does the slow work that a montage needs before its samples can be judged, and holds the result.
+
+        The first attempt to connect comes after `wait_s`.
+        """
         self._config, self._allow_replay, self._prepare, self._post = config, allow_replay, prepare, post
         self._stopping = threading.Event()
         # A flooding source waits here, and its own buffer overflows instead of our queue.
         self.room = threading.Semaphore(_IN_FLIGHT)
-        self.thread = threading.Thread(target=self._run, name=f"source {config.name}", daemon=True)
+        self.thread = threading.Thread(target=self._run, args=(wait_s,), name=f"source {config.name}", daemon=True)
         self._said = ""
         self._retry_s = _FIRST_RETRY_S
 
@@ -64,7 +68,8 @@ class Reader:
         self._stopping.set()
         self.room.release()
 
-    def _run(self) -> None:
+    def _run(self, wait_s: float) -> None:
+        self._stopping.wait(wait_s)
         while not self._stopping.is_set():
             try:
                 self._stream()

@@ -10,6 +10,7 @@ import pytest
 from eegauthd.config import Config, SourceConfig
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
+from eegauthd.service.admission import Admission
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.reader import Reader
@@ -98,7 +99,7 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
 
     def pause(seconds):
         pauses.append(seconds)
-        if len(pauses) == 6:
+        if len(pauses) == 7:
             reader.stop()
 
     monkeypatch.setattr(reader_module, "connect", connect)
@@ -107,4 +108,26 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
     monkeypatch.setattr(reader._stopping, "wait", pause)
     reader.thread.start()
     reader.thread.join(20)
-    assert pauses == [0, 0.25, 0.5, 1, 2, 2]
+    assert pauses == [0, 0, 0.25, 0.5, 1, 2, 2]
+
+
+def test_a_few_sources_begin_at_once_and_a_room_in_turn():
+    admission = Admission()
+    waits_s = [admission.take_turn(100) for _ in range(200)]
+    assert waits_s[:48] == [0] * 48 and waits_s[-1] == pytest.approx(151 / 12)
+    assert not admission.is_open(112) and admission.is_open(113)
+
+
+def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
+    admission, asked = Admission(), []
+    monkeypatch.setattr(loop_module, "Admission", lambda: admission)
+
+    def overload():
+        monkeypatch.setattr(admission, "is_open", lambda now: asked.append(now) or len(asked) > 8)
+        running.loop._overloaded(*running.loop.monitors.values())
+
+    with contextlib.closing(Running(desk)) as running:
+        assert running.next_after(overload)["reason"] == "overload"
+        running.until(reason="warming_up")
+        assert len(asked) == 9
+        running.until(identity="a")
