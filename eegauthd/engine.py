@@ -39,7 +39,7 @@ _SHORT_S, _LONG_S = 8.0, 30.0
 _SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
-_MAX_BATCH = 32
+_MAX_BATCH = 64
 
 
 class Engine:
@@ -173,8 +173,9 @@ class Engine:
     def _with_quality(self, window: Window, verdict: Verdict) -> Decision:
         channels = self.gallery.channels
         usable = int(np.count_nonzero(window.usable))
-        interpolated = fewest_usable(len(channels)) <= usable < len(channels)
-        repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable)) if interpolated else ()
+        repaired: tuple[str, ...] = ()
+        if usable < len(channels) and usable >= fewest_usable(len(channels)):
+            repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable))
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 

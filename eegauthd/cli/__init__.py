@@ -1,5 +1,6 @@
 """The command line's entry point: logging, errors as one line, and the few ways that bypass typer."""
 
+import gc
 import logging
 import os
 import sys
@@ -10,6 +11,7 @@ from eegauthd.errors import Refusal, brief, printable
 
 _COMPLETION_VARIABLE = "_EEGAUTHD_COMPLETE"
 _EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # At the default of 700, collecting takes a tenth of the time to start.
 _JOURNAL_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
 
 
@@ -52,6 +54,7 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine())
     logging.getLogger("eegauthd").addHandler(handler)
@@ -67,4 +70,5 @@ def main() -> None:
         sys.exit(f'error: this needs {error.name}, from the `lab` extra; in the checkout, run: pip install ".[lab]"')
     except OSError as error:
         sys.exit(printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and space"))
+    gc.freeze()  # Otherwise Python would search all that it has imported for garbage before it ends.
     sys.exit(0)

@@ -1,8 +1,8 @@
 """A decision of the engine, and the event that carries it to subscribers."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple
 
 from eegauthd.decision.states import STATE_OF, Reason, State
 
@@ -12,8 +12,7 @@ VALID_FOR_S = 1.5
 Basis = Literal["enrolment", "handover"]
 
 
-@dataclass(frozen=True, slots=True)
-class Decision:
+class Decision(NamedTuple):
     """Who wears a headset at the end of one hop, or why that is not known."""
 
     t: float  # in seconds of the stream
@@ -33,8 +32,14 @@ class Decision:
         return Decision(self.t, reason, None, 0.0, self.usable, self.total, self.repaired)
 
 
+@lru_cache(maxsize=4)
+def _iso_second(unix_s: int) -> str:
+    return datetime.fromtimestamp(unix_s, UTC).isoformat()[:-6]
+
+
 def iso_time(unix_s: float) -> str:
-    return datetime.fromtimestamp(unix_s, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+    second, millisecond = divmod(round(unix_s * 1e6) // 1000, 1000)
+    return f"{_iso_second(second)}.{millisecond:03}Z"
 
 
 def event(decision: Decision, source: str, seq: int, unix_s: float, live: bool) -> dict[str, Any]:

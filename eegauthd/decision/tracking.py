@@ -11,6 +11,7 @@ scores: in cross-validation, that noticed strangers later and kept owners no bet
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 CLEAR_MARGIN = 2.0  # A score this far above the holding level is good enough, so that no better one need be sought.
 
@@ -45,8 +46,7 @@ class Horizon(Enum):
     __hash__ = object.__hash__  # An enum's own is written in Python, and these are keys in every decision.
 
 
-@dataclass(frozen=True, slots=True)
-class Continuity:
+class Continuity(NamedTuple):
     """Log-likelihood ratios that this is the same head."""
 
     scores: dict[Horizon, float]  # of the tests that are due, which always include RECENT
@@ -66,13 +66,13 @@ class Doubt:
 
     def add(self, evidence: Continuity) -> bool:
         """Weigh new scores, and return whether the latest signal supports the owner."""
-        margins = {
-            h: score - h.rule.holding_level(evidence.out_of_distribution) for h, score in evidence.scores.items()
-        }
-        for horizon, margin in margins.items():
+        supported = False
+        for horizon, score in evidence.scores.items():
             rule = horizon.rule
+            margin = score - rule.holding_level(evidence.out_of_distribution)
+            supported |= horizon is Horizon.RECENT and margin > 0
             # Written so that NaN counts as the most doubt.
             step = -min(margin, rule.most_relief) if margin > -rule.most_doubt else rule.most_doubt
             self._shares[horizon] = max(0, self._shares[horizon] + step * rule.every_s / (rule.limit * self._tolerance))
         self.share = max(self._shares.values())
-        return margins[Horizon.RECENT] > 0
+        return supported

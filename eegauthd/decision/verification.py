@@ -7,6 +7,7 @@ settles at what the resemblance is worth.
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from eegauthd.decision.presets import Preset
 from eegauthd.decision.states import Reason
@@ -25,8 +26,7 @@ _REJECTION_LIFTED_AT = 1.5  # higher than any of those, so that the state does n
 _ATTEMPT_S, _MOST_RISE = 60.0, 2.0
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
+class Verdict(NamedTuple):
     """Who is trusted, or else the reason that nobody is."""
 
     reason: Reason | None

@@ -20,7 +20,7 @@ from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
 MAX_BRIDGE_S = 0.02  # A longer hole is a break in the signal.
-_BATCH_HOPS = 32  # the most that are worked on together
+_BATCH_HOPS = 64  # the most that are worked on together
 _SECOND = round(1 / HOP_S)
 _MAX_UV = 1e9  # Beyond any amplifier, and small enough that squares stay finite.
 

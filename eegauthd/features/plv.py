@@ -30,7 +30,9 @@ def band_phase_locking(bands: np.ndarray, first: np.ndarray, second: np.ndarray)
     """
     n_bins = bands.shape[-1]
     parts = np.ascontiguousarray(bands).view(bands.real.dtype).reshape(-1, 2 * n_bins) @ _inverse_transform(n_bins)
-    parts /= np.sqrt(parts[0] * parts[0] + parts[1] * parts[1] + 1e-24)
+    size = np.einsum("prt,prt->rt", parts, parts)
+    size += 1e-24
+    parts /= np.sqrt(size, out=size)
     cos, sin = parts.reshape(2, *bands.shape[:-1], _POINTS)
     # This sums cos(a - b) + sin(a - b). Its transpose has the other sign, so their squares add up to twice abs()^2.
     both = cos @ (cos - sin).swapaxes(-1, -2) + sin @ (cos + sin).swapaxes(-1, -2)

@@ -26,6 +26,7 @@ from eegauthd.features.rhythm import rhythms
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.headsets.electrodes import positions
 from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores
+from eegauthd.recognition.likeness import DIRECTIONS, Likeness
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.variation import OwnVariation
 
@@ -35,8 +36,6 @@ MAX_PROBE_S, MAX_TEMPLATE_S = 30.0, 60.0
 _COSINE_RIDGE, _DISTANCE_RIDGE = 0.02, 0.007
 _TINY = 1e-6
 _VARIANCE_FLOOR = 0.02  # as a share of the mean variance, so that no feature of a short template seems certain
-# In cross-validation, estimates with these weights missed at most a hundredth of the strangers' poor scores.
-_SCORE_PER_LENGTH, _SCORE_PER_DISTANCE = 12.0, 20.0
 _MAX_SITTINGS = 4  # the most that a template has in training
 
 
@@ -129,19 +128,14 @@ class Comparator:
         return np.concatenate(self.evidence(probes), axis=1, dtype=np.float32)
 
     def likeness(self, probe: Probe) -> float:
-        """A rough tracking score, up to a constant, at a twentieth of the cost of the network's.
-
-        It rises with the whitened probe's length along the template, and falls with the normalised distance.
-        """
-        difference = probe.mean[self._space.kept] - self._mean
-        distance = float(np.abs(self._variation.removed_from(difference[None] * self._scale)).sum()) / len(difference)
-        return _SCORE_PER_LENGTH * float(difference @ self._along) - _SCORE_PER_DISTANCE * math.log(distance + _TINY)
+        """The probe's `Likeness` to the template."""
+        return self._likeness(probe.mean[self._space.kept])
 
     @cached_property
-    def _along(self) -> np.ndarray:
-        """(n_kept,): weights of raw features that give the whitened length along the template, whose own is 1."""
-        length = self._direction @ self._white[0, : len(self._direction)]
-        return self._space.weights_for(self._white_variation.removed_from(self._direction[None]))[0] / (length + _TINY)
+    def _likeness(self) -> Likeness:
+        length = self._direction @ self._white[0, : len(self._direction)] + _TINY
+        along = self._space.weights_for(self._white_variation.removed_from(self._direction[None]))[0] / length
+        return Likeness(self._mean, self._scale, along, self._variation.main_directions(DIRECTIONS))
 
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""

@@ -73,7 +73,7 @@ class Fusion(BackgroundBased):
         return Comparison(unasked, unasked, same_head, unasked)
 
     def likeness(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
-        """See `Comparator.likeness`."""
+        """The probe's `Likeness` to the template, on the electrodes that work in both."""
         return self._comparator(channels, (probe.usable & template.usable).tobytes(), template).likeness(probe)
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:

@@ -38,7 +38,10 @@ class Template(Probe):
 
 def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:
     """Seconds of distinct signal in the overlapping windows that end at these times."""
-    return window_s + sum(min(b - a, window_s) for a, b in pairwise(times)) if len(times) else 0.0
+    if not len(times):
+        return 0.0
+    gaps_s = [b - a - window_s for a, b in pairwise(times) if b - a > window_s]
+    return window_s + times[-1] - times[0] - sum(gaps_s)
 
 
 def steady_electrodes(share: np.ndarray) -> np.ndarray:

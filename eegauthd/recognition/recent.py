@@ -82,7 +82,8 @@ class RecentSignal:
         total = entries[0].vector.copy()
         for entry in entries[1:]:
             total += entry.vector
-        return Probe(total / len(entries), *self._facts(entries))
+        total /= len(entries)
+        return Probe(total, *self._facts(entries))
 
     def excerpt(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Excerpt | None:
         """The `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
@@ -105,4 +106,4 @@ class RecentSignal:
         if len({entry.usable.tobytes() for entry in entries}) > 1:
             usable = steady_electrodes(np.add.reduce([entry.usable for entry in entries]) / len(entries))
         seconds = covered_s([entry.t for entry in entries], self._window_s)
-        return usable, seconds, sum(entry.disturbed for entry in entries) / len(entries)
+        return usable, seconds, sum([entry.disturbed for entry in entries]) / len(entries)

@@ -30,6 +30,12 @@ class OwnVariation:
         explained = self._combination(products @ self._inverse)
         return np.subtract(vectors, explained, out=explained)
 
+    def main_directions(self, most: int) -> np.ndarray:
+        """(most + 1, n_features): the largest part of what `removed_from` removes, as a `ridge_basis`."""
+        shrinkage, rotation = np.linalg.eigh(self._inverse)
+        # The constant term has made the sum of the blocks, which is nothing, the first or one of the first.
+        return self._combination((rotation * np.sqrt(np.maximum(shrinkage, 0))).T[: most + 1])
+
     def _combination(self, weights: np.ndarray) -> np.ndarray:
         rows = weights @ self._blocks
         return rows if self._scale is None else np.multiply(rows, self._scale, out=rows)

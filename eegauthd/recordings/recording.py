@@ -8,7 +8,7 @@ import numpy as np
 
 from eegauthd.headsets.layout import Layout
 
-BLOCK_S = 8  # how much is read at a time
+BLOCK_S = 16  # how much is read at a time
 MAX_SAMPLES = 2**31
 BREAK = MAX_SAMPLES  # Stands for the number of lost samples in a gap that must end trust, whatever its true length.
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.states import Reason, State
 
 
-@dataclass(frozen=True, slots=True)
-class Facts:
+class Facts(NamedTuple):
     """What is known of a source at the moment of one decision."""
 
     decision: Decision

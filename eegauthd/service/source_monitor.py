@@ -5,7 +5,6 @@ Only the decision loop touches a monitor. It has no clock of its own; the loop p
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from eegauthd.config import Config, SourceConfig
@@ -164,7 +163,7 @@ class SourceMonitor:
     def review(self, window: Window, decision: Decision, grounds: Grounds, now: float) -> Decision:
         """What may be published of the engine's decision."""
         self.window = window
-        decision = replace(decision, t=self._earlier_s + decision.t, basis=grounds.basis)
+        decision = decision._replace(t=self._earlier_s + decision.t, basis=grounds.basis)
         learning = self.handover.name if self.handover and not self.handover.gallery else None
         if self.handover and self.handover.has_lapsed(window, decision):
             self.end_handover("the headset came off or the wearer changed")

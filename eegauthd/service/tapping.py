@@ -71,7 +71,7 @@ def glance(loop: Loop, only: SourceMonitor | None) -> list[dict[str, Any]]:
                     "name": monitor.name,
                     "live": monitor.live,
                     "explanation": monitor.explanation,
-                    "decision": asdict(monitor.last),
+                    "decision": monitor.last._asdict(),
                 },
                 monitor.engine and monitor.engine.frontend.montage.channels,
                 monitor.window,

@@ -1,6 +1,5 @@
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +40,7 @@ def states(found, start_s=0, stop_s=np.inf):
 
 def same(ours, theirs):
     assert [d.confidence for d in ours] == pytest.approx([d.confidence for d in theirs], abs=1e-4)
-    return [replace(d, confidence=0) for d in ours] == [replace(d, confidence=0) for d in theirs]
+    return [d._replace(confidence=0) for d in ours] == [d._replace(confidence=0) for d in theirs]
 
 
 @given(st.lists(st.integers(0, 3500), max_size=60))
