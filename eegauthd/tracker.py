@@ -10,14 +10,15 @@ sought in the cheapest place first:
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
 from eegauthd.features.vector import layout_for
+from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare
-from eegauthd.recognition.learnt import LearntSignal
+from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
+from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
 
@@ -27,23 +28,12 @@ _STANDS_S = 12.0  # for how long after a clear score those of later probes may b
 _SHORT_IN_LONG = round(Horizon.EARLIER.rule.probe_s / Horizon.RECENT.rule.every_s)  # scores that cover a long probe
 
 
-@dataclass(frozen=True, slots=True)
-class _Scored:
-    """The result of a whole comparison."""
-
-    t: float
-    score: float
-    likeness: float
-    usable: bytes  # the probe's electrodes
-    against: Excerpt
-
-
 class Tracker:
     """Scores the present signal against the trusted wearer's recent signal. It lasts as long as their trust."""
 
     def __init__(self, gallery: Gallery, enrolled: Template) -> None:
         """`enrolled` is the sitting that the wearer was verified by."""
-        self._gallery, self._model, self._channels = gallery, gallery.model, gallery.channels
+        self._model, self._channels = gallery.model, gallery.channels
         self._learnt = LearntSignal(enrolled)
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
         self._out_of_distribution = float(
@@ -51,7 +41,9 @@ class Tracker:
         )
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
-        self._last: dict[Horizon, _Scored] = {}
+        self._estimators = {horizon: Estimator() for horizon in Horizon}
+        self._serving: dict[Horizon, Excerpt] = {}  # what each test's last score was against, if that was clear
+        self._learns_from_s = -math.inf
         self._due: dict[Horizon, float] = {}
         # The latest scores of short probes, each with the end of the signal that it was against.
         self._lately: deque[tuple[float, float]] = deque(maxlen=_SHORT_IN_LONG)
@@ -63,8 +55,8 @@ class Tracker:
 
     def first_score(self, latest: Probe) -> float | None:
         """The score that a hand-over begins by. None if too few electrodes can be compared."""
-        scored = self._best(0, latest, [self._learnt.enrolled], math.inf)
-        return scored.score if scored else None
+        score = self._same_head(latest, self._learnt.enrolled.template)
+        return score if math.isfinite(score) else None
 
     def continuity(self, recent: RecentSignal, latest: Probe, in_doubt: bool) -> Continuity | Reason:
         """The scores of the tests that are due, or the reason that the `latest` probe is no evidence.
@@ -74,10 +66,14 @@ class Tracker:
         learnt, t = self._learnt, recent.t
         score = self._estimate(Horizon.RECENT, t, latest, in_doubt)
         # Signal that is so like the wearer's needs no other proof of being EEG.
-        if score is None and not self._gallery.is_eeg(latest):
+        if score is None and not looks_like_eeg(layout_for(self._channels), latest):
             return Reason.UNFAMILIAR_SIGNAL
-        learnt.step(recent, in_doubt)
-        if score is None:
+        if t >= self._learns_from_s:
+            learnt.step(recent, in_doubt)
+        # An estimate may hide a new wearer, so it does not count towards the lag unless a clear comparison follows.
+        if score is not None:
+            self._learns_from_s = t + LAG_S
+        else:
             score = self._compared(Horizon.RECENT, t, latest, learnt.recent)
         if score is None:
             return Reason.BAD_ELECTRODES
@@ -87,7 +83,7 @@ class Tracker:
         elif shortfall > _BEARABLE_SHORTFALL and self._muscle.excuses(*recent.newest, self.usual.mean):
             recent.drop_newest()
             return Reason.ARTEFACT
-        self._lately.append((score, self._last[Horizon.RECENT].against.end_s))
+        self._lately.append((score, self._serving.get(Horizon.RECENT, learnt.recent).end_s))
         scores = {Horizon.RECENT: score}
         for horizon, against in ((Horizon.EARLIER, learnt.earlier), (Horizon.FIRST, learnt.first)):
             if t >= self._due.get(horizon, t):
@@ -106,33 +102,31 @@ class Tracker:
         return self._compared(horizon, recent.t, probe, against) if estimate is None else estimate
 
     def _estimate(self, horizon: Horizon, t: float, probe: Probe, in_doubt: bool) -> float | None:
-        """The last score, moved as the likeness has moved since. None unless both are clear, and the last is fresh."""
-        clear, last = self._clear[horizon], self._last.pop(horizon, None)
-        if last is None or in_doubt or last.score < clear or probe.usable.tobytes() != last.usable:
+        """None unless the last score was clear and is fresh, and the estimate is clear too."""
+        estimator = self._estimators[horizon]
+        estimate = estimator(probe) if horizon in self._serving and not in_doubt else math.nan
+        if not estimate >= self._clear[horizon]:
+            self._serving.pop(horizon, None)
             return None
-        estimate = last.score + self._model.likeness(self._channels, probe, last.against.template) - last.likeness
-        if not estimate >= clear:
-            return None
-        self._last[horizon] = last
-        return estimate if t - last.t <= _STANDS_S else None
+        return estimate if t - estimator.since_s <= _STANDS_S and math.isfinite(estimate) else None
 
     def _compared(self, horizon: Horizon, t: float, probe: Probe, against: Excerpt) -> float | None:
-        """A whole comparison, after `_estimate` has given none. None if too few electrodes can be compared."""
-        still_clear = [self._last.pop(horizon).against] if horizon in self._last else []
-        scored = self._best(t, probe, [*still_clear, against, self._learnt.enrolled], self._clear[horizon])
-        if scored is None:
-            return None
-        self._last[horizon] = scored
-        return scored.score
+        """The first score that is clear, or else the best. None if too few electrodes can be compared."""
+        scores = []
+        for excerpt in dict.fromkeys((self._serving.pop(horizon, against), against, self._learnt.enrolled)):
+            template = excerpt.template
+            score = self._same_head(probe, template)
+            if not math.isfinite(score):
+                continue
+            if score >= self._clear[horizon]:
+                likeness = self._model.likeness(self._channels, probe.usable & template.usable, template)
+                self._estimators[horizon].begin(t, probe, score, likeness)
+                self._serving[horizon] = excerpt
+                if horizon is Horizon.RECENT:
+                    self._learns_from_s = t
+                return score
+            scores.append(score)
+        return max(scores, default=None)
 
-    def _best(self, t: float, probe: Probe, candidates: list[Excerpt], clear: float) -> _Scored | None:
-        """The first score that is `clear`, or else the best."""
-        best = None
-        for against in dict.fromkeys(candidates):
-            score = float(compare(self._model, self._channels, [probe], against.template, tracking=True).same_head[0])
-            if math.isfinite(score) and (best is None or score > best.score):
-                likeness = self._model.likeness(self._channels, probe, against.template) if score >= clear else math.nan
-                best = _Scored(t, score, likeness, probe.usable.tobytes(), against)
-            if score >= clear:
-                break
-        return best
+    def _same_head(self, probe: Probe, template: Template) -> float:
+        return float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0])

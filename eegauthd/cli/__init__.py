@@ -70,5 +70,6 @@ def main() -> None:
         sys.exit(f'error: this needs {error.name}, from the `lab` extra; in the checkout, run: pip install ".[lab]"')
     except OSError as error:
         sys.exit(printable(f"error: {error.filename or 'the system'}: {brief(error)}; check paths, rights and space"))
-    gc.freeze()  # Otherwise Python would search all that it has imported for garbage before it ends.
+    finally:
+        gc.freeze()  # Otherwise Python would search all that it has imported for garbage before it ends.
     sys.exit(0)

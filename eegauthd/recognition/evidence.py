@@ -127,15 +127,12 @@ class Comparator:
         """(n_probes, n_measures): the network's input."""
         return np.concatenate(self.evidence(probes), axis=1, dtype=np.float32)
 
-    def likeness(self, probe: Probe) -> float:
-        """The probe's `Likeness` to the template."""
-        return self._likeness(probe.mean[self._space.kept])
-
     @cached_property
-    def _likeness(self) -> Likeness:
+    def likeness(self) -> Likeness:
+        """The rough measure of how like this template a probe is."""
         length = self._direction @ self._white[0, : len(self._direction)] + _TINY
         along = self._space.weights_for(self._white_variation.removed_from(self._direction[None]))[0] / length
-        return Likeness(self._mean, self._scale, along, self._variation.main_directions(DIRECTIONS))
+        return Likeness(self._space.kept, self._mean, self._scale, along, self._variation.main_directions(DIRECTIONS))
 
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""

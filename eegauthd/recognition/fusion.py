@@ -12,6 +12,7 @@ from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
+from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.model import Comparison, ModelCard
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -42,7 +43,7 @@ class Fusion(BackgroundBased):
         super().__init__(session, card, backgrounds)
         self._has_specialists = card.format >= _FORMAT_WITH_SPECIALISTS
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
-        # Tracking replaces its templates every few seconds. Their comparators go with them.
+        # Tracking drops the templates that it has learnt. Their comparators go with them.
         self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
@@ -72,9 +73,9 @@ class Fusion(BackgroundBased):
         unasked = np.full(len(probes), np.nan)
         return Comparison(unasked, unasked, same_head, unasked)
 
-    def likeness(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
-        """The probe's `Likeness` to the template, on the electrodes that work in both."""
-        return self._comparator(channels, (probe.usable & template.usable).tobytes(), template).likeness(probe)
+    def likeness(self, channels: tuple[str, ...], usable: np.ndarray, template: Template) -> Likeness:
+        """It stays valid when the comparator that it came from is forgotten."""
+        return self._comparator(channels, usable.tobytes(), template).likeness
 
     def _comparator(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
         prepared = self._of_recent.setdefault(template, {}) if template.follows else self._of_enrolment(template)

@@ -9,7 +9,7 @@ from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
 _EXCERPT_S = 30.0
 _LEAST_WINDOWS = 6  # the shortest template in training
 # Longer than it takes to notice a change of wearer, so that the new one is not learnt first.
-_LAG_S = 8.0
+LAG_S = 8.0
 _LEAST_JUDGED_S = 6.0  # of the lag
 _RENEW_S = 4.0  # between excerpts
 # The earlier excerpt is at least this much older than the recent one. It is chosen among few, to save memory.
@@ -41,8 +41,8 @@ class LearntSignal:
             return
         # Soon after verification there is too little signal for the whole lag, and artefacts can leave it nearly empty.
         # Either gives doubt no time to end trust, so doubt must then stop the learning instead.
-        lag_s = min(_LAG_S, signal.span_s / 2)
-        if in_doubt and (lag_s < _LAG_S or signal.probe(_LAG_S).seconds < _LEAST_JUDGED_S):
+        lag_s = min(LAG_S, signal.span_s / 2)
+        if in_doubt and (lag_s < LAG_S or signal.probe(LAG_S).seconds < _LEAST_JUDGED_S):
             return
         if excerpt := signal.excerpt(_EXCERPT_S, lag_s, _LEAST_WINDOWS, self.enrolled.template):
             self.recent, self._cut_at = excerpt, signal.t

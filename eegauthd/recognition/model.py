@@ -1,6 +1,5 @@
 """What the engine asks of a model, and what a model file says of itself."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from enum import IntEnum
@@ -11,6 +10,7 @@ from pydantic import Field
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.features.preprocessing import Preprocessing
+from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
 from eegauthd.settings import Settings
@@ -104,9 +104,9 @@ class Model(ABC):
         """As `compare`, but all fields other than `same_head` may be NaN, if that saves work."""
         return self.compare(channels, usable, probes, template)
 
-    def likeness(self, channels: tuple[str, ...], probe: Probe, template: Template) -> float:
-        """A far cheaper measure, which moves by about as much as `same_head` does. NaN if the model has none."""
-        return math.nan
+    def likeness(self, channels: tuple[str, ...], usable: np.ndarray, template: Template) -> Likeness | None:
+        """A far cheaper measure of probes, which moves by about as much as `same_head` does, if the model has one."""
+        return None
 
     @abstractmethod
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:

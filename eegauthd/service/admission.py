@@ -6,7 +6,13 @@ would do so again each time that it began anew.
 
 import math
 
-_AT_ONCE, _A_SECOND = 48, 12
+_AT_ONCE, _A_SECOND = 64, 12
+_SPARE = 16  # turns that readers leave free, since they connect in bunches
+
+
+def reader_wait_s(started: int) -> float:
+    """How long a reader waits when so many have just started before it, so that its source need not wait for a turn."""
+    return max(0, started - (_AT_ONCE - _SPARE)) / _A_SECOND
 
 
 class Admission:
@@ -15,12 +21,9 @@ class Admission:
     def __init__(self) -> None:
         self._next_s = -math.inf
 
-    def is_open(self, now_s: float) -> bool:
-        """Whether a source may begin without waiting."""
-        return self._next_s <= now_s
-
-    def take_turn(self, now_s: float) -> float:
-        """Give one source the next turn, and return how long it must wait for it."""
-        turn_s = max(self._next_s, now_s - _AT_ONCE / _A_SECOND)
-        self._next_s = turn_s + 1 / _A_SECOND
-        return max(0, turn_s - now_s)
+    def take_turn(self, now_s: float) -> bool:
+        """Whether one more source may begin now."""
+        if now_s < self._next_s:
+            return False
+        self._next_s = max(self._next_s, now_s - (_AT_ONCE - 0.5) / _A_SECOND) + 1 / _A_SECOND
+        return True

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
-from eegauthd.service.admission import Admission
+from eegauthd.service.admission import Admission, reader_wait_s
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
@@ -100,8 +100,8 @@ class Loop:
         }
         for name, monitor in self.monitors.items():
             monitor.source, monitor.config = wanted[name], config
-            if monitor not in self._readers:
-                self._start(monitor)
+        for started, monitor in enumerate([m for m in self.monitors.values() if m not in self._readers]):
+            self._start(monitor, reader_wait_s(started))
 
     def adopt(self, changed: set[str]) -> None:
         self._memories.unload(changed)
@@ -142,11 +142,10 @@ class Loop:
         for reader in self._readers.values():
             reader.thread.join(max(0, deadline - time.monotonic()))
 
-    def _start(self, monitor: SourceMonitor) -> None:
+    def _start(self, monitor: SourceMonitor, wait_s: float) -> None:
         def post(message: Message) -> None:
             self._inbox.put((monitor, reader, message))
 
-        wait_s = self._admission.take_turn(awake_clock())
         reader = self._readers[monitor] = Reader(
             monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, wait_s
         )
@@ -172,19 +171,20 @@ class Loop:
             self._publish(monitor, monitor.disconnect(message))
 
     def _connect(self, monitor: SourceMonitor, link: Connected) -> None:
-        if gallery := self.enrolments.galleries.get(link.montage.channels):  # Gone only if the reader has let go.
+        if not self._admission.take_turn(awake_clock()):
+            monitor.link, monitor.explanation = link, "many sources are starting, and this one waits its turn"
+        elif gallery := self.enrolments.galleries.get(link.montage.channels):  # Gone only if the reader has let go.
             monitor.connect(link, gallery, time.time())
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
     def _samples(self, monitor: SourceMonitor, message: Samples) -> None:
-        if (now := awake_clock()) - message.arrived > STALE_S:
+        if awake_clock() - message.arrived > STALE_S:
             self._overloaded(monitor)
             return
         if not monitor.engine and monitor.link:
-            if not self._admission.is_open(now):
-                return
-            self._admission.take_turn(now)
             self._connect(monitor, monitor.link)
+        if not monitor.engine:
+            return
         for chunk in message.chunks:
             if monitor.may_reset(chunk):
                 self._decide()

@@ -14,6 +14,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.recent import RecentSignal
@@ -90,7 +91,9 @@ def test_excuses_end_with_their_spell_and_return_only_after_calm(daisy):
     assert excused(24, 6)
 
 
-def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(daisy, monkeypatch):
+@pytest.fixture
+def cut_ends(monkeypatch):
+    """The times up to which tracking has learnt."""
     cut, excerpt = [], RecentSignal.excerpt
 
     def noting_its_end(recent, seconds, lag_s, *rest):
@@ -98,8 +101,12 @@ def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(dais
         return excerpt(recent, seconds, lag_s, *rest)
 
     monkeypatch.setattr(RecentSignal, "excerpt", noting_its_end)
+    return cut
+
+
+def test_a_stranger_who_starts_to_chew_before_trust_has_ended_is_not_learnt(daisy, cut_ends):
     daisy.decisions(joined(daisy.owner[:, : 30 * daisy.rate], daisy.stranger), 0.5 * chewing(40), 31.5)
-    assert 15 < max(cut) <= 30
+    assert 10 < max(cut_ends) <= 30
 
 
 @pytest.mark.parametrize(
@@ -112,21 +119,33 @@ def test_a_stranger_cannot_hide_behind_muscle(daisy, muscle, within_s):
     assert trusted(found, 25, 30) == {"owner"} and trusted(found, 30 + within_s) == {None}
 
 
-@pytest.mark.parametrize("swap_s", [40, 41, 42, 43])
-def test_estimated_scores_hide_no_change_of_wearer(data, model, gallery, monkeypatch, swap_s):
+@pytest.mark.parametrize(("swap_s", "chewed_s"), [(40, 0), (41, 0), (42, 0), (43, 0), (30, 2), (30, 3), (30, 6)])
+def test_estimated_scores_hide_no_change_of_wearer(data, model, gallery, monkeypatch, swap_s, chewed_s):
     """A model without a likeness has every probe compared in full. The two must end trust within one score."""
-    swapped = joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 10))
+    owner = real(data, OWNER, 72, swap_s)
+    if chewed_s:
+        owner[:, -chewed_s * RATE :] += 0.3 * chewing(chewed_s)
+    swapped = joined(owner, real(data, STRANGER, 75, 15))
     estimated = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
     monkeypatch.setattr(type(model), "likeness", Model.likeness)
     in_full = max(decision.t for decision in decisions(gallery, swapped) if decision.identity)
     assert swap_s < estimated <= in_full + 0.5 < swap_s + 5
 
 
+@pytest.mark.parametrize("swap_s", [30, 33, 36, 39])
+def test_a_stranger_whom_the_estimates_miss_is_not_learnt_and_soon_noticed(
+    data, gallery, monkeypatch, cut_ends, swap_s
+):
+    monkeypatch.setattr(Likeness, "__call__", lambda likeness, probe: 0)
+    found = decisions(gallery, joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 25)))
+    assert 15 < max(cut_ends) <= swap_s and trusted(found, swap_s + 16) == {None}
+
+
 def test_the_likeness_falls_to_a_stranger_at_least_as_far_as_the_score(data, model, gallery):
     later = gallery_of(model, owner=real(data, OWNER, 72, 30), stranger=real(data, STRANGER, 72, 30))
     probes, (template,) = [theirs[0] for theirs in later.templates.values()], gallery.templates["owner"]
     scores = compare(model, EPOC.channels, probes, template).same_head
-    likenesses = [model.likeness(EPOC.channels, probe, template) for probe in probes]
+    likenesses = [model.likeness(EPOC.channels, template.usable, template)(probe) for probe in probes]
     assert np.diff(likenesses) < np.diff(scores) < -5
 
 

@@ -10,7 +10,7 @@ import pytest
 from eegauthd.config import Config, SourceConfig
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
-from eegauthd.service.admission import Admission
+from eegauthd.service.admission import Admission, reader_wait_s
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.reader import Reader
@@ -113,9 +113,12 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
 
 def test_a_few_sources_begin_at_once_and_a_room_in_turn():
     admission = Admission()
-    waits_s = [admission.take_turn(100) for _ in range(200)]
-    assert waits_s[:48] == [0] * 48 and waits_s[-1] == pytest.approx(151 / 12)
-    assert not admission.is_open(112) and admission.is_open(113)
+    assert [sum(admission.take_turn(now_s) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [64, 0, 12, 64]
+
+
+def test_readers_that_start_together_need_no_turn_even_if_they_connect_in_bunches():
+    admission = Admission()
+    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k))) for k in range(256))
 
 
 def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
@@ -123,7 +126,7 @@ def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
     monkeypatch.setattr(loop_module, "Admission", lambda: admission)
 
     def overload():
-        monkeypatch.setattr(admission, "is_open", lambda now: asked.append(now) or len(asked) > 8)
+        monkeypatch.setattr(admission, "take_turn", lambda now: asked.append(now) or len(asked) > 8)
         running.loop._overloaded(*running.loop.monitors.values())
 
     with contextlib.closing(Running(desk)) as running:
