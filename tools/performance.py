@@ -31,7 +31,7 @@ from tools import bench
 Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
-ROOM, CROWD = 112, 1000  # headsets on one core, and people enrolled
+ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 
 
@@ -98,7 +98,7 @@ def one(folder: Path, seconds: float) -> Rows:
 
 
 def room(folder: Path, seconds: float) -> Rows:
-    signals, cores = bench.simulated_wearer(folder, EPOC, seconds + 30, ROOM), os.sched_getaffinity(0)
+    signals, cores = bench.simulated_wearer(folder, EPOC, seconds + 40, ROOM), os.sched_getaffinity(0)
     command = ["taskset", "-c", str(max(cores)), *bench.daemon_command(folder, ROOM)]
     os.sched_setaffinity(0, cores - {max(cores)} or cores)
     row = _stream(f"{ROOM} EPOCs on one core", command, folder, bench.Senders(EPOC, signals, 8), seconds)
@@ -180,7 +180,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
         for name in options.parts or parts:
-            loopback_lsl(Path(root), 160 if name == "room" else 32)
+            loopback_lsl(Path(root), 2 * ROOM + 16 if name == "room" else 32)
             (Path(root) / name).mkdir()
             if name == "room" and options.parts != ["room"]:  # liblsl reads its config once a process
                 subprocess.run([sys.executable, "-m", "tools.performance", "room", "--seconds", str(options.seconds)])

@@ -11,7 +11,7 @@ from eegauthd.errors import Refusal, brief, printable
 
 _COMPLETION_VARIABLE = "_EEGAUTHD_COMPLETE"
 _EXTRAS = ("torch", "onnx", "sklearn", "matplotlib", "captum", "pywt", "pytorch_metric_learning")
-_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # At the default of 700, collecting takes a tenth of the time to start.
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000  # At the default of 700, collecting slows the imports.
 _JOURNAL_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4}
 
 
