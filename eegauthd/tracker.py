@@ -14,6 +14,7 @@ from collections import deque
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
@@ -24,6 +25,8 @@ from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
 
 # A smaller one needs no excuse. It adds doubt so slowly that the templates have time to learn the muscle.
 _BEARABLE_SHORTFALL = 1.0
+# Many makers sell the plain 10-20 cap, so a new one may look known. Without this, look-alikes stayed trusted on one.
+_UNSEEN_ON_A_CAP = 0.25
 _STANDS_S = 12.0  # for how long after a clear score those of later probes may be estimated from it
 _SHORT_IN_LONG = round(Horizon.EARLIER.rule.probe_s / Horizon.RECENT.rule.every_s)  # scores that cover a long probe
 
@@ -36,9 +39,8 @@ class Tracker:
         self._model, self._channels = gallery.model, gallery.channels
         self._learnt = LearntSignal(enrolled)
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
-        self._out_of_distribution = float(
-            compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0]
-        )
+        unseen = float(compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0])
+        self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}
