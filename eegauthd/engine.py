@@ -179,25 +179,20 @@ class Engine:
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 
-def describe(due: Sequence[tuple[Engine, Window]]) -> list[np.ndarray | None]:
-    """For each window, its vector (n_values,) if it `wants_scored`. An engine's windows must be in order."""
-    alike = defaultdict(list)
-    for k, (engine, window) in enumerate(due):
-        if engine.wants_scored(window):
-            alike[engine.gallery.model, engine.gallery.channels].append(k)
-    vectors: list[np.ndarray | None] = [None] * len(due)
-    for (model, channels), members in alike.items():
-        for k, vector in zip(members, model.describe_windows(channels, [due[k][1] for k in members]), strict=True):
-            vectors[k] = vector.copy()
-    return vectors
-
-
 def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
     """One decision for each window. An engine's windows must be in order."""
     decisions = []
     for first in range(0, len(due), _MAX_BATCH):
         batch = due[first : first + _MAX_BATCH]
-        decisions += [engine.decision(w, vector) for (engine, w), vector in zip(batch, describe(batch), strict=True)]
+        alike = defaultdict(list)
+        for k, (engine, window) in enumerate(batch):
+            if engine.wants_scored(window):
+                alike[engine.gallery.model, engine.gallery.channels].append(k)
+        vectors: dict[int, np.ndarray] = {}
+        for (model, channels), members in alike.items():
+            described = model.describe_windows(channels, [batch[k][1] for k in members])
+            vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
+        decisions += [engine.decision(window, vectors.get(k)) for k, (engine, window) in enumerate(batch)]
     return decisions
 
 

@@ -1,44 +1,20 @@
 """Judging recordings against the enrolments of a state folder. Nothing on disk changes."""
 
-import contextlib
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from eegauthd.ahead import ahead, has_spare_core
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event
 from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.states import Reason
-from eegauthd.dsp.frontend import Window
-from eegauthd.engine import Engine, describe, score_whole
+from eegauthd.engine import Engine, score_whole
 from eegauthd.progress import progress_bar
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recordings.recording import Recording
 from eegauthd.storage.store import Store
-
-_WORTH_A_SECOND_CORE_S = 600
-
-
-class _Block(NamedTuple):
-    """A stretch of a recording, taken as far as the engine can without deciding anything."""
-
-    samples: int
-    lost: int  # just before it
-    windows: list[Window]
-    vectors: list[np.ndarray | None]
-
-
-def _described(engine: Engine, recording: Recording) -> Iterator[_Block]:
-    for samples, lost in recording.blocks():
-        windows = engine.frontend.push(samples, lost)
-        vectors = describe([(engine, window) for window in windows])
-        yield _Block(samples.shape[1], lost, [replace(window, unfiltered=()) for window in windows], vectors)
 
 
 class Offline:
@@ -64,20 +40,12 @@ class Offline:
         montage = recording.layout.montage
         engine = Engine(montage, self.gallery(montage.channels), self.preset)
         began, seq = time.time(), 0
-        # A GPU does not outlive a fork.
-        may_fork = recording.seconds >= _WORTH_A_SECOND_CORE_S and self.model.session.provider == "cpu"
-        work = _described(engine, recording)
-        with (
-            ahead(work) if may_fork and has_spare_core() else contextlib.nullcontext(work) as blocks,
-            progress_bar(f"Analysing {Path(recording.origin).name}", recording.samples) as advance,
-        ):
-            for block in blocks:
-                if engine.breaks_trust(block.lost):
-                    engine.forget()
-                for decision in map(engine.decision, block.windows, block.vectors):
+        with progress_bar(f"Analysing {Path(recording.origin).name}", recording.samples) as advance:
+            for samples, lost in recording.blocks():
+                for decision in engine.push(samples, lost):
                     yield event(decision, recording.origin, seq, began + decision.t, live=False)
                     seq += 1
-                advance(block.samples)
+                advance(samples.shape[1])
         if not seq:
             too_short = Decision(recording.seconds, Reason.WARMING_UP, total=len(montage.channels))
             yield event(too_short, recording.origin, seq, began, live=False)
