@@ -76,7 +76,7 @@ def test_bursts_are_no_loss_but_a_hole_is_and_a_pause_is_a_break(path, epoch, un
 def test_samples_that_emotiv_interpolated_are_lost(path):
     flag = (np.arange(1280) // 10 == 30)[None]
     recording = opened(path, xdf.stream(1, np.vstack([flag, SIGNAL]), ["Interpolate", *EPOC.channels]))
-    assert [(samples.shape[1], lost) for samples, lost in recording.blocks()] == [(300, 0), (714, 10), (256, 0)]
+    assert [(samples.shape[1], lost) for samples, lost in recording.blocks()] == [(300, 0), (970, 10)]
 
 
 def test_too_few_labels_are_not_replaced_by_a_profile(path):
