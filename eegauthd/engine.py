@@ -173,9 +173,8 @@ class Engine:
     def _with_quality(self, window: Window, verdict: Verdict) -> Decision:
         channels = self.gallery.channels
         usable = int(np.count_nonzero(window.usable))
-        repaired: tuple[str, ...] = ()
-        if usable < len(channels) and usable >= fewest_usable(len(channels)):
-            repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable))
+        interpolated = fewest_usable(len(channels)) <= usable < len(channels)
+        repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable)) if interpolated else ()
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 

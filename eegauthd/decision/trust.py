@@ -43,7 +43,6 @@ class Trust:
         self.starts_afresh = True  # No signal from before now may count towards verification.
         self.doubt = Doubt(self._preset.tolerance)
         self._ratio, self._people = 0.0, 1
-        self._shown_ratio: float | None = None  # the one behind the confidence of `verdict`, while tracking
         self._patience_s = self._silent_s = self._broken_s = self._swamped_s = self._rejected_s = 0.0
         return self.verdict
 
@@ -91,9 +90,7 @@ class Trust:
         if self.doubt.share > 1 or self._patience_s <= 0 or overtaken:
             return self.reset(Reason.GATHERING_EVIDENCE)
         ratio = self._ratio - _DOUBT_IN_RATIO * self.doubt.share
-        if ratio != self._shown_ratio:
-            self._shown_ratio = ratio
-            self.verdict = Verdict(None, owner, verification.confidence(ratio, [], self._people))
+        self.verdict = Verdict(None, owner, verification.confidence(ratio, [], self._people))
         return self.verdict
 
     def abstain(self, reason: Reason, swamped: bool = False) -> Verdict:

@@ -51,9 +51,8 @@ class Frontend:
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
-        self._clean = np.zeros(
-            (channels, (self._window_hops - 1) * HOP), np.float32
-        )  # what the next window begins with
+        # What the next window begins with.
+        self._clean = np.zeros((channels, (self._window_hops - 1) * HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
         self._faults = Marks(self._window_hops + 1, (channels,), np.int8)
         self._jumps = Marks(self._window_hops, (2, channels))
