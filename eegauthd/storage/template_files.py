@@ -8,7 +8,7 @@ time, and no release needs to read another's.
 
 import contextlib
 import hashlib
-import io
+import json
 import os
 from functools import cache
 from pathlib import Path
@@ -25,12 +25,13 @@ MAX_MONTAGES = 4  # for each person; a sender that keeps changing its labels mus
 _DERIVING_PACKAGES = ("dsp", "features", "headsets", "recognition")
 _TAG_BYTES = 16  # A sealed file ends in its AES-GCM tag, which differs for every version of an enrolment.
 _ARRAYS = ("mean", "usable", "variance", "blocks")
+_ALIGNMENT = 16  # in bytes; NumPy is slow on arrays that start elsewhere
 
 
 @cache
 def _code_digest() -> str:
-    """Return a hash of the source code that derives templates, so that a new release derives them again."""
-    digest = hashlib.sha256()
+    """Return a hash of the source code that derives and packs templates, so that a new release derives them again."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
     for package in _DERIVING_PACKAGES:
         for path in sorted((Path(__file__).parents[1] / package).glob("*.py")):
             digest.update(path.read_bytes())
@@ -38,21 +39,30 @@ def _code_digest() -> str:
 
 
 def _packed(templates: list[Template]) -> bytes:
-    """Serialise templates as one NumPy record after another. An archive would take several times as long to open."""
-    content = io.BytesIO()
+    """Serialise templates as a line of JSON and then their arrays. NumPy's own formats are slow to open."""
+    index, body = [], bytearray()
     for template in templates:
-        values = {name: np.asarray(getattr(template, name)) for name in (*_ARRAYS, "seconds", "disturbed")}
-        layout = np.dtype([(name, value.dtype, value.shape) for name, value in values.items()], align=True)
-        np.save(content, np.array(tuple(values.values()), layout), allow_pickle=False)
-    return content.getvalue()
+        places = {}
+        for name in _ARRAYS:
+            array = getattr(template, name)
+            places[name] = array.shape, array.dtype.str, len(body)
+            body += array.tobytes()
+            body += _padding(body)
+        index.append((template.seconds, template.disturbed, places))
+    line = json.dumps(index).encode() + b"\n"
+    return _padding(line) + line + body
+
+
+def _padding(content: bytes | bytearray) -> bytes:
+    return b" " * (-len(content) % _ALIGNMENT)
 
 
 def _unpacked(content: bytes) -> list[Template]:
-    templates, stream = [], io.BytesIO(content)
-    while stream.tell() < len(content):
-        record = np.load(stream, allow_pickle=False)
-        arrays = {name: record[name] for name in _ARRAYS}
-        templates.append(Template(seconds=float(record["seconds"]), disturbed=float(record["disturbed"]), **arrays))
+    """The arrays are read-only views of `content`."""
+    start, templates = content.index(b"\n") + 1, []
+    for seconds, disturbed, places in json.loads(content[:start]):
+        arrays = {name: np.ndarray(shape, kind, content, start + at) for name, (shape, kind, at) in places.items()}
+        templates.append(Template(seconds=seconds, disturbed=disturbed, **arrays))
     return templates
 
 
