@@ -65,6 +65,7 @@ WIDTHS = {
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
+SITTINGS_COLUMN = COLUMNS["template"].start + 2  # the logarithm of their number
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:

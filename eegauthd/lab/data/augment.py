@@ -7,7 +7,7 @@ import numpy as np
 from eegauthd.dsp.splines import interpolation_at, scalp_mean
 from eegauthd.headsets.electrodes import positions
 
-_HZ = np.maximum(np.arange(44), 1)
+HZ = np.maximum(np.arange(44), 1)
 _MUSCLE_REACH = 0.25  # one less the cosine of the angle at which a muscle's signal has fallen by a factor of e
 _MUSCLE_FULL_HZ = 25
 _SHARE_WITH_HUM = 0.3
@@ -21,25 +21,29 @@ class Distortion:
     response: np.ndarray  # channels x frequencies
     noise: np.ndarray  # channels x frequencies, added at each electrode
     common: np.ndarray  # frequencies, added at the reference
+    sources: tuple[np.ndarray, ...] = ()  # each channels x frequencies: one signal that reaches every electrode
 
     def __call__(self, spectra: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         count, channels, bins = spectra.shape
         draws = rng.standard_normal((count, channels + 1, 2 * bins), np.float32).view(np.complex64)
         mixed = (self.mixing @ spectra.view(np.float32)).view(np.complex64)
-        return mixed * self.response + draws[:, 1:] * self.noise + draws[:, :1] * self.common
+        changed = mixed * self.response + draws[:, 1:] * self.noise + draws[:, :1] * self.common
+        for source in self.sources:
+            changed += rng.standard_normal((count, 1, 2 * bins), np.float32).view(np.complex64) * source
+        return changed
 
 
 def _distortion(
     mixing: np.ndarray, response: np.ndarray, own_noise: float, common_noise: float, rng: np.random.Generator
 ) -> Distortion:
-    floor = response * (_HZ / 30) ** -rng.uniform(0, 0.7)
+    floor = response * (HZ / 30) ** -rng.uniform(0, 0.7)
     noise = own_noise * floor * np.exp(rng.normal(0, 0.3, (len(mixing), 1)))
     common = common_noise * floor.mean(axis=0)
     return Distortion(*(array.astype(np.float32) for array in (mixing, response, noise, common)))
 
 
 def _response(count: int, gain: float, channel_gain: float, slope: float, rng: np.random.Generator) -> np.ndarray:
-    return np.exp(rng.normal(0, gain) + rng.normal(0, channel_gain, (count, 1))) * (_HZ / 12) ** rng.normal(0, slope)
+    return np.exp(rng.normal(0, gain) + rng.normal(0, channel_gain, (count, 1))) * (HZ / 12) ** rng.normal(0, slope)
 
 
 def amplifier(channels: tuple[str, ...], level: float, rng: np.random.Generator) -> Distortion:
@@ -48,7 +52,7 @@ def amplifier(channels: tuple[str, ...], level: float, rng: np.random.Generator)
     reference = scalp_mean(channels) * 0.5 + rng.dirichlet(np.full(count, 0.3)) * 0.5
     mixing = np.eye(count) - (rng.uniform(0.6, 1) if rng.random() < 0.5 else -rng.uniform(0.8, 2)) * reference
     # Amplifiers differ most at the ends of the band, where their own filters act.
-    ends = np.exp(rng.normal(0, 0.8) * (_HZ / 44) ** 4 + rng.normal(0, 0.8) / _HZ)
+    ends = np.exp(rng.normal(0, 0.8) * (HZ / 44) ** 4 + rng.normal(0, 0.8) / HZ)
     # Cheap ones also differ from channel to channel, in a way that all their wearers share.
     mixing = mixing + rng.normal(0, rng.uniform(0, 0.15) / count**0.5, (count, count))
     response = _response(count, 0.5, rng.uniform(0, 0.2), 0.25, rng) * ends
@@ -56,7 +60,7 @@ def amplifier(channels: tuple[str, ...], level: float, rng: np.random.Generator)
     if rng.random() > _SHARE_WITH_HUM:
         return plain
     # The room's mains, aliased or halved, leaves a line in the spectrum.
-    line = level * rng.uniform(1, 5) * np.exp(-((_HZ - rng.uniform(15, 43)) ** 2)).astype(np.float32)
+    line = level * rng.uniform(1, 5) * tone(rng)
     gains = rng.lognormal(-1, 0.7, (count, 1)).astype(np.float32)
     return replace(plain, noise=plain.noise + gains * line, common=plain.common + line)
 
@@ -71,7 +75,7 @@ def sitting(channels: tuple[str, ...], level: float, rng: np.random.Generator, s
     mixing = np.eye(count) + shift - interpolation_at(channels, sites) - reference
     response = _response(count, 0.15 * strength, 0.08 * strength, 0.12 * strength, rng)
     # A poor contact tilts that electrode's spectrum.
-    response = response * (_HZ / 12) ** rng.normal(0, 0.03 * strength, (count, 1))
+    response = response * (HZ / 12) ** rng.normal(0, 0.03 * strength, (count, 1))
     noise = level * min(strength, 1.5)
     return _distortion(mixing, response, noise * rng.uniform(0, 0.75), noise * rng.uniform(0, 1), rng)
 
@@ -80,13 +84,22 @@ def strain(channels: tuple[str, ...], level: float, rng: np.random.Generator) ->
     """What befalls a headset that stays on: tense jaw or brow muscles, or an electrode that loses some contact."""
     count = len(channels)
     if rng.random() < 0.5:
-        muscles = positions(("T7", "T8") if rng.random() < 0.6 else ("Fp1", "Fp2"))
-        nearness = np.exp(((positions(channels) @ muscles.T).max(axis=1) - 1) / _MUSCLE_REACH)
-        noise = np.outer(nearness * rng.lognormal(0, 0.3, count), np.minimum(1, _HZ / _MUSCLE_FULL_HZ))
+        noise = muscle(channels, ("T7", "T8") if rng.random() < 0.6 else ("Fp1", "Fp2"), rng.lognormal(0, 0.3, count))
     else:
-        noise = np.outer(np.arange(count) == rng.integers(count), (_HZ / 30) ** -rng.uniform(0, 1))
-    arrays = np.eye(count), np.ones_like(noise), noise * level * rng.uniform(0.5, 3), np.zeros(len(_HZ))
+        noise = np.outer(np.arange(count) == rng.integers(count), (HZ / 30) ** -rng.uniform(0, 1))
+    arrays = np.eye(count), np.ones_like(noise), noise * level * rng.uniform(0.5, 3), np.zeros(len(HZ))
     return Distortion(*(array.astype(np.float32) for array in arrays))
+
+
+def muscle(channels: tuple[str, ...], near: tuple[str, ...], gains: np.ndarray) -> np.ndarray:
+    """(n_channels, n_frequencies): the amplitude from muscles under the sites `near`, times `gains` (n_channels,)."""
+    nearness = np.exp(((positions(channels) @ positions(near).T).max(axis=1) - 1) / _MUSCLE_REACH)
+    return np.outer(nearness * gains, np.minimum(1, HZ / _MUSCLE_FULL_HZ))
+
+
+def tone(rng: np.random.Generator) -> np.ndarray:
+    """(n_frequencies,): a line of unit height, somewhere above the alpha band."""
+    return np.exp(-((HZ - rng.uniform(15, 43)) ** 2)).astype(np.float32)
 
 
 def level_of(spectra: np.ndarray) -> float:

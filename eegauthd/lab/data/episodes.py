@@ -12,6 +12,7 @@ import numpy as np
 
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import MIN_WINDOWS, Amplifier, Day, Person
+from eegauthd.lab.data.new_day import Habits, new_day
 from eegauthd.lab.data.stretches import Headset, Recorded
 from eegauthd.recognition.background import Background, Whitener, covering
 from eegauthd.recognition.evidence import Comparator
@@ -30,7 +31,8 @@ class Setting(Enum):
 PEOPLE = 5
 _GENUINE, _IMPOSTOR = 8, 12  # trials for each template
 _MAX_WINDOWS = 440  # of one person in one episode
-_OTHER_DAY_SHARE = 0.25
+_MINUTE = 120  # in windows
+_OTHER_DAY_SHARE = 0.4
 _STRAINED_SHARE = 0.15
 _MIN_TEMPLATE_WINDOWS = 6
 # For each question, lengths in seconds that are drawn evenly.
@@ -47,7 +49,6 @@ _TEMPLATE_S = {
 _SITTINGS = (1, 1, 1, 2, 2, 3, 4)
 _NEAR_S = 40  # Most tracking trials are this close to their template; the rest may lie across a change of task.
 _NEAR_SHARE = 0.75
-_DAY_STRENGTH = (0.6, 4.0)  # of a simulated new sitting; drawn evenly on a log scale for each episode
 _SAME_TASK_SHARE = 0.6  # of simulated days, which are cut from the first half of a sitting
 _CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one that they were made from
 
@@ -130,7 +131,7 @@ def _within_sitting(
 
 
 def _other_days(
-    person: Person, headset: Headset, strength: float, rng: np.random.Generator
+    person: Person, headset: Headset, habits: Habits, rng: np.random.Generator
 ) -> Iterator[tuple[Day, augment.Distortion | None]]:
     """The probe's day, then the enrolment's. They are real if there are several, or else simulated."""
     if len(person.days) > 1:
@@ -141,20 +142,21 @@ def _other_days(
         day = _part(day, slice(max(len(day.times_s) // 2, MIN_WINDOWS)))
     count = len(day.times_s)
     order = np.arange(count) if rng.random() < 0.5 else np.arange(count)[::-1]
-    for k in range(1 + max(_SITTINGS)):
-        length = min(120, count // 3)
-        first = count - length if k == 0 else int(rng.integers(count - 2 * length - 1))
-        change = augment.sitting(headset.layout.channels, headset.level, rng, strength)
-        yield _part(day, np.sort(order[first : first + length])), change
+    probed = min(_MINUTE, count // 3)
+    room = count - probed - 1  # Windows overlap by half, so one is left out between the enrolment and the probe.
+    enrolled = min(_MINUTE, room)
+    firsts = rng.integers(room - enrolled + 1, size=max(_SITTINGS))
+    for windows in (order[-probed:], *(order[first : first + enrolled] for first in firsts)):
+        yield _part(day, np.sort(windows)), new_day(headset.layout.channels, headset.level, habits, rng)
 
 
 def _across_days(
     people: list[Person], headset: Headset, rng: np.random.Generator
 ) -> tuple[list[_Claim], list[Recorded]]:
     claims, wearers = [], []
-    strength = float(np.exp(rng.uniform(*np.log(_DAY_STRENGTH))))
+    habits = Habits.draw(rng)
     for k, person in enumerate(people):
-        (today, change), *earlier = _other_days(person, headset, strength, rng)
+        (today, change), *earlier = _other_days(person, headset, habits, rng)
         wearers.append(headset.record(today, change, False, rng))
         sittings = [headset.record(day, change, True, rng) for day, change in earlier]
         for count in rng.choice(_SITTINGS, 4):

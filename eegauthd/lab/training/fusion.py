@@ -44,7 +44,7 @@ class FusionRecipe(Settings):
     sitting_weight: float = Field(default=0.15, ge=0)
     amplifier_weight: float = Field(default=0.2, ge=0)
     borrowed_weight: float = Field(default=0, ge=0)  # has no effect; older recipes name it
-    episodes: int = Field(default=1800, ge=60)
+    episodes: int = Field(default=2400, ge=60)
     width: int = Field(default=48, ge=2, le=128)
     steps: int = Field(default=1200, ge=10)
 

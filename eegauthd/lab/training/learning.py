@@ -16,6 +16,7 @@ from eegauthd.lab.training.network import (
     rhythm_of,
     template_measures,
 )
+from eegauthd.recognition.evidence import SITTINGS_COLUMN
 from eegauthd.recognition.model import Question
 
 # The prior of a genuine trial puts the effort where the decision is made: verification must keep the most similar
@@ -25,13 +26,14 @@ _MEMBERS = 4
 _BATCH = 512
 _LEARNING_RATE, _WEIGHT_DECAY = 8e-3, 0.3
 # In standard deviations. It stops the network from telling training people apart by their exact values.
-_INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.5, Question.SAME_HEAD: 0.25}
+_INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.2, Question.SAME_HEAD: 0.25}
 _KNOWN_AMPLIFIER_NOISE = 0.4
 _KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
 _EVEN_PRIOR = 0.5
 # What each specialist of a `Panel` learns from. Real amplifiers are few, and simulated ones are not quite like them.
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 _LEAST_EPISODES = 20  # for a specialist
+_PLAIN_STRANGERS = 0.5  # for each stranger on a simulated day
 
 
 def ratio_loss(scores: Tensor, genuine: Tensor, prior: float) -> Tensor:
@@ -45,6 +47,23 @@ def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Te
     trials = [episode.trials[question] for episode in episodes if question in episode.trials]
     evidence, genuine = np.vstack([t.evidence for t in trials]), np.concatenate([t.genuine for t in trials])
     return torch.from_numpy(evidence), torch.from_numpy(genuine)
+
+
+def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
+    """The trials that a question is learnt from. Those of another day are joined by strangers as they were recorded.
+
+    A stranger's recording is of another day already, so a simulated one makes them too unlike the owner. A network
+    that meets no others takes any two people on a clean amplifier for one.
+    """
+    evidence, genuine = _trials(episodes, question)
+    if question != Question.OTHER_DAY or not any(Question.SAME_SITTING in episode.trials for episode in episodes):
+        return evidence, genuine
+    within_sitting, same = _trials(episodes, Question.SAME_SITTING)
+    count = round(int((~genuine).sum()) * _PLAIN_STRANGERS)
+    strangers = within_sitting[~same][torch.randint(int((~same).sum()), (count,))]
+    # Their templates have one sitting, and that must not give them away.
+    strangers[:, SITTINGS_COLUMN] = evidence[torch.randint(len(evidence), (count,)), SITTINGS_COLUMN]
+    return torch.cat([evidence, strangers]), torch.cat([genuine, torch.zeros(count, dtype=torch.bool)])
 
 
 def _fit(evidence: Tensor, truth: Tensor, prior: float, noise: float, width: int, steps: int) -> Ensemble:
@@ -77,9 +96,9 @@ def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
 def _specialists(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> list[Ensemble]:
     specialists = []
     for settings in _SPECIALISMS:
-        theirs = [episode for episode in episodes if episode.setting in settings and question in episode.trials]
-        if len(theirs) >= _LEAST_EPISODES:
-            evidence, genuine = _trials(theirs, question)
+        theirs = [episode for episode in episodes if episode.setting in settings]
+        if sum(question in episode.trials for episode in theirs) >= _LEAST_EPISODES:
+            evidence, genuine = _lessons(theirs, question)
             prior, noise = _PRIORS[question], _INPUT_NOISE[question]
             specialists.append(_fit(portable_measures(evidence), genuine, prior, noise, width, steps))
     return specialists
@@ -88,7 +107,7 @@ def _specialists(episodes: Sequence[Episode], question: Question, width: int, st
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
     """Fit an ensemble for each question, for the rhythm alone and for a known amplifier, and then the specialists."""
     torch.manual_seed(seed)
-    general = {q: _fit(*_trials(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question}
+    general = {q: _fit(*_lessons(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question}
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)
     rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
     amplifier = learn_known_amplifier(episodes, steps // 2)

@@ -1,0 +1,78 @@
+"""A simulated new day, since no `train` person has a second one.
+
+Real days differ less by where the electrodes sit than by what is added to the EEG: interference that comes and goes,
+slow noise on the electrodes that touch badly, and the muscles that happen to be tense. The strength of alpha changes
+too. The `days` sets showed which kinds of change to simulate.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegauthd.lab.data import augment
+from eegauthd.lab.data.augment import HZ, Distortion
+
+# The logarithms of the two `Habits`, in a careful laboratory and at a kitchen table.
+_LOG_FIT, _LOG_NOISINESS = (-1.2, 0.95), (-1.5, 0.1)
+_ALPHA = np.exp(-(((HZ - 10) / 3) ** 2))
+_MOST_POOR_CONTACTS = 0.5  # as a share of the electrodes
+_MUSCLES = {("T7", "T8"): 0.6, ("Fp1", "Fp2"): 0.24, ("O1", "O2"): 0.16}  # jaw, brow and neck, with their shares
+_SHARE_WITH_LINE, _SHARE_WITH_SLOW_SOURCE = 0.35, 0.4
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How much the days differ in one place, where all wear the same headset."""
+
+    fit: float  # how far the headset moves, as the strength of `augment.sitting`
+    noisiness: float  # how much is added to the EEG; about 1 at a kitchen table
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator) -> "Habits":
+        """Careless places come more often. Mild days leave the real fit in the signal, and so teach too much trust."""
+        carelessness = rng.random() ** 0.7
+        log_fit, log_noisiness = (float(np.interp(carelessness, (0, 1), ends)) for ends in (_LOG_FIT, _LOG_NOISINESS))
+        return cls(math.exp(log_fit), rng.lognormal(log_noisiness, 0.7))
+
+
+def new_day(channels: tuple[str, ...], level: float, habits: Habits, rng: np.random.Generator) -> Distortion:
+    """The same person and headset on another day. `level` is the EEG's amplitude at 30 Hz."""
+    count, noisiness = len(channels), habits.noisiness * rng.lognormal(0, 0.3)
+    fit = augment.sitting(channels, level, rng, habits.fit)
+    alpha_gain = np.exp((rng.normal(0, 0.15) + rng.normal(0, 0.05, (count, 1))) * _ALPHA)
+    added = level * noisiness * np.hypot(_poor_contacts(count, rng), _muscle(channels, rng))
+    sources = []
+    if rng.random() < _SHARE_WITH_LINE * min(noisiness, 1.5):
+        sources.append(level * _line(count, rng))
+    if rng.random() < _SHARE_WITH_SLOW_SOURCE:
+        sources.append(level * noisiness * _slow_source(count, rng))
+    return replace(
+        fit,
+        response=(fit.response * alpha_gain).astype(np.float32),
+        noise=np.hypot(fit.noise, added).astype(np.float32),
+        sources=tuple(source.astype(np.float32) for source in sources),
+    )
+
+
+# Each of these gives amplitudes (n_channels, n_frequencies), in units of the EEG's at 30 Hz.
+
+
+def _poor_contacts(count: int, rng: np.random.Generator) -> np.ndarray:
+    poor = rng.random(count) < rng.uniform(0, _MOST_POOR_CONTACTS)
+    return np.outer(0.7 * poor * rng.lognormal(0, 0.8, count), (HZ / 14) ** -rng.uniform(1, 2.2))
+
+
+def _muscle(channels: tuple[str, ...], rng: np.random.Generator) -> np.ndarray:
+    near = list(_MUSCLES)[rng.choice(len(_MUSCLES), p=list(_MUSCLES.values()))]
+    return augment.muscle(channels, near, rng.lognormal(-0.5, 0.8) * rng.lognormal(0, 0.5, len(channels)))
+
+
+def _line(count: int, rng: np.random.Generator) -> np.ndarray:
+    """A tone from something that is switched on today."""
+    return np.outer(rng.lognormal(0.5, 1) * rng.lognormal(0, 0.7, count), augment.tone(rng))
+
+
+def _slow_source(count: int, rng: np.random.Generator) -> np.ndarray:
+    """The pulse, or a cable that sways. It reaches each electrode with a size and a sign of its own."""
+    return np.outer(rng.lognormal(0, 0.7) * rng.normal(0, 1, count), (HZ / 8) ** -rng.uniform(1, 2))
