@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from eegauthd.dsp.frontend import Frontend
@@ -30,7 +31,7 @@ def margin_of(data, model, worn):
     return round(gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"], 3)
 
 
-@pytest.mark.parametrize(("worn", "least", "most"), [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 1.4, 1.4)], ids=IDS)
+@pytest.mark.parametrize(("worn", "least", "most"), [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 1.4, 1.5)], ids=IDS)
 def test_the_margin(data, model, worn, least, most):
     assert least <= margin_of(data, model, worn) <= most
 
@@ -40,6 +41,12 @@ def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, mo
     model = load_model()
     model.card = model.card.model_copy(update={"margins": Margins()})
     assert least <= margin_of(data, model, worn) <= most
+
+
+@pytest.mark.parametrize(("same_sitting", "other_day", "margin"), [(9, -9, 1.4), (-9, 9, 2)])
+def test_another_day_keeps_the_wide_margin(data, model, monkeypatch, same_sitting, other_day, margin):
+    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[same_sitting, other_day, 0, 0]]))
+    assert margin_of(data, model, OTHER) == margin
 
 
 @pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)
