@@ -35,17 +35,17 @@ class Offline:
         scores = score_whole(montage, self.gallery(montage.channels), recording.blocks())
         return {name: round(scores[name], 4) if name in scores else None for name in self._names}
 
-    def events(self, recording: Recording) -> Iterator[dict[str, Any]]:
-        """Timed as if the recording began now."""
+    def events(self, recording: Recording) -> Iterator[list[dict[str, Any]]]:
+        """The events of each block of the recording in turn, timed as if it began now."""
         montage = recording.layout.montage
         engine = Engine(montage, self.gallery(montage.channels), self.preset)
         began, seq = time.time(), 0
         with progress_bar(f"Analysing {Path(recording.origin).name}", recording.samples) as advance:
             for samples, lost in recording.blocks():
-                for decision in engine.push(samples, lost):
-                    yield event(decision, recording.origin, seq, began + decision.t, live=False)
-                    seq += 1
+                decisions = engine.push(samples, lost)
+                yield [event(d, recording.origin, k, began + d.t, live=False) for k, d in enumerate(decisions, seq)]
+                seq += len(decisions)
                 advance(samples.shape[1])
         if not seq:
             too_short = Decision(recording.seconds, Reason.WARMING_UP, total=len(montage.channels))
-            yield event(too_short, recording.origin, seq, began, live=False)
+            yield [event(too_short, recording.origin, seq, began, live=False)]

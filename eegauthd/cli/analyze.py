@@ -1,5 +1,7 @@
 import json
 import sys
+from itertools import chain, groupby
+from operator import itemgetter
 
 from eegauthd.cli.options import Files, Headset, Json, Part, Setup, State, grouped
 
@@ -8,13 +10,15 @@ from eegauthd.cli.options import Files, Headset, Json, Part, Setup, State, group
 def analyze(files: Files, setup: Setup, headset: Headset, part: Part, state: State, as_json: Json = False) -> None:
     """Print the events that the daemon would publish for each file."""
     from eegauthd.offline import Offline
-    from eegauthd.service.watching import line_for
 
     offline = Offline(setup.load(), state.folder)
     for file in files:
-        before = None
-        for event in offline.events(part.open(file, headset)):
-            now = event["state"], event["identity"], event["reason"]
-            if as_json or now != before:
-                sys.stdout.write((json.dumps(event) if as_json else line_for(event, advise=True)) + "\n")
-            before = now
+        blocks = offline.events(part.open(file, headset))
+        if as_json:
+            for events in blocks:
+                sys.stdout.write("".join([json.dumps(event) + "\n" for event in events]))
+        else:
+            from eegauthd.service.watching import line_for
+
+            for _, alike in groupby(chain.from_iterable(blocks), itemgetter("state", "identity", "reason")):
+                print(line_for(next(alike), advise=True))
