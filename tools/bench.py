@@ -69,14 +69,18 @@ def real_wearer(state_dir: Path, files: Sequence[Path]) -> np.ndarray:
     return signal[:, round((FIRST_S + _PADDING_S) * rate) :]
 
 
-def fill_replay_memory(state_dir: Path, name: str) -> None:
-    """Add as many random fingerprints as are ever kept to what is remembered of their accepted signal."""
+def a_day_of_fingerprints() -> Fingerprints:
+    """As many random ones as are ever kept."""
     rng, kinds = np.random.default_rng(0), []
     for dtype, count in ((FINGERPRINT, DAY_OF_MIXED), (CHANNEL_FINGERPRINT, DAY_OF_CHANNELS)):
         kinds.append(np.frombuffer(rng.bytes(count * dtype.itemsize), dtype).copy())
         kinds[-1]["at"] = time.time() - np.linspace(24 * 3600, 0, count)
+    return Fingerprints(*kinds)
+
+
+def fill_replay_memory(state_dir: Path, name: str) -> None:
     with Store(state_dir).writing() as vault:
-        MemoryFiles(state_dir, vault, name).add_accepted(Fingerprints(*kinds))
+        MemoryFiles(state_dir, vault, name).add_accepted(a_day_of_fingerprints())
 
 
 def daemon_command(state_dir: Path, streams: int, extra: str = "") -> list[str]:

@@ -2,13 +2,14 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-clips, presets, artefacts, lengths and det.
+eight, clips, presets, artefacts, lengths and det.
 """
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
@@ -16,6 +17,8 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
 import numpy as np
 
 from eegauthd.decision.presets import PRESETS, PresetName
+from eegauthd.headsets.electrodes import in_order
+from eegauthd.headsets.profiles import profile
 from eegauthd.lab.evaluation import sittings as whole
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.plots import det_figure
@@ -56,6 +59,12 @@ def _train_days(dataset: str) -> list[whole.Day]:
     return whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
 
 
+def _on_a_cytons_sites(day: whole.Day) -> whole.Day:
+    channels = in_order(profile("openbci-cyton").channels)
+    signal = day.signal[[day.montage.channels.index(name) for name in channels]]
+    return replace(day, montage=replace(day.montage, channels=channels), signal=signal)
+
+
 def _pooled_eer(trials: list[Trials]) -> float:
     return round(eer_pct(np.concatenate([t.genuine for t in trials]), np.concatenate([t.impostor for t in trials])), 1)
 
@@ -64,9 +73,9 @@ def _report(job: Job, figures: object) -> None:
     print(job[0], "known" if job[1] else "unseen", job[2], figures, flush=True)
 
 
-def _wear(job: Job) -> None:
+def _wear(job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> None:
     dataset, known, preset = job
-    days = _train_days(dataset)
+    days = list(map(cut, _train_days(dataset)))
     if not days:
         _report(job, "is not in the data folder")
         return
@@ -91,6 +100,12 @@ def sittings() -> None:
     """Whole sittings of the `train` people, on each amplifier as a known one and as an unseen one."""
     both = [(name, known, "balanced") for name in ("epoc", "rest19", "eegmat") for known in (True, False)]
     in_parallel(_wear, [*both, ("muse", True, "balanced"), ("daisy15", False, "balanced")])
+
+
+def eight() -> None:
+    """Whole sittings on eight of the clinical caps' electrodes, a montage that no training set has."""
+    both = [(name, known, "balanced") for name in ("rest19", "eegmat") for known in (True, False)]
+    in_parallel(partial(_wear, cut=_on_a_cytons_sites), both)
 
 
 def clips() -> None:
@@ -146,6 +161,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, clips, presets, artefacts, lengths, det):
+    for part in (sittings, eight, clips, presets, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

@@ -22,8 +22,10 @@ if not isolate():
 import numpy as np
 
 from eegauthd.client import Client
+from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.loading import load_model
+from eegauthd.recordings.datasets import find
 from eegauthd.recordings.writer import EdfWriter
 from eegauthd.storage.store import Store
 from tools import bench
@@ -32,6 +34,7 @@ Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
 ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
+_RUNS, _REAL_WEARERS = 5, 5  # for `analyze`
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 
 
@@ -142,21 +145,31 @@ def _timed(arguments: list[str]) -> tuple[float, float]:
     return time.perf_counter() - began, peak / 1024
 
 
+def _analysed(wearer: str, folder: Path, montage: Montage, signal: np.ndarray, minutes: int) -> dict[str, Any]:
+    """The median of several runs on a file in which the signal is repeated for so many minutes."""
+    path, samples = folder / "long.edf", round(60 * minutes * montage.rate_hz)
+    path.unlink(missing_ok=True)
+    with EdfWriter(path, montage) as writer:
+        for first in range(0, samples, signal.shape[1]):
+            writer.write(signal[:, : samples - first])
+    arguments = ["analyze", str(path), "--json", "--state-dir", str(folder)]
+    took_s, peak = np.median([_timed(arguments) for _ in range(_RUNS)], axis=0)
+    return {
+        "name": f"analyze, {minutes} min of {len(montage.channels)} channels, {wearer}",
+        "seconds": round(took_s, 1),
+        "times_real": round(60 * minutes / took_s),
+        "memory_mib": round(peak),
+    }
+
+
 def analyze(folder: Path, _: float) -> Rows:
+    """On a simulated person, and on the first few `test` people who wore an EPOC."""
     for montage, minutes in ((EPOC, 60), (CAP, 15)):
         bench.enrol(folder, "wearer", montage)
-        path, minute = folder / f"{len(montage.channels)}-{minutes}.edf", bench.signal_of("wearer", montage, 60)
-        with EdfWriter(path, montage) as writer:
-            for _ in range(minutes):
-                writer.write(minute)
-        took_s, peak = _timed(["analyze", str(path), "--json", "--state-dir", str(folder)])
-        name = f"analyze, {minutes} min of {len(montage.channels)} channels"
-        yield {
-            "name": name,
-            "seconds": round(took_s, 1),
-            "times_real": round(60 * minutes / took_s),
-            "memory_mib": round(peak),
-        }
+        yield _analysed("simulated", folder, montage, bench.signal_of("wearer", montage, 60), minutes)
+    entries = [e for e in find(DATA) if (e.dataset, e.split) == ("epoc", "test")] if DATA.is_dir() else []
+    for entry in entries[:_REAL_WEARERS]:
+        yield _analysed(entry.person, folder, EPOC, bench.real_wearer(folder, [entry.path]), 60)
 
 
 def startup(folder: Path, _: float) -> Rows:

@@ -40,10 +40,11 @@ def report(process: psutil.Process, **facts: object) -> None:
 
 
 class OnePersonsMemory:
-    """What the daemon's cache of replay memories holds, without the disk."""
+    """What the daemon's cache of replay memories holds, without the disk, as on any day after the first."""
 
     def __init__(self) -> None:
         self._memory = ReplayMemory(Fingerprints())
+        self._memory.add(bench.a_day_of_fingerprints())
 
     def recall(self, name: str) -> ReplayMemory:
         return self._memory
@@ -53,7 +54,7 @@ class OnePersonsMemory:
 
 
 def engine(hours: float) -> None:
-    """The engine and the replay check, whose memory is full after about 30 hours.
+    """The engine and the replay check, whose memory begins full.
 
     The sender's clock runs 0.05% fast. About once a minute up to 3 s are lost, or an electrode drops out.
     """
@@ -103,5 +104,5 @@ def live(minutes: float) -> None:
 
 
 if __name__ == "__main__":
-    run, amount = {"engine": (engine, 36.0), "live": (live, 10.0)}[sys.argv[1]]
+    run, amount = {"engine": (engine, 24.0), "live": (live, 10.0)}[sys.argv[1]]
     run(float(sys.argv[2]) if sys.argv[2:] else amount)
