@@ -35,7 +35,7 @@ class Offline:
         scores = score_whole(montage, self.gallery(montage.channels), recording.blocks())
         return {name: round(scores[name], 4) if name in scores else None for name in self._names}
 
-    def events(self, recording: Recording) -> Iterator[list[dict[str, Any]]]:
+    def event_blocks(self, recording: Recording) -> Iterator[list[dict[str, Any]]]:
         """The events of each block of the recording in turn, timed as if it began now."""
         montage = recording.layout.montage
         engine = Engine(montage, self.gallery(montage.channels), self.preset)

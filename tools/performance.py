@@ -34,6 +34,7 @@ Rows = Iterator[dict[str, Any]]
 EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
 ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
+_NO_DATA = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"
 _RUNS, _REAL_WEARERS = 5, 5  # for `analyze`
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 
@@ -75,7 +76,7 @@ def _against_peers(folder: Path, signal: np.ndarray, seconds: float) -> Rows:
 def real(folder: Path, seconds: float) -> Rows:
     """Against the peers, on two runs of one `test` person. Then the daemon again, as after a day of wearing."""
     if not DATA.is_dir():
-        yield {"name": "real", "skipped": "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"}
+        yield {"name": "real", "skipped": _NO_DATA}
         return
     signal = bench.real_wearer(folder, [DATA / f"mmi/S007R0{run}.edf.gz" for run in (3, 8)])
     seconds = min(seconds, _LONGEST_REAL_S)
@@ -133,7 +134,7 @@ def crowd(folder: Path, _: float) -> Rows:
         yield {"name": f"{CROWD} enrolled, cache {cache}", "memory_mib": memory_mib} | waits
 
 
-def _timed(arguments: list[str]) -> tuple[float, float]:
+def _timed(arguments: list[str], status: int = 0) -> tuple[float, float]:
     """Seconds and peak MiB. The peak is read from /proc, since a child's rusage includes its parent's."""
     began, peak = time.perf_counter(), 0
     child = subprocess.Popen([*bench.EEGAUTHD, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -142,6 +143,8 @@ def _timed(arguments: list[str]) -> tuple[float, float]:
             peak = int(Path(f"/proc/{child.pid}/status").read_text().split("VmHWM:")[1].split()[0])
         with contextlib.suppress(subprocess.TimeoutExpired):
             child.wait(0.2) if time.perf_counter() - began > 1 else time.sleep(0.003)
+    if child.returncode != status:
+        raise SystemExit(f"`{arguments[0]}` ended with status {child.returncode}, so its time means nothing")
     return time.perf_counter() - began, peak / 1024
 
 
@@ -167,14 +170,18 @@ def analyze(folder: Path, _: float) -> Rows:
     for montage, minutes in ((EPOC, 60), (CAP, 15)):
         bench.enrol(folder, "wearer", montage)
         yield _analysed("simulated", folder, montage, bench.signal_of("wearer", montage, 60), minutes)
-    entries = [e for e in find(DATA) if (e.dataset, e.split) == ("epoc", "test")] if DATA.is_dir() else []
+    if not DATA.is_dir():
+        yield {"name": "analyze, real people", "skipped": _NO_DATA}
+        return
+    entries = [entry for entry in find(DATA) if (entry.dataset, entry.split) == ("epoc", "test")]
     for entry in entries[:_REAL_WEARERS]:
         yield _analysed(entry.person, folder, EPOC, bench.real_wearer(folder, [entry.path]), 60)
 
 
 def startup(folder: Path, _: float) -> Rows:
-    for arguments in (["--help"], ["check", "a", "--timeout", "0", "--state-dir", str(folder)]):
-        yield {"name": arguments[0], "seconds": round(float(np.median([_timed(arguments)[0] for _ in range(7)])), 3)}
+    for arguments, status in ((["--help"], 0), (["check", "a", "--timeout", "0", "--state-dir", str(folder)], 1)):
+        took_s = np.median([_timed(arguments, status)[0] for _ in range(7)])
+        yield {"name": arguments[0], "seconds": round(float(took_s), 3)}
     with bench.running([*bench.EEGAUTHD, "run", "--state-dir", str(folder)]) as process:
         bench.observe(process, f"ipc://{folder}/events.sock", None, 5, 0.1)
         began = time.perf_counter()

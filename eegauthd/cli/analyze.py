@@ -13,7 +13,7 @@ def analyze(files: Files, setup: Setup, headset: Headset, part: Part, state: Sta
 
     offline = Offline(setup.load(), state.folder)
     for file in files:
-        blocks = offline.events(part.open(file, headset))
+        blocks = offline.event_blocks(part.open(file, headset))
         if as_json:
             for events in blocks:
                 sys.stdout.write("".join([json.dumps(event) + "\n" for event in events]))

@@ -46,7 +46,7 @@ def compare(
     return Comparison(*fields)
 
 
-def _sum_of(log_ratios: list[np.ndarray]) -> np.ndarray:
+def _log_sum(log_ratios: list[np.ndarray]) -> np.ndarray:
     """The logarithm of the ratios' sum, for each probe. NaN adds nothing."""
     return np.logaddexp.reduce(np.where(np.isnan(log_ratios), -np.inf, log_ratios), axis=0)
 
@@ -129,18 +129,18 @@ class Gallery:
                 self._pooled[name] = pooled(sittings)
             together = compare(self.model, self.channels, probes, self._pooled[name])
         # The sittings share their prior: more of them must not be more chances for a stranger.
-        same_sitting = _sum_of([comparison.same_sitting for comparison in each])
+        same_sitting = _log_sum([comparison.same_sitting for comparison in each])
         same_sitting += math.log((1 - OTHER_DAY_PRIOR) / len(sittings))
         other_day = together.other_day + math.log(OTHER_DAY_PRIOR)
         if not with_margin:
-            return _sum_of([same_sitting, other_day])
+            return _log_sum([same_sitting, other_day])
         margins = self.model.card.margins
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         same_sitting -= np.maximum(margins.unseen * unseen, self._least_margin)
         other_day -= np.maximum(margins.other_day * unseen, self._least_margin)
         closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(closed, np.nan, _sum_of([same_sitting, other_day]))
+        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]))
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

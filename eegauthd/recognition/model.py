@@ -45,7 +45,7 @@ class Margins(Settings):
 
     # With whole amplifiers left out of training, the highest scores of strangers rose by about this much.
     unseen: float = Field(default=2.0, ge=0, allow_inf_nan=False)
-    # The same for the ratio of another day. That was learnt from simulated days, so specialists do not narrow it.
+    # It takes the place of `unseen` for the ratio of another day, which simulated days cannot calibrate as well.
     other_day: float = Field(default=2.0, ge=0, allow_inf_nan=False)
     # Many makers sell the plain 10-20 cap, so a model may mistake a new one for one that it knows.
     least_on_a_cap: float = Field(default=0.5, ge=0, allow_inf_nan=False)

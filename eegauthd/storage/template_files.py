@@ -24,7 +24,6 @@ from eegauthd.storage.store import SEALED, Store
 MAX_MONTAGES = 4  # for each person; a sender that keeps changing its labels must not fill the disk
 _DERIVING_PACKAGES = ("dsp", "features", "headsets", "recognition")
 _TAG_BYTES = 16  # A sealed file ends in its AES-GCM tag, which differs for every version of an enrolment.
-_ARRAYS = ("mean", "usable", "variance", "blocks")
 _ALIGNMENT = 16  # in bytes; NumPy is slow on arrays that start elsewhere
 
 
@@ -42,10 +41,9 @@ def _packed(templates: list[Template]) -> bytes:
     """Serialise templates as a line of JSON and then their arrays. NumPy's own formats are slow to open."""
     index, body = [], bytearray()
     for template in templates:
-        places = {}
-        for name in _ARRAYS:
-            array = getattr(template, name)
-            places[name] = array.shape, array.dtype.str, len(body)
+        places = []
+        for array in (template.mean, template.usable, template.variance, template.blocks):
+            places.append((array.shape, array.dtype.str, len(body)))
             body += array.tobytes()
             body += _padding(body)
         index.append((template.seconds, template.disturbed, places))
@@ -61,8 +59,8 @@ def _unpacked(content: bytes) -> list[Template]:
     """The arrays are read-only views of `content`."""
     start, templates = content.index(b"\n") + 1, []
     for seconds, disturbed, places in json.loads(content[:start]):
-        arrays = {name: np.ndarray(shape, kind, content, start + at) for name, (shape, kind, at) in places.items()}
-        templates.append(Template(seconds=seconds, disturbed=disturbed, **arrays))
+        mean, usable, variance, blocks = (np.ndarray(shape, kind, content, start + at) for shape, kind, at in places)
+        templates.append(Template(mean, usable, seconds, disturbed, variance, blocks))
     return templates
 
 

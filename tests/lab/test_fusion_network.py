@@ -48,4 +48,4 @@ def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
     margins = margins_for(
         FusionNetwork([Panel(ensemble, [ensemble] * specialists)] * 3, ensemble, ensemble), amplifiers
     )
-    assert (margins.unseen, margins.least_on_a_cap) == (unseen, on_a_cap)
+    assert (margins.unseen, margins.other_day, margins.least_on_a_cap) == (unseen, 2, on_a_cap)

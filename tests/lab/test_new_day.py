@@ -33,7 +33,7 @@ def days(habits, level=1):
 
 
 def test_a_noisier_place_adds_more_noise_and_more_interference():
-    quiet, noisy = (days(Habits(fit=0.1, noisiness=noisiness)) for noisiness in (0.1, 1.5))
+    quiet, noisy = (days(Habits(misfit=0.1, noisiness=noisiness)) for noisiness in (0.1, 1.5))
     assert np.median([day.noise.max() for day in noisy]) > 5 * np.median([day.noise.max() for day in quiet])
     assert sum(len(day.sources) for day in noisy) > 1.5 * sum(len(day.sources) for day in quiet)
 

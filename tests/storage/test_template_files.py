@@ -29,6 +29,7 @@ def test_a_cached_template_is_the_derived_one_and_is_sealed(tmp_path, model, der
     assert len(derivations) == 1
     for field in ("mean", "usable", "seconds", "disturbed", "variance", "blocks", "sittings"):
         assert np.array_equal(getattr(derived, field), getattr(cached, field))
+    assert all(array.flags.aligned for array in (cached.mean, cached.variance, cached.blocks))
     (path,) = (tmp_path / "templates/a").iterdir()
     assert derived.mean[:4].tobytes() not in path.read_bytes() and path.stat().st_mode & 0o077 == 0
 

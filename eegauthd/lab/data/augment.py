@@ -33,13 +33,18 @@ class Distortion:
         return changed
 
 
+def _in_float32(*arrays: np.ndarray) -> Distortion:
+    mixing, response, noise, common = (array.astype(np.float32) for array in arrays)
+    return Distortion(mixing, response, noise, common)
+
+
 def _distortion(
     mixing: np.ndarray, response: np.ndarray, own_noise: float, common_noise: float, rng: np.random.Generator
 ) -> Distortion:
     floor = response * (HZ / 30) ** -rng.uniform(0, 0.7)
     noise = own_noise * floor * np.exp(rng.normal(0, 0.3, (len(mixing), 1)))
     common = common_noise * floor.mean(axis=0)
-    return Distortion(*(array.astype(np.float32) for array in (mixing, response, noise, common)))
+    return _in_float32(mixing, response, noise, common)
 
 
 def _response(count: int, gain: float, channel_gain: float, slope: float, rng: np.random.Generator) -> np.ndarray:
@@ -87,8 +92,7 @@ def strain(channels: tuple[str, ...], level: float, rng: np.random.Generator) ->
         noise = muscle(channels, ("T7", "T8") if rng.random() < 0.6 else ("Fp1", "Fp2"), rng.lognormal(0, 0.3, count))
     else:
         noise = np.outer(np.arange(count) == rng.integers(count), (HZ / 30) ** -rng.uniform(0, 1))
-    arrays = np.eye(count), np.ones_like(noise), noise * level * rng.uniform(0.5, 3), np.zeros(len(HZ))
-    return Distortion(*(array.astype(np.float32) for array in arrays))
+    return _in_float32(np.eye(count), np.ones_like(noise), noise * level * rng.uniform(0.5, 3), np.zeros(len(HZ)))
 
 
 def muscle(channels: tuple[str, ...], near: tuple[str, ...], gains: np.ndarray) -> np.ndarray:

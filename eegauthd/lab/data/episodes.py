@@ -142,11 +142,11 @@ def _other_days(
         day = _part(day, slice(max(len(day.times_s) // 2, MIN_WINDOWS)))
     count = len(day.times_s)
     order = np.arange(count) if rng.random() < 0.5 else np.arange(count)[::-1]
-    probed = min(_MINUTE, count // 3)
-    room = count - probed - 1  # Windows overlap by half, so one is left out between the enrolment and the probe.
-    enrolled = min(_MINUTE, room)
-    firsts = rng.integers(room - enrolled + 1, size=max(_SITTINGS))
-    for windows in (order[-probed:], *(order[first : first + enrolled] for first in firsts)):
+    n_probed = min(_MINUTE, count // 3)
+    n_before = count - n_probed - 1  # Windows overlap by half, so one is left out between the enrolment and the probe.
+    n_enrolled = min(_MINUTE, n_before)
+    firsts = rng.integers(n_before - n_enrolled + 1, size=max(_SITTINGS))
+    for windows in (order[-n_probed:], *(order[first : first + n_enrolled] for first in firsts)):
         yield _part(day, np.sort(windows)), new_day(headset.layout.channels, headset.level, habits, rng)
 
 

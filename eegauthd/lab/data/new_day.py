@@ -1,8 +1,8 @@
-"""A simulated new day, since no `train` person has a second one.
+"""A simulated new day, for people who were recorded on one day only.
 
 Real days differ less by where the electrodes sit than by what is added to the EEG: interference that comes and goes,
 slow noise on the electrodes that touch badly, and the muscles that happen to be tense. The strength of alpha changes
-too. The `days` sets showed which kinds of change to simulate.
+too. The recordings of several days in docs/data.md showed which kinds of change to simulate.
 """
 
 import math
@@ -13,8 +13,9 @@ import numpy as np
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.augment import HZ, Distortion
 
-# The logarithms of the two `Habits`, in a careful laboratory and at a kitchen table.
-_LOG_FIT, _LOG_NOISINESS = (-1.2, 0.95), (-1.5, 0.1)
+# The logarithm of each of the `Habits` runs from a careful laboratory's to a kitchen table's.
+_LOG_MISFIT = -1.2, 0.95
+_LOG_NOISINESS = -1.5, 0.1
 _ALPHA = np.exp(-(((HZ - 10) / 3) ** 2))
 _MOST_POOR_CONTACTS = 0.5  # as a share of the electrodes
 _MUSCLES = {("T7", "T8"): 0.6, ("Fp1", "Fp2"): 0.24, ("O1", "O2"): 0.16}  # jaw, brow and neck, with their shares
@@ -25,21 +26,21 @@ _SHARE_WITH_LINE, _SHARE_WITH_SLOW_SOURCE = 0.35, 0.4
 class Habits:
     """How much the days differ in one place, where all wear the same headset."""
 
-    fit: float  # how far the headset moves, as the strength of `augment.sitting`
+    misfit: float  # how far the headset moves, as the strength of `augment.sitting`
     noisiness: float  # how much is added to the EEG; about 1 at a kitchen table
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "Habits":
         """Careless places come more often. Mild days leave the real fit in the signal, and so teach too much trust."""
         carelessness = rng.random() ** 0.7
-        log_fit, log_noisiness = (float(np.interp(carelessness, (0, 1), ends)) for ends in (_LOG_FIT, _LOG_NOISINESS))
-        return cls(math.exp(log_fit), rng.lognormal(log_noisiness, 0.7))
+        log_misfit = np.interp(carelessness, (0, 1), _LOG_MISFIT)
+        return cls(math.exp(log_misfit), rng.lognormal(np.interp(carelessness, (0, 1), _LOG_NOISINESS), 0.7))
 
 
 def new_day(channels: tuple[str, ...], level: float, habits: Habits, rng: np.random.Generator) -> Distortion:
     """The same person and headset on another day. `level` is the EEG's amplitude at 30 Hz."""
     count, noisiness = len(channels), habits.noisiness * rng.lognormal(0, 0.3)
-    fit = augment.sitting(channels, level, rng, habits.fit)
+    fit = augment.sitting(channels, level, rng, habits.misfit)
     alpha_gain = np.exp((rng.normal(0, 0.15) + rng.normal(0, 0.05, (count, 1))) * _ALPHA)
     added = level * noisiness * np.hypot(_poor_contacts(count, rng), _muscle(channels, rng))
     sources = []

@@ -33,7 +33,7 @@ _EVEN_PRIOR = 0.5
 # What each specialist of a `Panel` learns from. Real amplifiers are few, and simulated ones are not quite like them.
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 _LEAST_EPISODES = 20  # for a specialist
-_PLAIN_STRANGERS = 0.5  # for each stranger on a simulated day
+_AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from episodes of other days
 
 
 def ratio_loss(scores: Tensor, genuine: Tensor, prior: float) -> Tensor:
@@ -52,16 +52,16 @@ def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Te
 def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
     """The trials that a question is learnt from. Those of another day are joined by strangers as they were recorded.
 
-    A stranger's recording is of another day already, so a simulated one makes them too unlike the owner. A network
-    that meets no others takes any two people on a clean amplifier for one.
+    Two people's recordings differ by a real day already, so simulating another makes them too unlike. A network that
+    has learnt only from such strangers takes any two people on a clean amplifier for one.
     """
     evidence, genuine = _trials(episodes, question)
     if question != Question.OTHER_DAY or not any(Question.SAME_SITTING in episode.trials for episode in episodes):
         return evidence, genuine
     within_sitting, same = _trials(episodes, Question.SAME_SITTING)
-    count = round(int((~genuine).sum()) * _PLAIN_STRANGERS)
+    count = round(int((~genuine).sum()) * _AS_RECORDED_RATIO)
     strangers = within_sitting[~same][torch.randint(int((~same).sum()), (count,))]
-    # Their templates have one sitting, and that must not give them away.
+    # Their templates have one sitting, but the lesson must hold for any number.
     strangers[:, SITTINGS_COLUMN] = evidence[torch.randint(len(evidence), (count,)), SITTINGS_COLUMN]
     return torch.cat([evidence, strangers]), torch.cat([genuine, torch.zeros(count, dtype=torch.bool)])
 
