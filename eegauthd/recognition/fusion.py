@@ -58,8 +58,9 @@ class Fusion(BackgroundBased):
         evidence = comparator(probes)
         inputs = (evidence, _least_unseen(channels, comparator), _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
-        out_of_distribution = (1 - np.tanh(known_amplifier)) / 2 if comparator.same_sites else np.ones(len(probes))
-        return Comparison(same_sitting, other_day, same_head, out_of_distribution)
+        unfamiliarity = (1 - np.tanh(known_amplifier)) / 2
+        out_of_distribution = unfamiliarity if comparator.same_sites else np.ones(len(probes))
+        return Comparison(same_sitting, other_day, same_head, out_of_distribution, unfamiliarity)
 
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
@@ -71,7 +72,7 @@ class Fusion(BackgroundBased):
         evidence = comparator(probes)
         (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
         unasked = np.full(len(probes), np.nan)
-        return Comparison(unasked, unasked, same_head, unasked)
+        return Comparison(unasked, unasked, same_head, unasked, unasked)
 
     def likeness(self, channels: tuple[str, ...], usable: np.ndarray, template: Template) -> Likeness:
         """It stays valid when the comparator that it came from is forgotten."""

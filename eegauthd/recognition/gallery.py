@@ -136,8 +136,9 @@ class Gallery:
             return _log_sum([same_sitting, other_day])
         margins = self.model.card.margins
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
+        unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
-        same_sitting -= np.maximum(margins.unseen * unseen, self._least_margin)
+        same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
         other_day -= np.maximum(margins.other_day * unseen, self._least_margin)
         closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
         return np.where(closed, np.nan, _log_sum([same_sitting, other_day]))

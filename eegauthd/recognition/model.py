@@ -16,6 +16,8 @@ from eegauthd.recognition.runtime import Session
 from eegauthd.settings import Settings
 
 _CANNOT_TELL = 0.5  # for a model that cannot tell
+# On few electrodes, the left-out amplifiers that looked familiar let the most strangers pass.
+_FEW_ELECTRODES, _MANY_ELECTRODES = 5, 8
 
 
 class Question(IntEnum):
@@ -33,11 +35,13 @@ class Comparison(NamedTuple):
     other_day: np.ndarray
     same_head: np.ndarray
     out_of_distribution: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
+    unfamiliarity: np.ndarray  # the same from the template's signal alone, whatever its electrodes
 
     @classmethod
     def of_one_score(cls, ratios: np.ndarray) -> Self:
         """For a model with one calibration, which then serves for every question."""
-        return cls(ratios, ratios, ratios, np.full(len(ratios), _CANNOT_TELL))
+        cannot_tell = np.full(len(ratios), _CANNOT_TELL)
+        return cls(ratios, ratios, ratios, cannot_tell, cannot_tell)
 
 
 class Margins(Settings):
@@ -49,6 +53,13 @@ class Margins(Settings):
     other_day: float = Field(default=2.0, ge=0, allow_inf_nan=False)
     # Many makers sell the plain 10-20 cap, so a model may mistake a new one for one that it knows.
     least_on_a_cap: float = Field(default=0.5, ge=0, allow_inf_nan=False)
+    # The share of `unseen` that is left on an unseen montage of many electrodes, if its signal is familiar.
+    share_if_familiar: float = Field(default=1, ge=0, le=1)
+
+    def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), from the last two fields of a `Comparison` and the number of electrodes that were compared."""
+        share = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_familiar))
+        return self.unseen * np.maximum(unfamiliarity, share * unseen)
 
 
 class ModelCard(Settings):

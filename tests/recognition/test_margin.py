@@ -15,6 +15,7 @@ from eegauthd.recordings.datasets import find
 from tests.support.signals import gallery_of
 
 KNOWN, CAP, OTHER = ("epoc/e01.edf", 14), ("eegmat/a05-rest.edf", 19), ("eegmat/a05-rest.edf", 8)
+FEW, UNFAMILIAR = ("eegmat/a05-rest.edf", 5), ("days11/g0-day1.edf.gz", 11)
 IDS = ["a known headset", "a standard cap", "other electrodes"]
 
 
@@ -31,7 +32,11 @@ def margin_of(data, model, worn):
     return round(gallery.score(probes)[0]["a"] - gallery.verify(probes, ["a"])[0]["a"], 3)
 
 
-@pytest.mark.parametrize(("worn", "least", "most"), [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 1.4, 1.5)], ids=IDS)
+@pytest.mark.parametrize(
+    ("worn", "least", "most"),
+    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.56, 1), (FEW, 1.4, 1.6), (UNFAMILIAR, 1.3, 1.6)],
+    ids=[*IDS, "few other electrodes", "an unfamiliar amplifier"],
+)
 def test_the_margin(data, model, worn, least, most):
     assert least <= margin_of(data, model, worn) <= most
 
@@ -43,10 +48,20 @@ def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, mo
     assert least <= margin_of(data, model, worn) <= most
 
 
-@pytest.mark.parametrize(("same_sitting", "other_day", "margin"), [(9, -9, 1.4), (-9, 9, 2)])
-def test_another_day_keeps_the_wide_margin(data, model, monkeypatch, same_sitting, other_day, margin):
-    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[same_sitting, other_day, 0, 0]]))
-    assert margin_of(data, model, OTHER) == margin
+@pytest.mark.parametrize(
+    ("worn", "same_sitting", "other_day", "known_amplifier", "margin"),
+    [
+        pytest.param(OTHER, 9, -9, -9, 1.4, id="unfamiliar"),
+        pytest.param(OTHER, 9, -9, 9, 0.56, id="familiar"),
+        pytest.param(FEW, 9, -9, 9, 1.4, id="familiar, on few electrodes"),
+        pytest.param(OTHER, -9, 9, 9, 2, id="familiar, on another day"),
+    ],
+)
+def test_the_margin_on_other_electrodes(
+    data, model, monkeypatch, worn, same_sitting, other_day, known_amplifier, margin
+):
+    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[same_sitting, other_day, 0, known_amplifier]]))
+    assert margin_of(data, model, worn) == margin
 
 
 @pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)

@@ -31,7 +31,7 @@ from eegauthd.settings import Settings
 FOLDS = 3
 _DENSE_FROM = 33  # electrodes
 # These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six.
-_MARGINS_WITH_SPECIALISTS, _LEAST_AMPLIFIERS = Margins(unseen=1.4, least_on_a_cap=0), 6
+_MARGINS_WITH_SPECIALISTS, _LEAST_AMPLIFIERS = Margins(unseen=1.4, least_on_a_cap=0, share_if_familiar=0.4), 6
 
 
 class FusionRecipe(Settings):
