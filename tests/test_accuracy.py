@@ -10,7 +10,10 @@ import pytest
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.lab.evaluation.metrics import eer_pct
+from eegauthd.lab.evaluation.other_days import other_day_figures
 from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
+from eegauthd.lab.evaluation.sittings import days_of
+from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS
 
 
@@ -63,3 +66,9 @@ def test_the_same_dead_electrodes_on_both_sides_make_no_stranger_look_like_the_o
         for names in (others[:3], others[3:6], others[6:]):
             log = decisions(gallery, names, wearer.montage, wearer.probes[0][:, : 30 * 128], preset)
             assert not any(decision.identity for decision in log)
+
+
+def test_people_are_told_apart_on_another_day(data, model):
+    days = days_of(find(data / "eeg/days11"))
+    row = other_day_figures(model, PRESETS["balanced"], days, several=False)
+    assert row["eer_pct"] <= 20 and row["strangers_passed"] == 0, row

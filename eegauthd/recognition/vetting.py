@@ -19,7 +19,7 @@ _PARTS = 4
 _CLEAR_MARGIN = 1.5  # above the bar for verification, as a log-likelihood ratio
 _LEAST_AGREEMENT = 2.0  # of the sitting's two halves, by tracking's score
 # Below this score, even the rhythms, which last best from day to day, speak against the wearer being the person.
-_CONTRADICTS_BELOW = -2.0
+_CONTRADICTS_BELOW = -1.5
 
 
 def _day_of(sitting: Sitting) -> date:
