@@ -72,3 +72,10 @@ def test_people_are_told_apart_on_another_day(data, model):
     days = days_of(find(data / "eeg/days11"))
     row = other_day_figures(model, PRESETS["balanced"], days, several=False)
     assert row["eer_pct"] <= 20 and row["strangers_passed"] == 0, row
+
+
+@pytest.mark.parametrize(("dataset", "most_eer_pct"), [("days7", 4), ("days11", 10)])
+def test_an_owner_who_enrolled_on_several_days_is_accepted_on_half_of_the_others(data, model, dataset, most_eer_pct):
+    row = other_day_figures(model, PRESETS["balanced"], days_of(find(data / "eeg" / dataset)), several=True)
+    assert row["eer_pct"] <= most_eer_pct and row["strangers_passed"] == 0, row
+    assert 2 * row["owner_accepted"] >= row["owner_days"], row

@@ -15,6 +15,7 @@ from eegauthd.decision.states import Reason
 LEAST_S = 2.5  # of signal, before anyone is verified
 _FEW_PEOPLE = 3  # The presets were set with this many enrolled.
 _TIE_MARGIN = 1.5  # by which the best person must lead the next, as a log-likelihood ratio
+_TIE_SHARE = 0.25  # and by this share of their score, since high scores vary more
 # The last two seconds alone must come this close to the bar, or the probe may be of someone who has just left.
 _LATEST_SHORTFALL = 2.0
 _MOST_CONFIDENT = 0.999  # A few hundred people cannot show more.
@@ -82,7 +83,7 @@ def verify(match: Match, preset: Preset, was_rejected: bool, rejected_s: float =
     needed = bar(preset, match.people) + rise_after(rejected_s)
     still_there = match.latest.get(best, -math.inf) >= needed - _LATEST_SHORTFALL
     if score >= needed and still_there and match.seconds >= LEAST_S:
-        tied = any(score - rival < _TIE_MARGIN for rival in rivals)
+        tied = any(score - rival < max(_TIE_MARGIN, _TIE_SHARE * score) for rival in rivals)
         return Verdict(Reason.NEAR_TIE, None, probability) if tied else Verdict(None, best, probability)
     rejected = any(match.seconds >= seconds and score < limit for seconds, limit in _REJECTIONS)
     if rejected or (was_rejected and score < _REJECTION_LIFTED_AT):

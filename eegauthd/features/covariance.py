@@ -6,14 +6,18 @@ source, and so moves one or two of them. Another head moves them all.
 """
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from eegauthd.features import psd
+from eegauthd.features.coherence import of_pairs
 from eegauthd.headsets.electrodes import positions
 
 MAX_ELECTRODES = 16  # Two seconds of one band hold about 24 numbers an electrode, too few for a larger matrix.
 N_BANDS = len(psd.BANDS_HZ)
+_HALF_BANDS_HZ = tuple(half for low, high in psd.BANDS_HZ for half in pairwise((low, (low + high) // 2, high)))
+N_HALF_BANDS = len(_HALF_BANDS_HZ)
 # Added to the diagonal, as a share of the mean local power. Cleaned recordings lack some dimensions altogether.
 _SHRINKAGE = 0.005
 _QUANTILES = (0.0, 0.2, 0.5, 0.8, 1.0)
@@ -29,18 +33,53 @@ def spread_electrodes(channels: tuple[str, ...]) -> np.ndarray:
     return np.sort(chosen)
 
 
-def band_covariances(spectra: np.ndarray) -> np.ndarray:
-    """Complex (n_windows, n_electrodes, 44) to real (n_windows, N_BANDS, n_electrodes, n_electrodes).
+def local_power(covariances: np.ndarray) -> np.ndarray:
+    """(..., n_electrodes, n_electrodes) to (...): the electrodes' mean power against their average reference."""
+    count = covariances.shape[-1]
+    recorded = covariances.trace(0, -2, -1) / count
+    return np.maximum(recorded - covariances.sum(axis=(-2, -1)) / count**2, 1e-4 * recorded + psd.FLOOR)
 
-    Each is divided by its mean power against the average reference, so that a loud window weighs no more than another.
+
+def half_band_covariances(spectra: np.ndarray) -> np.ndarray:
+    """Complex (n_windows, n_electrodes, 44) to real (n_windows, N_HALF_BANDS, n_electrodes, n_electrodes).
+
+    Both halves of a band are divided by its `local_power`, so that a loud window weighs no more than another.
     """
-    bands = psd.split_bands(spectra)
-    parts = bands.view(bands.real.dtype)
+    halves = psd.split_bands(spectra, _HALF_BANDS_HZ)
+    parts = halves.view(halves.real.dtype)
     products = parts @ parts.swapaxes(-1, -2)
-    count = products.shape[-1]
-    recorded = products.trace(0, -2, -1) / count
-    local = np.maximum(recorded - products.sum(axis=(-2, -1)) / count**2, 1e-4 * recorded + psd.FLOOR)
-    return products / local[..., None, None]
+    products /= local_power(whole_bands(products)).repeat(2, axis=1)[..., None, None]
+    return products
+
+
+def whole_bands(half_bands: np.ndarray) -> np.ndarray:
+    """Covariances (n_rows, N_HALF_BANDS, n, n) to (n_rows, N_BANDS, n, n)."""
+    return half_bands[:, ::2] + half_bands[:, 1::2]
+
+
+@lru_cache(maxsize=MAX_ELECTRODES)
+def _triangle(count: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.triu_indices(count)
+
+
+def packed(covariances: np.ndarray) -> np.ndarray:
+    """(n_rows, N_HALF_BANDS, n, n) to (n_rows, n_values): the upper triangles, which are half as much to store."""
+    return of_pairs(covariances, *_triangle(covariances.shape[-1])).reshape(len(covariances), -1)
+
+
+def unpacking(kept: np.ndarray) -> np.ndarray:
+    """(N_HALF_BANDS, n_kept, n_kept): where `packed` puts the covariances of the electrodes in the mask `kept`."""
+    first, second = _triangle(len(kept))
+    places = np.empty((len(kept), len(kept)), np.intp)
+    places[first, second] = places[second, first] = np.arange(len(first))
+    return places[kept][:, kept] + len(first) * np.arange(N_HALF_BANDS)[:, None, None]
+
+
+def inverse_root(covariances: np.ndarray, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
+    """With `shrinkage` added to each diagonal: the symmetric whitenings (..., n, n), and the eigenvalues (..., n)."""
+    power, directions = np.linalg.eigh(covariances)
+    power = np.maximum(power, 0) + shrinkage
+    return (directions / np.sqrt(power)[..., None, :]) @ directions.swapaxes(-1, -2), power
 
 
 @lru_cache(maxsize=MAX_ELECTRODES)
@@ -57,9 +96,7 @@ class CovarianceReference:
     def __init__(self, covariances: np.ndarray) -> None:
         count = covariances.shape[-1]
         self._shrinkage, self._first, self._second, self._quantiles = _constants(count)
-        power, directions = np.linalg.eigh(covariances + self._shrinkage)
-        power = np.maximum(power, _SHRINKAGE)
-        self._inverse_root = (directions / np.sqrt(power)[:, None]) @ directions.swapaxes(-1, -2)
+        self._inverse_root, power = inverse_root(covariances, _SHRINKAGE)
         # How far the smallest, the median and the largest dimension are from the mean local power.
         self.shape = (np.log(power) @ self._quantiles).mean(axis=0)[::2]
 

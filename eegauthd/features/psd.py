@@ -20,7 +20,6 @@ _SCALED_TAPER = _TAPER * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
 _HZ = np.arange(BIN_EDGES_HZ[-1])
 _TRANSFORM = fourier_matrix(_SCALED_TAPER, _HZ)
 _POOL = np.array([((low <= _HZ) & (high > _HZ)) / (high - low) for low, high in pairwise(BIN_EDGES_HZ)], np.float32).T
-_WIDEST = max(high - low for low, high in BANDS_HZ)
 
 
 def spectrum(windows: np.ndarray) -> np.ndarray:
@@ -39,9 +38,10 @@ def pooled(power: np.ndarray) -> np.ndarray:
     return power @ _POOL
 
 
-def split_bands(spectra: np.ndarray) -> np.ndarray:
+def split_bands(spectra: np.ndarray, bands_hz: tuple[tuple[int, int], ...] = BANDS_HZ) -> np.ndarray:
     """(..., n_channels, 44) to (..., n_bands, n_channels, n_bins), padded with zeros so that bands can be stacked."""
-    bands = np.zeros((*spectra.shape[:-2], len(BANDS_HZ), spectra.shape[-2], _WIDEST), spectra.dtype)
-    for k, (low, high) in enumerate(BANDS_HZ):
+    widest = max(high - low for low, high in bands_hz)
+    bands = np.zeros((*spectra.shape[:-2], len(bands_hz), spectra.shape[-2], widest), spectra.dtype)
+    for k, (low, high) in enumerate(bands_hz):
         bands[..., k, :, : high - low] = spectra[..., low:high]
     return bands

@@ -1,6 +1,6 @@
 """The measures of how well a probe matches a template. A fusion network turns them into log-likelihood ratios.
 
-There are four families, which fail in different ways:
+There are five families, which fail in different ways:
 
 * The whitened cosine, after removing what varies within other people and then what varies within this template. It
   is the sharpest, but an unseen amplifier shifts everyone alike, so that strangers look similar.
@@ -8,6 +8,8 @@ There are four families, which fail in different ways:
   fools it, but a change of state does.
 * The generalised eigenvalues of band covariances, which no amplifier changes and a change of state hardly does.
 * Rhythm, the shape of the spectrum. It is weak, but it survives putting the headset on again.
+* Spectral topography, the way that each band's pattern over the scalp differs from the others'. It needs no background
+  model, and its fine detail survives putting the headset on again too.
 """
 
 import math
@@ -20,7 +22,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegauthd.dsp.quality import MIN_USABLE
-from eegauthd.features.covariance import N_BANDS, CovarianceReference, band_covariances, spread_electrodes
+from eegauthd.features import covariance, topography
+from eegauthd.features.covariance import N_BANDS, CovarianceReference, spread_electrodes
 from eegauthd.features.groups import N_GROUPS, feature_groups
 from eegauthd.features.rhythm import rhythms
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
@@ -49,6 +52,8 @@ class Evidence(NamedTuple):
     rhythm: np.ndarray  # first the cosine of the electrodes' rhythms as recorded, then those of other views
     probe: np.ndarray  # its length, its artefacts, and the electrodes that are dead on both sides
     template: np.ndarray  # its length, its montage, and how well the background model knows its amplifier
+    topography: np.ndarray  # first the cosine of its fine detail, then those of other views, then their sizes
+    days: np.ndarray  # the cosines with which a template's own sittings match each other; zero if there is but one
 
 
 # Model files depend on these, and on their order.
@@ -60,18 +65,21 @@ WIDTHS = {
     "rhythm": 10,
     "probe": 3,
     "template": 19,
+    "topography": topography.N_MEASURES,  # this and the next from model file 5 on
+    "days": 4,
 }
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
-SITTINGS_COLUMN = COLUMNS["template"].start + 2  # the logarithm of their number
+# The logarithm of the number of its sittings, and how well they agree.
+DAY_COLUMNS = [COLUMNS["template"].start + 2, *range(COLUMNS["days"].start, COLUMNS["days"].stop)]
 
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:
-    """Complex (n_windows, n_channels, 44) to (n_windows, n_values): the standard features, then band covariances."""
-    covariances = band_covariances(spectra[:, spread_electrodes(layout.channels)])
-    return np.hstack([layout.from_spectra(spectra), covariances.reshape(len(spectra), -1)])
+    """Complex (n_windows, n_channels, 44) to (n_windows, n_values): the standard features, then covariances."""
+    covariances = covariance.half_band_covariances(spectra[:, spread_electrodes(layout.channels)])
+    return np.hstack([layout.from_spectra(spectra), covariance.packed(covariances)])
 
 
 class Comparator:
@@ -98,10 +106,15 @@ class Comparator:
         self._variation = OwnVariation(blocks, _DISTANCE_RIDGE, self._scale)
         self._own_noise = groups.mean_of(np.abs, self._variation.held_out()) + _TINY
 
-        self._in_covariance = usable[spread_electrodes(layout.channels)]
-        self._in_covariance |= np.count_nonzero(self._in_covariance) < MIN_USABLE
-        self._covariance = CovarianceReference(self._covariances(template.mean[None])[0])
+        in_covariance = usable[spread_electrodes(layout.channels)]
+        in_covariance |= np.count_nonzero(in_covariance) < MIN_USABLE
+        self._half_bands = layout.size + covariance.unpacking(in_covariance)
+        half_bands = template.mean[None].take(self._half_bands, axis=1)
+        self._covariance = CovarianceReference(covariance.whole_bands(half_bands)[0])
+        self._topography = topography.topography(half_bands)
         self._rhythms = self._rhythms_of(template.mean[None])
+        self._days = self._between(template.sitting_means)
+        self.agreement = float(self._days[0, 0]) if template.sittings > 1 else 1.0  # in fine topography
 
         sites = positions(layout.channels)[usable]
         block_s = template.seconds / len(blocks)
@@ -139,7 +152,7 @@ class Comparator:
         """Measure how well each probe matches the template."""
         vectors = np.array([probe.mean for probe in probes])
         embedding = self._space.embed(vectors)
-        dead = self._dead
+        half_bands, dead = vectors.take(self._half_bands, axis=1), self._dead
         conditions = [
             (math.log(min(p.seconds, MAX_PROBE_S)), p.disturbed, np.count_nonzero(dead & ~p.usable) / len(dead))
             for p in probes
@@ -148,11 +161,27 @@ class Comparator:
             cohort=cohort_scores(embedding, self._embedding)[:, 0],
             whitened=np.concatenate(self._whitened(embedding.white), axis=1),
             normalised=np.concatenate(self._normalised(vectors), axis=1),
-            covariance=self._covariance.differences(self._covariances(vectors)),
+            covariance=self._covariance.differences(covariance.whole_bands(half_bands)),
             rhythm=self._rhythm(vectors),
             probe=np.array(conditions, np.float32),
             template=self._context.repeat(len(probes), axis=0),
+            topography=topography.likenesses(topography.topography(half_bands), self._topography),
+            days=self._days.repeat(len(probes), axis=0),
         )
+
+    def _between(self, sittings: np.ndarray | None) -> np.ndarray:
+        """(1, n): how well each of the sittings (n_sittings, n_values) matches the mean of the others, on average.
+
+        It says what to expect of the owner on yet another day.
+        """
+        if sittings is None:
+            return np.zeros((1, WIDTHS["days"]), np.float32)
+        sides = sittings, (sittings.sum(axis=0) - sittings) / (len(sittings) - 1)
+        patterns = topography.cosines(*(topography.topography(side.take(self._half_bands, axis=1)) for side in sides))
+        whitened = np.vecdot(*(self._space.embed(side).direction for side in sides))
+        ours, theirs = (self._rhythms_of(side)[0][0] for side in sides)
+        rhythm = np.vecdot(ours, theirs) / np.sqrt(np.vecdot(ours, ours) * np.vecdot(theirs, theirs) + _TINY)
+        return np.column_stack([patterns[:, :2], whitened, rhythm]).mean(axis=0, keepdims=True)
 
     def _whitened(self, white: np.ndarray) -> list[np.ndarray]:
         """The cosine of all features, then the cosine and the distance in each group."""
@@ -171,11 +200,6 @@ class Comparator:
         unexplained = np.abs(self._groups.extend(self._variation.removed_from(difference)))
         whole = np.abs(difference).sum(axis=1, keepdims=True) / difference.shape[1]
         return [np.log(unexplained @ self._groups.averaging / self._own_noise + _TINY), np.log(whole + _TINY)]
-
-    def _covariances(self, vectors: np.ndarray) -> np.ndarray:
-        count = len(self._in_covariance)
-        matrices = vectors[:, self._layout.size :].reshape(len(vectors), N_BANDS, count, count)
-        return matrices if self._in_covariance.all() else matrices[:, :, self._in_covariance][..., self._in_covariance]
 
     def _rhythms_of(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return rhythms(vectors[:, : self._layout.node_size].reshape(len(vectors), -1, NODE_WIDTH)[:, self._usable])

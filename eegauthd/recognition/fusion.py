@@ -11,7 +11,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
-from eegauthd.recognition.evidence import Comparator, vectors_from_spectra
+from eegauthd.recognition.evidence import COLUMNS, Comparator, vectors_from_spectra
 from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.model import Comparison, ModelCard
 from eegauthd.recognition.probes import Probe, Template
@@ -23,7 +23,7 @@ _MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
 # Many makers sell the plain 10-20 cap, so it always counts as at least this far unseen. In cross-validation that
 # nearly halved the strangers who passed, at little cost to owners.
 _UNSEEN_ON_A_CAP = 0.5
-_FORMAT_WITH_SPECIALISTS = 4
+_FORMAT_WITH_SPECIALISTS, _FORMAT_WITH_TOPOGRAPHY = 4, 5
 _EVERYTHING, _TRACKING_ALONE = np.zeros(1), np.ones(1)  # the graph's last input
 
 _ByMask = dict[bytes, Comparator]  # in the order of their last use
@@ -42,6 +42,7 @@ class Fusion(BackgroundBased):
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
         self._has_specialists = card.format >= _FORMAT_WITH_SPECIALISTS
+        self._measures = slice(None if card.format >= _FORMAT_WITH_TOPOGRAPHY else COLUMNS["topography"].start)
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
         # Tracking drops the templates that it has learnt. Their comparators go with them.
         self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
@@ -55,12 +56,13 @@ class Fusion(BackgroundBased):
     ) -> Comparison:
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
-        evidence = comparator(probes)
+        evidence = comparator(probes)[:, self._measures]
         inputs = (evidence, _least_unseen(channels, comparator), _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         unfamiliarity = (1 - np.tanh(known_amplifier)) / 2
         out_of_distribution = unfamiliarity if comparator.same_sites else np.ones(len(probes))
-        return Comparison(same_sitting, other_day, same_head, out_of_distribution, unfamiliarity)
+        agreement = np.full(len(probes), comparator.agreement)
+        return Comparison(same_sitting, other_day, same_head, out_of_distribution, unfamiliarity, agreement)
 
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
@@ -69,10 +71,10 @@ class Fusion(BackgroundBased):
         if not self._has_specialists:
             return self.compare(channels, usable, probes, template)
         comparator = self._comparator(channels, usable.tobytes(), template)
-        evidence = comparator(probes)
+        evidence = comparator(probes)[:, self._measures]
         (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
         unasked = np.full(len(probes), np.nan)
-        return Comparison(unasked, unasked, same_head, unasked, unasked)
+        return Comparison(unasked, unasked, same_head, unasked, unasked, unasked)
 
     def likeness(self, channels: tuple[str, ...], usable: np.ndarray, template: Template) -> Likeness:
         """It stays valid when the comparator that it came from is forgotten."""

@@ -10,6 +10,7 @@ from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
+from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, pooled
@@ -67,6 +68,7 @@ class Gallery:
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
         self._least_margin = model.card.margins.least_on_a_cap if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
+        self._tone_margins: dict[str, float] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         if self.shortlists:
             flat = [sitting for theirs in self.templates.values() for sitting in theirs]
@@ -92,9 +94,9 @@ class Gallery:
         return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
     def verify(self, probes: Sequence[Probe], names: Collection[str], with_margin: bool = True) -> list[Scores]:
-        """The scores that decisions rest on: lowered by the model's margin on an unseen amplifier.
+        """The scores that decisions rest on: lowered by margins for an unseen amplifier and for interference.
 
-        Someone who shares too few usable electrodes with a probe has no score for it. Without the margin, the further
+        Someone who shares too few usable electrodes with a probe has no score for it. Without the margins, the further
         demand of LEAST_UNSEEN_ELECTRODES is dropped too.
         """
         columns = {name: self._ratios(probes, name, with_margin).tolist() for name in names} if probes else {}
@@ -139,9 +141,16 @@ class Gallery:
         unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
         same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
-        other_day -= np.maximum(margins.other_day * unseen, self._least_margin)
+        other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, electrodes), self._least_margin)
         closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]))
+        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - self._tone_margin(name))
+
+    def _tone_margin(self, name: str) -> float:
+        """That of the person's worst sitting, since a stranger need match only one."""
+        if name not in self._tone_margins:
+            layout = layout_for(self.channels)
+            self._tone_margins[name] = max(sharpest_tone(layout, sitting).margin for sitting in self.templates[name])
+        return self._tone_margins[name]
 
     def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
         """Folding with random signs keeps dot products, on average, in a fraction of the length."""

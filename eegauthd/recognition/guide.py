@@ -9,9 +9,11 @@ from eegauthd.dsp.frontend import MAX_BRIDGE_S, Frontend, Window
 from eegauthd.dsp.quality import Fault
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.errors import Refusal
+from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Probe, Template, covered_s
 from eegauthd.recognition.templates import (
@@ -30,6 +32,7 @@ MAX_TOTAL_S = 300.0  # Gathering gives up after this, or after _PATIENCE times w
 _PATIENCE = 4
 _SHORT_S = 15  # Less clean signal than this earns a warning.
 _OFTEN = 0.2  # the share of windows in which an electrode must be faulty to be named
+_NOTICEABLE_MARGIN = 0.5  # A tone that costs more than this earns a warning.
 _RESEMBLES = 3.0  # a log-likelihood ratio a little above the default threshold, so the other person would be verified
 
 
@@ -142,6 +145,11 @@ def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names
     if not whole.usable.all():
         left_out = ", ".join(np.array(others.channels)[~whole.usable])
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
+    if (tone := sharpest_tone(layout_for(others.channels), whole)).margin > _NOTICEABLE_MARGIN:
+        warnings.append(
+            f"a tone of interference near {tone.hz:.0f} Hz makes wearers look alike, so a closer match will be "
+            "demanded; move away from chargers and other electronics, and enrol again"
+        )
     scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
     if alike:

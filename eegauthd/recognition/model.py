@@ -18,6 +18,9 @@ from eegauthd.settings import Settings
 _CANNOT_TELL = 0.5  # for a model that cannot tell
 # On few electrodes, the left-out amplifiers that looked familiar let the most strangers pass.
 _FEW_ELECTRODES, _MANY_ELECTRODES = 5, 8
+# What an amplifier gives to all its wearers, it also gives to all of one wearer's sittings. So where those hardly
+# agree, strangers cannot score high either. Both cosines come from simulated days on left-out amplifiers.
+_DAYS_DIFFER, _DAYS_AGREE = 0.3, 0.5
 
 
 class Question(IntEnum):
@@ -36,12 +39,13 @@ class Comparison(NamedTuple):
     same_head: np.ndarray
     out_of_distribution: np.ndarray  # from 0, for an amplifier that the model was trained on, to 1 for any other
     unfamiliarity: np.ndarray  # the same from the template's signal alone, whatever its electrodes
+    agreement: np.ndarray  # the cosine with which the template's sittings match each other; 1 if that is unknown
 
     @classmethod
     def of_one_score(cls, ratios: np.ndarray) -> Self:
         """For a model with one calibration, which then serves for every question."""
         cannot_tell = np.full(len(ratios), _CANNOT_TELL)
-        return cls(ratios, ratios, ratios, cannot_tell, cannot_tell)
+        return cls(ratios, ratios, ratios, cannot_tell, cannot_tell, np.ones(len(ratios)))
 
 
 class Margins(Settings):
@@ -55,21 +59,33 @@ class Margins(Settings):
     least_on_a_cap: float = Field(default=0.5, ge=0, allow_inf_nan=False)
     # The share of `unseen` that is left on an unseen montage of many electrodes, if its signal is familiar.
     share_if_familiar: float = Field(default=1, ge=0, le=1)
+    # The share of `other_day` that is left on many electrodes, if the enrolled sittings differ much from each other.
+    share_if_days_differ: float = Field(default=1, ge=0, le=1)
+    # The share that applies on a known amplifier too: of `other_day` always, and of `unseen` on few electrodes.
+    share_if_known: float = Field(default=0, ge=0, le=1)
 
     def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
-        """(n_probes,), from the last two fields of a `Comparison` and the number of electrodes that were compared."""
+        """(n_probes,), from these two fields of a `Comparison` and the number of electrodes that were compared."""
         share = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_familiar))
-        return self.unseen * np.maximum(unfamiliarity, share * unseen)
+        least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.share_if_known, 0))
+        return self.unseen * np.maximum(np.maximum(unfamiliarity, share * unseen), least)
+
+    def for_another_day(self, unseen: np.ndarray, agreement: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), likewise."""
+        least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_days_differ))
+        share = np.maximum(least, np.interp(agreement, (_DAYS_DIFFER, _DAYS_AGREE), (0, 1)))
+        return self.other_day * share * np.maximum(unseen, self.share_if_known)
 
 
 class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
-    Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`, and
-    format 4 the `margins` and a fusion network's specialists for unseen amplifiers.
+    Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`,
+    format 4 the `margins` and a fusion network's specialists for unseen amplifiers, and format 5 two more
+    families of evidence.
     """
 
-    format: Literal[1, 2, 3, 4] = 1
+    format: Literal[1, 2, 3, 4, 5] = 1
     kind: Literal["fusion", "judge", "network"]
     name: str
     window_s: int = Field(default=1, ge=1, le=30)

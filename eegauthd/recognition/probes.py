@@ -33,6 +33,7 @@ class Template(Probe):
     variance: np.ndarray  # (n_features,): between windows
     blocks: np.ndarray  # (n_blocks, n_features): the means of consecutive stretches, less the overall mean
     sittings: int = 1
+    sitting_means: np.ndarray | None = None  # (sittings, n_values), if there are several
     follows: "Template | None" = None  # for recent signal that tracking has learnt, the template that it set out from
 
 
@@ -72,8 +73,9 @@ def pooled(sittings: Sequence[Template]) -> Template:
     """One template for several sittings. Its variation includes that between them: its own day-to-day spread."""
     if len(sittings) == 1:
         return sittings[0]
-    mean = np.mean([sitting.mean for sitting in sittings], axis=0)
-    offsets = [(sitting.mean - mean)[: len(sitting.variance)] for sitting in sittings]
+    means = np.array([sitting.mean for sitting in sittings])
+    mean = means.mean(axis=0)
+    offsets = (means - mean)[:, : len(sittings[0].variance)]
     each = MAX_BLOCKS // len(sittings)
     blocks = [_block_means(sitting.blocks, each) + offset for sitting, offset in zip(sittings, offsets, strict=True)]
     return Template(
@@ -84,6 +86,7 @@ def pooled(sittings: Sequence[Template]) -> Template:
         np.mean([sitting.variance for sitting in sittings], axis=0) + np.var(offsets, axis=0),
         np.vstack(blocks),
         len(sittings),
+        means,
     )
 
 

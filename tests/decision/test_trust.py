@@ -69,7 +69,8 @@ def test_more_people_raise_the_bar():
         {"score": math.inf},
         {"score": 9, "latest": math.nan},
         {"score": 9, "latest": -2},
-        {"score": 9, "b": 8},
+        {"score": 4, "b": 2.8},
+        {"score": 12, "b": 10},
     ],
 )
 def test_a_moment_a_nan_a_wearer_who_has_left_or_a_near_tie_is_not_enough(facts):
@@ -89,7 +90,7 @@ def test_a_dip_is_forgiven_and_a_change_is_not():
 
 
 def test_an_unseen_amplifier_demands_a_higher_score():
-    look_alike = [7] * 80 + [0] * 16
+    look_alike = [7] * 80 + [-0.3] * 24
     assert tracked(look_alike, out_of_distribution=1)[-1] is None
     assert tracked(look_alike, out_of_distribution=0)[-1] == "a"
 

@@ -2,7 +2,14 @@ import pytest
 import torch
 
 from eegauthd.lab.training.fusion import margins_for
-from eegauthd.lab.training.network import Ensemble, FusionNetwork, Panel, portable_measures, template_measures
+from eegauthd.lab.training.network import (
+    Ensemble,
+    FusionNetwork,
+    Panel,
+    portable_measures,
+    rhythm_of,
+    template_measures,
+)
 from eegauthd.recognition.evidence import WIDTHS
 
 EVIDENCE = torch.randn(8, sum(WIDTHS.values()), generator=torch.Generator().manual_seed(0))
@@ -32,14 +39,20 @@ def test_specialists_have_a_say_as_far_as_the_amplifier_is_unseen(
 ):
     panel = Panel(always(6, EVIDENCE), [always(score, portable_measures(EVIDENCE)) for score in specialists])
     amplifier = always(known_amplifier, template_measures(EVIDENCE))
-    network = FusionNetwork([panel] * 3, always(0, EVIDENCE[:, :1]), amplifier)
+    network = FusionNetwork([panel] * 3, always(0, rhythm_of(EVIDENCE)), amplifier)
     same_sitting, _, same_head, _ = network(EVIDENCE, torch.tensor([float(least_unseen)]))[0].tolist()
     assert (same_sitting, same_head) == pytest.approx((verifying, tracking), abs=1e-4)
 
 
+@pytest.mark.parametrize(("unseen", "last", "answer"), [(1, 0, 1.5), (1, 6, 6), (0, 0, 6)])
+def test_on_an_unseen_amplifier_the_last_specialist_can_hold_an_answer_down(unseen, last, answer):
+    panel = Panel(always(6, EVIDENCE), [always(score, portable_measures(EVIDENCE)) for score in (6, last)], 1.5)
+    assert panel(EVIDENCE, torch.tensor(unseen))[0].item() == pytest.approx(answer, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("specialists", "amplifiers", "unseen", "on_a_cap"),
-    [(2, 6, 1.4, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
+    [(2, 6, 1, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
 )
 def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
     specialists, amplifiers, unseen, on_a_cap

@@ -188,7 +188,13 @@ def test_three_electrodes_on_an_unseen_amplifier_stay_closed(model):
 
 @pytest.mark.parametrize(
     ("version", "expected"),
-    [(1, [9.6786, -2.7039]), (2, [20.2576, -2.1927]), (3, [4.2019, -8.1007]), (4, [12.0907, -2.147])],
+    [
+        (1, [9.6786, -2.7039]),
+        (2, [20.2576, -2.1927]),
+        (3, [4.2019, -8.1007]),
+        (4, [12.0907, -2.147]),
+        (5, [15.0206, -3.7972]),
+    ],
 )
 def test_a_model_file_of_each_format_scores_as_it_did_and_still_authenticates(version, expected):
     montage = montage_of("emotiv-insight")

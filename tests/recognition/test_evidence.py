@@ -3,6 +3,7 @@ import pytest
 
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS, WIDTHS, Comparator
+from eegauthd.recognition.probes import pooled
 from tests.support.signals import EPOC, gallery_of, simulated
 
 
@@ -22,3 +23,13 @@ def test_the_templates_amounts_are_where_the_specialists_find_them(model):
     (evidence,) = model._comparator(EPOC.channels, template.usable.tobytes(), template)([template])
     sizes = template.seconds, template.seconds / len(template.blocks), len(EPOC.channels)
     assert np.exp(evidence[TEMPLATE_AMOUNTS]) == pytest.approx(sizes, rel=1e-4)
+
+
+def test_a_pooled_template_says_how_well_its_sittings_agree(model):
+    def agreement(names):
+        signals = {f"{name}{seed}": simulated(name, 20, seed) for seed, name in enumerate(names)}
+        template = pooled([theirs[0] for theirs in gallery_of(model, **signals).templates.values()])
+        return model._comparator(EPOC.channels, template.usable.tobytes(), template).evidence([template]).days[0]
+
+    assert not agreement("a").any()
+    assert (agreement("aaa") > agreement("aab")).all() and (agreement("aab") > agreement("abc")).all()

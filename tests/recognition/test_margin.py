@@ -16,6 +16,7 @@ from tests.support.signals import gallery_of
 
 KNOWN, CAP, OTHER = ("epoc/e01.edf", 14), ("eegmat/a05-rest.edf", 19), ("eegmat/a05-rest.edf", 8)
 FEW, UNFAMILIAR = ("eegmat/a05-rest.edf", 5), ("days11/g0-day1.edf.gz", 11)
+MUSE = ("muse/m103-*", 4)
 IDS = ["a known headset", "a standard cap", "other electrodes"]
 
 
@@ -34,7 +35,7 @@ def margin_of(data, model, worn):
 
 @pytest.mark.parametrize(
     ("worn", "least", "most"),
-    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.56, 1), (FEW, 1.4, 1.6), (UNFAMILIAR, 1.3, 1.6)],
+    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.7, 1), (FEW, 1, 1.2), (UNFAMILIAR, 0.9, 1.2)],
     ids=[*IDS, "few other electrodes", "an unfamiliar amplifier"],
 )
 def test_the_margin(data, model, worn, least, most):
@@ -51,17 +52,28 @@ def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, mo
 @pytest.mark.parametrize(
     ("worn", "same_sitting", "other_day", "known_amplifier", "margin"),
     [
-        pytest.param(OTHER, 9, -9, -9, 1.4, id="unfamiliar"),
-        pytest.param(OTHER, 9, -9, 9, 0.56, id="familiar"),
-        pytest.param(FEW, 9, -9, 9, 1.4, id="familiar, on few electrodes"),
+        pytest.param(OTHER, 9, -9, -9, 1, id="unfamiliar"),
+        pytest.param(OTHER, 9, -9, 9, 0.7, id="familiar"),
+        pytest.param(FEW, 9, -9, 9, 1, id="familiar, on few electrodes"),
         pytest.param(OTHER, -9, 9, 9, 2, id="familiar, on another day"),
+        pytest.param(KNOWN, 9, -9, 9, 0, id="known"),
+        pytest.param(KNOWN, -9, 9, 9, 0.8, id="known, on another day"),
+        pytest.param(MUSE, 9, -9, 9, 0.4, id="known, on few electrodes"),
     ],
 )
-def test_the_margin_on_other_electrodes(
+def test_the_margin_by_what_the_network_answers(
     data, model, monkeypatch, worn, same_sitting, other_day, known_amplifier, margin
 ):
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[same_sitting, other_day, 0, known_amplifier]]))
     assert margin_of(data, model, worn) == margin
+
+
+@pytest.mark.parametrize(
+    ("agreement", "electrodes", "margin"), [(1, 11, 2), (0.5, 11, 2), (0.4, 11, 1), (0.2, 11, 0), (0.2, 4, 2)]
+)
+def test_sittings_that_differ_narrow_the_margin_of_another_day_on_many_electrodes(model, agreement, electrodes, margin):
+    assert model.card.margins.for_another_day(1, agreement, electrodes) == pytest.approx(margin)
+    assert Margins().for_another_day(1, agreement, electrodes) == 2
 
 
 @pytest.mark.parametrize(("worn", "least_unseen"), [(KNOWN, 0), (CAP, 0.5), (OTHER, 1)], ids=IDS)

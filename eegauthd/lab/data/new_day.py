@@ -45,18 +45,14 @@ def new_day(channels: tuple[str, ...], level: float, habits: Habits, rng: np.ran
     added = level * noisiness * np.hypot(_poor_contacts(count, rng), _muscle(channels, rng))
     sources = []
     if rng.random() < _SHARE_WITH_LINE * min(noisiness, 1.5):
-        sources.append(level * _line(count, rng))
+        sources.append(level * augment.line(count, rng))
     if rng.random() < _SHARE_WITH_SLOW_SOURCE:
-        sources.append(level * noisiness * _slow_source(count, rng))
-    return replace(
-        fit,
-        response=(fit.response * alpha_gain).astype(np.float32),
-        noise=np.hypot(fit.noise, added).astype(np.float32),
-        sources=tuple(source.astype(np.float32) for source in sources),
-    )
+        sources.append(level * noisiness * augment.slow_source(count, rng))
+    response, noise = fit.response * alpha_gain, np.hypot(fit.noise, added)
+    return replace(fit, response=response.astype(np.float32), noise=noise.astype(np.float32)).adding(sources)
 
 
-# Each of these gives amplitudes (n_channels, n_frequencies), in units of the EEG's at 30 Hz.
+# Both of these give amplitudes (n_channels, n_frequencies), in units of the EEG's at 30 Hz.
 
 
 def _poor_contacts(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -67,13 +63,3 @@ def _poor_contacts(count: int, rng: np.random.Generator) -> np.ndarray:
 def _muscle(channels: tuple[str, ...], rng: np.random.Generator) -> np.ndarray:
     near = list(_MUSCLES)[rng.choice(len(_MUSCLES), p=list(_MUSCLES.values()))]
     return augment.muscle(channels, near, rng.lognormal(-0.5, 0.8) * rng.lognormal(0, 0.5, len(channels)))
-
-
-def _line(count: int, rng: np.random.Generator) -> np.ndarray:
-    """A tone from something that is switched on today."""
-    return np.outer(rng.lognormal(0.5, 1) * rng.lognormal(0, 0.7, count), augment.tone(rng))
-
-
-def _slow_source(count: int, rng: np.random.Generator) -> np.ndarray:
-    """The pulse, or a cable that sways. It reaches each electrode with a size and a sign of its own."""
-    return np.outer(rng.lognormal(0, 0.7) * rng.normal(0, 1, count), (HZ / 8) ** -rng.uniform(1, 2))

@@ -31,7 +31,10 @@ from eegauthd.settings import Settings
 FOLDS = 3
 _DENSE_FROM = 33  # electrodes
 # These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six.
-_MARGINS_WITH_SPECIALISTS, _LEAST_AMPLIFIERS = Margins(unseen=1.4, least_on_a_cap=0, share_if_familiar=0.4), 6
+_MARGINS_WITH_SPECIALISTS = Margins(
+    unseen=1.0, least_on_a_cap=0, share_if_familiar=0.7, share_if_days_differ=0, share_if_known=0.4
+)
+_LEAST_AMPLIFIERS = 6
 
 
 class FusionRecipe(Settings):
@@ -134,7 +137,7 @@ class Trainer:
         background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
         path = path.with_stem(path.stem + held_out.suffix)
         card = ModelCard(
-            format=4,
+            format=5,
             kind="fusion",
             name=path.stem,
             trained_on=tuple(person.identity for group in kept.values() for person in group),

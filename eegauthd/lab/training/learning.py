@@ -1,11 +1,12 @@
 """Fitting the fusion network to the trials of episodes."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from eegauthd.lab.data.episodes import Episode, Setting
 from eegauthd.lab.training.network import (
@@ -16,31 +17,22 @@ from eegauthd.lab.training.network import (
     rhythm_of,
     template_measures,
 )
-from eegauthd.recognition.evidence import SITTINGS_COLUMN
+from eegauthd.lab.training.ratios import Plan, fit, fit_on_hard_trials
+from eegauthd.recognition.evidence import DAY_COLUMNS
 from eegauthd.recognition.model import Question
 
-# The prior of a genuine trial puts the effort where the decision is made: verification must keep the most similar
-# strangers out, and tracking must keep the owner through their least typical moments.
+# Verification must keep the most similar strangers out, and tracking must keep the owner through their oddest moments.
 _PRIORS = {Question.SAME_SITTING: 0.05, Question.OTHER_DAY: 0.1, Question.SAME_HEAD: 0.7}
-_MEMBERS = 4
-_BATCH = 512
-_LEARNING_RATE, _WEIGHT_DECAY = 8e-3, 0.3
-# In standard deviations. It stops the network from telling training people apart by their exact values.
 _INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.2, Question.SAME_HEAD: 0.25}
 _KNOWN_AMPLIFIER_NOISE = 0.4
 _KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
 _EVEN_PRIOR = 0.5
 # What each specialist of a `Panel` learns from. Real amplifiers are few, and simulated ones are not quite like them.
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
+# How far an answer may exceed that of the last specialist. In tracking, a limit only dropped more owners.
+_MOST_ABOVE_LAST = {Question.SAME_SITTING: 1.5, Question.OTHER_DAY: 1.5, Question.SAME_HEAD: math.inf}
 _LEAST_EPISODES = 20  # for a specialist
 _AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from episodes of other days
-
-
-def ratio_loss(scores: Tensor, genuine: Tensor, prior: float) -> Tensor:
-    """Prior-weighted cross-entropy for a batch with equal classes. Its minimum is the log-likelihood ratio."""
-    odds = scores + float(np.log(prior / (1 - prior)))
-    losses = torch.where(genuine, prior * functional.softplus(-odds), (1 - prior) * functional.softplus(odds))
-    return losses.mean() / min(prior, 1 - prior)
 
 
 def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
@@ -62,26 +54,8 @@ def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, T
     count = round(int((~genuine).sum()) * _AS_RECORDED_RATIO)
     strangers = within_sitting[~same][torch.randint(int((~same).sum()), (count,))]
     # Their templates have one sitting, but the lesson must hold for any number.
-    strangers[:, SITTINGS_COLUMN] = evidence[torch.randint(len(evidence), (count,)), SITTINGS_COLUMN]
+    strangers[:, DAY_COLUMNS] = evidence[:, DAY_COLUMNS][torch.randint(len(evidence), (count,))]
     return torch.cat([evidence, strangers]), torch.cat([genuine, torch.zeros(count, dtype=torch.bool)])
-
-
-def _fit(evidence: Tensor, truth: Tensor, prior: float, noise: float, width: int, steps: int) -> Ensemble:
-    """An ensemble that gives the log-likelihood ratio of `truth` (n_trials,) from `evidence` (n_trials, n_measures)."""
-    ensemble = Ensemble(evidence, _MEMBERS, width)
-    standard = ensemble.standardise(evidence)
-    classes = torch.nonzero(truth)[:, 0], torch.nonzero(~truth)[:, 0]
-    noises = noise * torch.randn(16 * _BATCH, evidence.shape[1])
-    optimiser = torch.optim.AdamW(ensemble.parameters(), _LEARNING_RATE, weight_decay=_WEIGHT_DECAY)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _LEARNING_RATE, total_steps=steps)
-    for _ in range(steps):
-        rows = torch.cat([side[torch.randint(len(side), (_MEMBERS, _BATCH // 2))] for side in classes], 1)
-        first = int(torch.randint(len(noises) - _BATCH, ()))
-        optimiser.zero_grad()
-        ratio_loss(ensemble.members(standard[rows] + noises[first : first + _BATCH]), truth[rows], prior).backward()
-        optimiser.step()
-        schedule.step()
-    return ensemble
 
 
 def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
@@ -90,26 +64,26 @@ def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
     evidence = template_measures(_trials(episodes, Question.SAME_SITTING)[0])
     counts = [len(episode.trials[Question.SAME_SITTING].genuine) for episode in episodes]
     known = torch.from_numpy(np.repeat([episode.setting == Setting.KNOWN for episode in episodes], counts))
-    return _fit(evidence, known, _EVEN_PRIOR, _KNOWN_AMPLIFIER_NOISE, _KNOWN_AMPLIFIER_WIDTH, steps)
+    return fit(evidence, known, Plan(_EVEN_PRIOR, _KNOWN_AMPLIFIER_NOISE, _KNOWN_AMPLIFIER_WIDTH, steps))
 
 
-def _specialists(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> list[Ensemble]:
-    specialists = []
+def learn_panel(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> Panel:
+    """The general ensemble for one question, and each specialist for which there are enough episodes."""
+    plan, specialists = Plan(_PRIORS[question], _INPUT_NOISE[question], width, steps), []
+    general = fit_on_hard_trials(*_lessons(episodes, question), plan)
     for settings in _SPECIALISMS:
         theirs = [episode for episode in episodes if episode.setting in settings]
         if sum(question in episode.trials for episode in theirs) >= _LEAST_EPISODES:
             evidence, genuine = _lessons(theirs, question)
-            prior, noise = _PRIORS[question], _INPUT_NOISE[question]
-            specialists.append(_fit(portable_measures(evidence), genuine, prior, noise, width, steps))
-    return specialists
+            shorter = replace(plan, steps=2 * steps // 3)
+            specialists.append(fit_on_hard_trials(portable_measures(evidence), genuine, shorter))
+    return Panel(general, specialists, _MOST_ABOVE_LAST[question])
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit an ensemble for each question, for the rhythm alone and for a known amplifier, and then the specialists."""
+    """Fit a panel for each question, and an ensemble each for the rhythm alone and for a known amplifier."""
     torch.manual_seed(seed)
-    general = {q: _fit(*_lessons(episodes, q), _PRIORS[q], _INPUT_NOISE[q], width, steps) for q in Question}
+    panels = [learn_panel(episodes, question, width, steps) for question in Question]
     evidence, genuine = _trials(episodes, Question.OTHER_DAY)
-    rhythm = _fit(rhythm_of(evidence), genuine, _EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4)
-    amplifier = learn_known_amplifier(episodes, steps // 2)
-    panels = [Panel(general[q], _specialists(episodes, q, width, 2 * steps // 3)) for q in Question]
-    return FusionNetwork(panels, rhythm, amplifier)
+    rhythm = fit(rhythm_of(evidence), genuine, Plan(_EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4))
+    return FusionNetwork(panels, rhythm, learn_known_amplifier(episodes, steps // 2))

@@ -5,7 +5,8 @@ of a few small networks, which disagree, and so temper each other, on signal unl
 
 What a measure is worth depends on whether the background model knows the amplifier. A network that learns from both
 cases must guess which it is in, and is too sure of strangers when it guesses wrong. So on an unseen amplifier,
-it is joined by specialists, which have learnt from left-out and simulated amplifiers alone.
+it is joined by specialists, which have learnt from left-out and simulated amplifiers alone. Only the last of them
+has met much strong interference, which makes all wearers alike, so verification may not go far above its answer.
 """
 
 import math
@@ -19,6 +20,9 @@ from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS
 
 INPUTS = {"evidence": ("trials",), "least_unseen": (), "tracking": ()}
 _MAX_DEVIATIONS = 4.0  # A measure further than this from its mean in training is taken as this far.
+# The prior that a real day differs more than any simulated one, and leaves only the rhythm. A higher one lifted the
+# scores of strangers who share the owner's alpha peak, and so raised the error within a sitting.
+_RHYTHM_ALONE = 0.1
 
 
 class Ensemble(nn.Module):
@@ -54,15 +58,20 @@ class Ensemble(nn.Module):
 class Panel(nn.Module):
     """The ensembles that answer one question."""
 
-    def __init__(self, general: Ensemble, specialists: list[Ensemble]) -> None:
-        """The `specialists` are for unseen amplifiers, and see only the `portable_measures`."""
+    def __init__(self, general: Ensemble, specialists: list[Ensemble], most_above_last: float = math.inf) -> None:
+        """The `specialists` are for unseen amplifiers, and see only the `portable_measures`.
+
+        There, the panel's answer is at most `most_above_last` higher than that of the last of them.
+        """
         super().__init__()
         self.general, self.specialists = general, nn.ModuleList(specialists)
+        self.most_above_last = most_above_last
 
     def forward(self, evidence: Tensor, unseen: Tensor) -> Tensor:
         """(n_trials,). As `unseen` goes from 0 to 1, each specialist comes to have as much say as the general one."""
         general, portable = self.general(evidence), portable_measures(evidence)
-        together = sum((ensemble(portable) for ensemble in self.specialists), general) / (1 + len(self.specialists))
+        answers = [general, *(ensemble(portable) for ensemble in self.specialists)]
+        together = torch.minimum(sum(answers[1:], general) / len(answers), answers[-1] + self.most_above_last)
         return general + unseen * (together - general)
 
 
@@ -82,9 +91,9 @@ class FusionNetwork(nn.Module):
         """
         known_amplifier = self.amplifier(template_measures(evidence))
         unseen = torch.maximum(least_unseen, (1 - torch.tanh(known_amplifier)) / 2)
-        # A real day can differ more than any simulated one, and leave only the rhythm. Each case has half the prior.
-        like_a_simulated_day, rhythm_alone = self.other_day(evidence, unseen), self.rhythm(rhythm_of(evidence))
-        other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone) - math.log(2)
+        like_a_simulated_day = self.other_day(evidence, unseen) + math.log(1 - _RHYTHM_ALONE)
+        rhythm_alone = self.rhythm(rhythm_of(evidence)) + math.log(_RHYTHM_ALONE)
+        other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone)
         # Rounded down, so that tracking asks its specialists only on electrodes that no training set has.
         same_head = self.same_head(evidence, least_unseen.floor())
         return torch.stack([self.same_sitting(evidence, unseen), other_day, same_head, known_amplifier], 1)
@@ -114,12 +123,13 @@ class Graph(nn.Module):
 
 def portable_measures(evidence: Tensor) -> Tensor:
     """(n_trials, n): without the template's own noise and shape, which tell the training amplifiers apart."""
-    return evidence[:, [*range(COLUMNS["template"].start), *TEMPLATE_AMOUNTS]]
+    template = COLUMNS["template"]
+    return evidence[:, [*range(template.start), *TEMPLATE_AMOUNTS, *range(template.stop, evidence.shape[1])]]
 
 
 def rhythm_of(evidence: Tensor) -> Tensor:
-    """(n_trials, 1): the cosine of the rhythms."""
-    return evidence[:, COLUMNS["rhythm"]][:, :1]
+    """(n_trials, 2): the cosines of the rhythms and of their topography, which best outlast a day."""
+    return evidence[:, [COLUMNS["rhythm"].start, COLUMNS["topography"].start]]
 
 
 def template_measures(evidence: Tensor) -> Tensor:

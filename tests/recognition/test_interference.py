@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.guide import review
+from tests.support.signals import EPOC, gallery_of, simulated, sitting_of
+
+SECONDS = np.arange(30 * 128) / 128
+
+
+def with_tone(hz, amplitude_uv):
+    return simulated("a", 30) + amplitude_uv * np.linspace(0.5, 1.5, 14)[:, None] * np.sin(2 * np.pi * hz * SECONDS)
+
+
+def margin_of(model, signal):
+    gallery = gallery_of(model, a=signal)
+    (template,) = gallery.templates["a"]
+    return gallery.score([template])[0]["a"] - gallery.verify([template], ["a"])[0]["a"]
+
+
+@pytest.mark.parametrize(("hz", "warned"), [(6, True), (18, True), (26, True), (10, False)])
+def test_a_tone_outside_the_alpha_band_is_named_at_enrolment_and_raises_the_margin(model, hz, warned):
+    signal = with_tone(hz, 25)
+    warnings = review("a", sitting_of(signal), Gallery(model, EPOC.channels, {}), "the test")
+    assert any(f"interference near {hz} Hz" in warning for warning in warnings) == warned
+    assert (margin_of(model, signal) > 3) == warned
+
+
+def test_a_signal_without_a_tone_earns_no_warning(model):
+    assert review("a", sitting_of(simulated("a", 30)), Gallery(model, EPOC.channels, {}), "the test") == []
