@@ -18,7 +18,7 @@ from eegauthd.recognition.templates import probe_of, scored_windows, template
 _PARTS = 4
 _CLEAR_MARGIN = 1.5  # above the bar for verification, as a log-likelihood ratio
 _LEAST_AGREEMENT = 2.0  # of the sitting's two halves, by tracking's score
-# Below this score, even the rhythms, which last best from day to day, speak against the wearer being the person.
+# Below this score, the signal speaks against the wearer being the person, even on another day.
 _CONTRADICTS_BELOW = -1.5
 
 
