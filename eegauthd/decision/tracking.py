@@ -36,7 +36,7 @@ class Rule:
 class Horizon(Enum):
     """What a test compares with. A match with the enrolment serves each of them as well."""
 
-    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.3, rise=0.7, most_doubt=7.5, most_relief=7, limit=7.5)
+    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.3, rise=1.0, most_doubt=7.5, most_relief=7, limit=7.5)
     EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=0.6, most_doubt=4, most_relief=6, limit=22)
     FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1, most_doubt=4, most_relief=6, limit=80)
 

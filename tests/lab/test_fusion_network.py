@@ -52,7 +52,7 @@ def test_on_an_unseen_amplifier_the_last_specialist_can_hold_an_answer_down(unse
 
 @pytest.mark.parametrize(
     ("specialists", "amplifiers", "unseen", "on_a_cap"),
-    [(2, 6, 1, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
+    [(2, 6, 1.4, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
 )
 def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
     specialists, amplifiers, unseen, on_a_cap
