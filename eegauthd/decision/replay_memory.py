@@ -22,7 +22,7 @@ _ALIKE_OF_256, _ALIKE_OF_128 = 76, 28
 # A search first compares one word of 64 bits, and goes on only with the pairs that differ in no more than this.
 _MIXED_FIRST_WORD, _CHANNEL_FIRST_WORD = 20, 14
 _MOST_LIKENESSES = 64
-_MOST_UNINDEXED = 2048
+_MOST_UNINDEXED, _MOST_NEWER = 2048, 2**15  # of accepted signal, about four minutes and an hour
 _PAIRS_AT_ONCE = 2**16  # so that a search through a whole day stays within the processor's cache
 _KEYS, _KEY_VALUES = 4, 2**16  # The index has a key for each quarter of the first word.
 _KEY_OFFSETS = np.arange(_KEYS) * _KEY_VALUES
@@ -126,6 +126,7 @@ class _Index:
     """Finds the channel fingerprints that agree wholly with a new one in any key."""
 
     def __init__(self, fingerprints: np.ndarray) -> None:
+        self.fingerprints = fingerprints
         # The rows, sorted by each key in turn. Those with one value of one key lie between two neighbouring bounds.
         rows = np.empty((_KEYS, len(fingerprints)), np.min_scalar_type(len(fingerprints)))
         self._rows, self._bounds = rows.ravel(), np.zeros(_KEYS * _KEY_VALUES + 1, np.min_scalar_type(rows.size))
@@ -148,20 +149,26 @@ class ChannelMemory:
 
     Dozens a second are looked up, so comparing all pairs would cost too much. An index finds those that agree
     wholly in one of four keys. That misses some noisy copies of a fingerprint, but a recording has many.
+
+    Indexing a whole day takes a tenth of a second, so the last hour has a small index of its own.
     """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._indexed = self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
-        self._index: _Index | None = None
+        self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
+        self._indexes: list[_Index] = []  # at most two, the older first
 
     def add(self, fingerprints: np.ndarray) -> None:
         """Remember an array of CHANNEL_FINGERPRINT. Beyond the limit, the oldest are forgotten."""
         self._unindexed = _joined(self._unindexed, fingerprints)
-        if len(self._unindexed) > _MOST_UNINDEXED:
-            self._indexed = _joined(self._indexed, self._unindexed)[-self._limit :]
-            self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
-            self._index = _Index(self._indexed)
+        if len(self._unindexed) <= _MOST_UNINDEXED:
+            return
+        parts = [*(index.fingerprints for index in self._indexes), self._unindexed]
+        leaves_older = len(parts) > 1 and sum(map(len, parts[1:])) <= min(_MOST_NEWER, len(parts[0]) // 4)
+        kept = 1 if leaves_older else 0
+        del self._indexes[kept:]
+        self._indexes.append(_Index(_joined(*parts[kept:])[-self._limit :]))
+        self._unindexed = np.zeros(0, CHANNEL_FINGERPRINT)
 
     def search(self, new: np.ndarray) -> list[Likeness]:
         """The closest likenesses between `new` fingerprints and remembered ones."""
@@ -169,8 +176,8 @@ class ChannelMemory:
         if len(self._unindexed):
             pairs = _near_pairs(new["bits"][:, 0], self._unindexed["bits"][:, 0].copy(), _CHANNEL_FIRST_WORD)
             found += self._closest(new, self._unindexed, *pairs)
-        if self._index:
-            found += self._closest(new, self._indexed, *self._index.pairs(new))
+        for index in self._indexes:
+            found += self._closest(new, index.fingerprints, *index.pairs(new))
         return found
 
     @staticmethod

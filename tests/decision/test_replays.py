@@ -171,6 +171,17 @@ def test_a_channel_fingerprint_is_found_by_any_one_quarter_of_its_first_word(key
     assert set(memory.search(noisy_copies)) == {(at, 0, 6) for at in noisy_copies["at"]}
 
 
+def test_a_channel_memory_that_grows_a_little_at_a_time_loses_nothing_but_its_oldest():
+    fingerprints = np.frombuffer(np.random.default_rng(0).bytes(90_000 * 24), CHANNEL_FINGERPRINT).copy()
+    fingerprints["at"] = np.arange(90_000)
+    memory = ChannelMemory(40_000)
+    for end in range(1500, 90_001, 1500):
+        memory.add(fingerprints[end - 1500 : end])
+        kept = fingerprints[np.linspace(max(0, end - 40_000), end - 1, 16, dtype=int)]
+        assert set(memory.search(kept)) == {(at, 0, 0) for at in kept["at"]}
+    assert not memory.search(fingerprints[:35_000:750])
+
+
 def test_every_part_of_a_large_mixed_memory_is_searched():
     remembered = np.frombuffer(np.random.default_rng(0).bytes(50_000 * 40), FINGERPRINT).copy()
     remembered["at"] = np.arange(50_000)
