@@ -30,7 +30,7 @@ _DOUBT_IN_RATIO = 5.0  # how far doubt at its limit lowers the log-likelihood ra
 class Trust:
     """Whether anyone is trusted at one source.
 
-    `tick` is called once a hop, and then at most one of `verify`, `vouch`, `track` and `abstain`.
+    `tick` is called once a hop, and then at most one of `gather`, `verify`, `vouch`, `track` and `abstain`.
     """
 
     def __init__(self, preset: Preset) -> None:
@@ -57,6 +57,13 @@ class Trust:
             self._patience_s -= HOP_S
         elif self.verdict.reason == Reason.NO_MATCH:
             self._rejected_s += HOP_S
+
+    def gather(self, seconds: float) -> bool:
+        """Let the last verdict stand, if no score of so few seconds could change it. Returns whether it does."""
+        begun = self.verdict.reason == Reason.GATHERING_EVIDENCE and not self.starts_afresh
+        if too_early := begun and seconds < verification.LEAST_S:
+            self._heard()
+        return too_early
 
     def verify(self, match: Match) -> Verdict:
         """Weigh the evidence while nobody is trusted. It may grant trust."""

@@ -56,6 +56,16 @@ def test_the_bar_rises_while_a_rejected_wearer_sits_on(earlier, minutes, rise, a
     assert trust.verify(match(BALANCED.accept)).identity == "a"
 
 
+def test_no_score_is_needed_between_the_first_and_the_earliest_that_can_verify():
+    trust = Trust(BALANCED)
+    trust.reset(Reason.GATHERING_EVIDENCE)
+    assert not trust.gather(1)
+    first = trust.verify(match(9, seconds=1))
+    assert trust.gather(2) and trust.verdict == first and not trust.gather(2.5)
+    trust.abstain(Reason.BAD_ELECTRODES)
+    assert not trust.gather(2)
+
+
 def test_more_people_raise_the_bar():
     assert verified(score=BALANCED.accept + 2, people=3).identity == "a"
     assert not verified(score=BALANCED.accept + 2, people=100).identity
