@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ import zmq
 from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
 from eegauthd.decision.fingerprints import FINGERPRINT
 from eegauthd.decision.replay_memory import DAY_OF_CHANNELS, DAY_OF_MIXED, Fingerprints
+from eegauthd.dsp.resample import HOP_S
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
@@ -165,7 +167,7 @@ class Observation:
 def observe(
     process: psutil.Process, endpoint: str, senders: Senders | None, warm_s: float, seconds: float
 ) -> Observation:
-    seen = Observation()
+    seen, delays_s = Observation(), defaultdict(list)
     socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
     with socket:
         socket.linger = 0
@@ -183,7 +185,11 @@ def observe(
                     now, event = pylsl.local_clock(), json.loads(socket.recv_multipart()[1])
                     seen.events += [event] * counted
                     if counted and senders and event.get("state") != "no_signal":
-                        seen.delays_ms.append(1000 * (now - senders.sent_at(event)))
+                        delays_s[event["source"]].append(now - senders.sent_at(event))
             seen.cpu_pct = 100 * (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
+    for theirs in delays_s.values():
+        # A source that waited its turn has missed whole hops, which its events do not count.
+        missed_s = max(0, min(theirs)) // HOP_S * HOP_S
+        seen.delays_ms += [1000 * (delay_s - missed_s) for delay_s in theirs]
     seen.memory_mib = process.memory_info().rss / 2**20
     return seen

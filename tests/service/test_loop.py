@@ -10,7 +10,7 @@ import pytest
 from eegauthd.config import Config, SourceConfig
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
-from eegauthd.service.admission import Admission, reader_wait_s
+from eegauthd.service.admission import Admission, reader_wait_s, stale_after_s
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.reader import Reader
@@ -119,6 +119,35 @@ def test_a_few_sources_begin_at_once_and_a_room_in_turn():
 def test_readers_that_start_together_need_no_turn_even_if_they_connect_in_bunches():
     admission = Admission()
     assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k))) for k in range(256))
+
+
+def test_a_full_daemon_gives_no_turn_and_saves_none_up():
+    admission = Admission()
+    for tick in range(100):
+        admission.note_backlog(tick / 10, 50)
+    assert not admission.take_turn(10) and not admission.take_turn(12)
+    admission.note_backlog(10, 0)
+    assert 1 <= sum(admission.take_turn(10) for _ in range(200)) <= 2
+
+
+@pytest.mark.parametrize("backlogs", [[1] * 100, [50, 50, 0] * 33], ids=["one source floods", "bursts"])
+def test_a_daemon_that_keeps_catching_up_with_most_sources_is_not_full(backlogs):
+    admission = Admission()
+    for tick, sources in enumerate(backlogs):
+        admission.note_backlog(tick / 10, sources)
+    assert sum(admission.take_turn(10) for _ in range(200)) == 64
+
+
+def test_only_the_later_sources_of_a_room_are_given_up_early():
+    assert {stale_after_s(place, 64) for place in range(64)} == {stale_after_s(0, 1)} == {0.75}
+    assert [stale_after_s(place, 200) for place in (63, 131, 199)] == pytest.approx([0.75, 0.6, 0.45])
+
+
+def test_a_source_is_dropped_when_its_samples_wait_beyond_its_own_limit(desk, monkeypatch):
+    monkeypatch.setattr(loop_module, "stale_after_s", lambda place, sources: 0)
+    monkeypatch.setattr(loop_module, "STALE_S", 1000)
+    with contextlib.closing(Running(desk)) as running:
+        running.until(reason="overload")
 
 
 def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
