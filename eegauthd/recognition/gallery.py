@@ -143,7 +143,8 @@ class Gallery:
         same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
         other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, electrodes), self._least_margin)
         closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - self._tone_margin(name))
+        of_both = margins.for_few_electrodes(unseen, electrodes) + self._tone_margin(name)
+        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - of_both)
 
     def _tone_margin(self, name: str) -> float:
         """That of the person's worst sitting, since a stranger need match only one."""

@@ -63,9 +63,15 @@ class Margins(Settings):
     share_if_days_differ: float = Field(default=1, ge=0, le=1)
     # The share that applies on a known amplifier too: of `other_day` always, and of `unseen` on few electrodes.
     share_if_known: float = Field(default=0, ge=0, le=1)
+    # It is added to both margins on a wholly unseen amplifier with few electrodes, where look-alikes are most common.
+    few_unseen: float = Field(default=0, ge=0, allow_inf_nan=False)
+
+    def for_few_electrodes(self, unseen: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), from this field of a `Comparison` and the number of electrodes that were compared."""
+        return np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.few_unseen, 0)) * (unseen >= 1)
 
     def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
-        """(n_probes,), from these two fields of a `Comparison` and the number of electrodes that were compared."""
+        """(n_probes,), likewise."""
         share = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_familiar))
         least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.share_if_known, 0))
         return self.unseen * np.maximum(np.maximum(unfamiliarity, share * unseen), least)

@@ -35,7 +35,7 @@ def margin_of(data, model, worn):
 
 @pytest.mark.parametrize(
     ("worn", "least", "most"),
-    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.7, 1), (FEW, 1.4, 1.6), (UNFAMILIAR, 1.3, 1.6)],
+    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.7, 1), (FEW, 1.9, 2.1), (UNFAMILIAR, 1.3, 1.6)],
     ids=[*IDS, "few other electrodes", "an unfamiliar amplifier"],
 )
 def test_the_margin(data, model, worn, least, most):
@@ -54,7 +54,8 @@ def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, mo
     [
         pytest.param(OTHER, 9, -9, -9, 1.4, id="unfamiliar"),
         pytest.param(OTHER, 9, -9, 9, 0.7, id="familiar"),
-        pytest.param(FEW, 9, -9, 9, 1.4, id="familiar, on few electrodes"),
+        pytest.param(FEW, 9, -9, 9, 1.9, id="familiar, on few electrodes"),
+        pytest.param(FEW, -9, 9, 9, 2.5, id="on few electrodes and another day"),
         pytest.param(OTHER, -9, 9, 9, 2, id="familiar, on another day"),
         pytest.param(KNOWN, 9, -9, 9, 0, id="known"),
         pytest.param(KNOWN, -9, 9, 9, 0.6, id="known, on another day"),

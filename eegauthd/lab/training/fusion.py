@@ -32,7 +32,7 @@ FOLDS = 3
 _DENSE_FROM = 33  # electrodes
 # These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six.
 _MARGINS_WITH_SPECIALISTS = Margins(
-    unseen=1.4, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3
+    unseen=1.4, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
 
