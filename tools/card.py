@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, clips, presets, artefacts, lengths and det.
+eight, states, clips, presets, artefacts, lengths and det.
 """
 
 import os
@@ -22,7 +22,7 @@ from eegauthd.headsets.profiles import profile
 from eegauthd.lab.evaluation import sittings as whole
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.plots import det_figure
-from eegauthd.lab.evaluation.protocol import Trials, clip_trials, decisions, enrol, enrolled
+from eegauthd.lab.evaluation.protocol import Trials, clip_trials, decisions, enrol, enrolled, joined
 from eegauthd.lab.parallel import in_parallel
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
@@ -35,6 +35,7 @@ DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
 
+_THIRD_S, _GAP_S = whole.ENROL_S / 3, 2
 _DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
 _ARTEFACTS = {
     "none": 0 * chewing(12),
@@ -63,6 +64,19 @@ def _on_a_cytons_sites(day: whole.Day) -> whole.Day:
     channels = in_order(profile("openbci-cyton").channels)
     signal = day.signal[[day.montage.channels.index(name) for name in channels]]
     return replace(day, montage=replace(day.montage, channels=channels), signal=signal)
+
+
+class _InBothStates(whole.Day):
+    """The middle third of the enrolment comes from the day's end, after the eyes have opened or closed."""
+
+    @property
+    def enrolment(self) -> np.ndarray:
+        first, last = (self.cut(whole.ENROL_FROM_S + k * _THIRD_S, _THIRD_S) for k in (0, 1))
+        return joined(joined(first, self.cut(self.seconds - _THIRD_S - _GAP_S, _THIRD_S)), last)
+
+    def worn(self, length_s: float = np.inf) -> np.ndarray:
+        before_that_third = super().worn()[:, : -round((_THIRD_S + 2 * _GAP_S) * self.montage.rate_hz)]
+        return before_that_third[:, : round(min(length_s, self.seconds) * self.montage.rate_hz)]
 
 
 def _pooled_eer(trials: list[Trials]) -> float:
@@ -106,6 +120,14 @@ def eight() -> None:
     """Whole sittings on eight of the clinical caps' electrodes, a montage that no training set has."""
     both = [(name, known, "balanced") for name in ("rest19", "eegmat") for known in (True, False)]
     in_parallel(partial(_wear, cut=_on_a_cytons_sites), both)
+
+
+def states() -> None:
+    """Whole sittings on unseen amplifiers, after an enrolment with the eyes both open and closed."""
+    cuts = {"epoc": lambda day: day, "rest19": _on_a_cytons_sites}
+    in_parallel(
+        lambda name: _wear((name, False, "balanced"), lambda day: _InBothStates(**vars(cuts[name](day)))), list(cuts)
+    )
 
 
 def clips() -> None:
@@ -161,6 +183,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, eight, clips, presets, artefacts, lengths, det):
+    for part in (sittings, eight, states, clips, presets, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()
