@@ -162,6 +162,7 @@ class Observation:
     memory_mib: float = 0
     events: list[dict] = field(default_factory=list)
     delays_ms: list[float] = field(default_factory=list)
+    untimed_sources: int = 0  # those that waited their turn, or were always a hop late
 
 
 def observe(
@@ -188,8 +189,10 @@ def observe(
                         delays_s[event["source"]].append(now - senders.sent_at(event))
             seen.cpu_pct = 100 * (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
     for theirs in delays_s.values():
-        # A source that waited its turn has missed whole hops, which its events do not count.
-        missed_s = max(0, min(theirs)) // HOP_S * HOP_S
-        seen.delays_ms += [1000 * (delay_s - missed_s) for delay_s in theirs]
+        # A source that waited its turn has missed whole hops, so its events cannot be matched with its samples.
+        if min(theirs) < HOP_S:
+            seen.delays_ms += [1000 * delay_s for delay_s in theirs]
+        else:
+            seen.untimed_sources += 1
     seen.memory_mib = process.memory_info().rss / 2**20
     return seen

@@ -45,6 +45,8 @@ def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
         row["delay_ms"] = dict(
             zip(("median", "p99", "max"), np.percentile(seen.delays_ms, [50, 99, 100]).round(1), strict=True)
         )
+    if seen.untimed_sources:
+        row["untimed_sources"] = seen.untimed_sources
     return row | {"events": len(seen.events), "authenticated": sum(bool(e.get("identity")) for e in seen.events)}
 
 

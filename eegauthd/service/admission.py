@@ -12,7 +12,7 @@ _LAST_STALE_S = 0.45  # the same, for the last source of a full room
 _AT_ONCE, _A_SECOND = 64, 12
 _SPARE = 16  # turns that readers leave free, since they connect in bunches
 # The daemon is full if for so long it has always had work left over for so many sources. It then still has a reserve,
-# since that work can be done half as often. One source that floods does not make it full.
+# since that work can be done half as often. One source that floods can make it look full.
 _FULL_AFTER_S, _BEHIND_WITH = 0.3, 8
 
 
@@ -46,9 +46,9 @@ class Admission:
     def _is_full(self, now_s: float) -> bool:
         return now_s - self._behind_since_s > _FULL_AFTER_S
 
-    def take_turn(self, now_s: float) -> bool:
-        """Whether one more source may begin now."""
-        if now_s < self._next_s or self._is_full(now_s):
+    def take_turn(self, now_s: float, running: int) -> bool:
+        """Whether one more source may begin now, when so many are running. A few always get their turns."""
+        if now_s < self._next_s or (running >= _AT_ONCE and self._is_full(now_s)):
             return False
         self._next_s = max(self._next_s, now_s - (_AT_ONCE - 0.5) / _A_SECOND) + 1 / _A_SECOND
         return True

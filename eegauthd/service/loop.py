@@ -172,7 +172,9 @@ class Loop:
             self._publish(monitor, monitor.disconnect(message))
 
     def _connect(self, monitor: SourceMonitor, link: Connected) -> None:
-        if not self._admission.take_turn(awake_clock()):
+        running = sum(other.engine is not None for other in self.monitors.values())
+        if not self._admission.take_turn(awake_clock(), running):
+            monitor.last = Decision(monitor.t, Reason.OVERLOAD)
             monitor.link, monitor.explanation = (
                 link,
                 "the daemon is busy with other sources, and this one waits its turn",

@@ -113,29 +113,47 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
 
 def test_a_few_sources_begin_at_once_and_a_room_in_turn():
     admission = Admission()
-    assert [sum(admission.take_turn(now_s) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [64, 0, 12, 64]
+    assert [sum(admission.take_turn(now_s, 100) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [
+        64,
+        0,
+        12,
+        64,
+    ]
 
 
 def test_readers_that_start_together_need_no_turn_even_if_they_connect_in_bunches():
     admission = Admission()
-    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k))) for k in range(256))
+    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k)), 100) for k in range(256))
 
 
 def test_a_full_daemon_gives_no_turn_and_saves_none_up():
     admission = Admission()
     for tick in range(100):
         admission.note_backlog(tick / 10, 50)
-    assert not admission.take_turn(10) and not admission.take_turn(12)
+    assert not admission.take_turn(10, 100) and not admission.take_turn(12, 100)
     admission.note_backlog(10, 0)
-    assert 1 <= sum(admission.take_turn(10) for _ in range(200)) <= 2
+    assert 1 <= sum(admission.take_turn(10, 100) for _ in range(200)) <= 2
 
 
-@pytest.mark.parametrize("backlogs", [[1] * 100, [50, 50, 0] * 33], ids=["one source floods", "bursts"])
+@pytest.mark.parametrize("backlogs", [[1] * 100, [50, 50, 0] * 33], ids=["a few are behind", "bursts"])
 def test_a_daemon_that_keeps_catching_up_with_most_sources_is_not_full(backlogs):
     admission = Admission()
     for tick, sources in enumerate(backlogs):
         admission.note_backlog(tick / 10, sources)
-    assert sum(admission.take_turn(10) for _ in range(200)) == 64
+    assert sum(admission.take_turn(10, 100) for _ in range(200)) == 64
+
+
+def test_a_flood_that_makes_the_daemon_look_full_does_not_shut_out_one_of_a_few_sources():
+    admission = Admission()
+    for tick in range(100):
+        admission.note_backlog(tick / 10, 20)
+    assert admission.take_turn(10, 20)
+
+
+def test_a_source_that_must_wait_says_that_the_daemon_is_overloaded(desk, monkeypatch):
+    monkeypatch.setattr(Admission, "take_turn", lambda *_: False)
+    with contextlib.closing(Running(desk)) as running:
+        running.until(reason="overload")
 
 
 def test_only_the_later_sources_of_a_room_are_given_up_early():
@@ -155,7 +173,7 @@ def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
     monkeypatch.setattr(loop_module, "Admission", lambda: admission)
 
     def overload():
-        monkeypatch.setattr(admission, "take_turn", lambda now: asked.append(now) or len(asked) > 8)
+        monkeypatch.setattr(admission, "take_turn", lambda now, running: asked.append(now) or len(asked) > 8)
         running.loop._overloaded(*running.loop.monitors.values())
 
     with contextlib.closing(Running(desk)) as running:
