@@ -140,12 +140,12 @@ class Engine:
     def _verify(self, latest: Probe) -> Reason | None:
         if self.trust.verdict.reason == Reason.NO_MATCH and self._recent.t - self._verified_at < _REJECTED_EVERY_S:
             return None
-        if self.trust.gather(self._recent.span_s):
-            return None
         self._verified_at = self._recent.t
         probes = [self._recent.probe(_SHORT_S)]
         if self._recent.span_s > _SHORT_S:
             probes.append(self._recent.probe(_LONG_S))
+        if self.trust.gather(probes[-1].seconds):
+            return None
         now, *gathered = self.gallery.verify([latest, *probes], self.gallery.candidates(probes[0]))
         if not now:
             return Reason.BAD_ELECTRODES

@@ -52,6 +52,13 @@ def _log_sum(log_ratios: list[np.ndarray]) -> np.ndarray:
     return np.logaddexp.reduce(np.where(np.isnan(log_ratios), -np.inf, log_ratios), axis=0)
 
 
+def _by_name(names: Iterable[str], plain: list[float], lowered: list[float]) -> Scores:
+    """One probe's `plain` scores less the best one's margin, for those whose `lowered` score is finite."""
+    known = [row for row in zip(plain, lowered, names, strict=True) if math.isfinite(row[1])]
+    best, best_lowered, _ = max(known, default=(0, 0, ""))
+    return {name: score - (best - best_lowered) for score, _, name in known}
+
+
 class Gallery:
     """The enrolled people against whom one headset's signal is verified."""
 
@@ -98,10 +105,13 @@ class Gallery:
 
         Someone who shares too few usable electrodes with a probe has no score for it. Without the margins, the further
         demand of LEAST_UNSEEN_ELECTRODES is dropped too.
+
+        Everyone is lowered by the margin of the best match, so that margins never decide who that is.
         """
-        columns = {name: self._ratios(probes, name, with_margin).tolist() for name in names} if probes else {}
-        rows = [{name: column[k] for name, column in columns.items()} for k in range(len(probes))]
-        return [{name: score for name, score in row.items() if math.isfinite(score)} for row in rows]
+        if not probes or not names:
+            return [{} for _ in probes]
+        plain, lowered = np.array([self._ratios(probes, name) for name in names]).transpose(1, 2, 0).tolist()
+        return [_by_name(names, *row) for row in zip(plain, lowered if with_margin else plain, strict=True)]
 
     def candidates(self, probe: Probe) -> list[str]:
         """Everyone, or in a large gallery the people whose best sitting is nearest."""
@@ -118,33 +128,33 @@ class Gallery:
         ratios = [compare(self.model, self.channels, [probe], sitting).same_sitting[0] for sitting in sittings]
         return sittings[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
 
-    def _ratios(self, probes: Sequence[Probe], name: str, with_margin: bool) -> np.ndarray:
-        """(n_probes,): the wearer is this person, either in one of their enrolled sittings or on another day.
+    def _ratios(self, probes: Sequence[Probe], name: str) -> tuple[np.ndarray, np.ndarray]:
+        """That the wearer is this person, either in one of their enrolled sittings or on another day.
 
-        It is not finite where they cannot be verified.
+        Both are (n_probes,): without the margins, and with them. The second is not finite where nobody may be verified.
         """
         sittings = self.templates[name]
         each = [compare(self.model, self.channels, probes, sitting) for sitting in sittings]
-        together = each[0]
+        whole, together = sittings[0], each[0]
         if len(sittings) > 1:
             if name not in self._pooled:
                 self._pooled[name] = pooled(sittings)
-            together = compare(self.model, self.channels, probes, self._pooled[name])
+            whole = self._pooled[name]
+            together = compare(self.model, self.channels, probes, whole)
         # The sittings share their prior: more of them must not be more chances for a stranger.
         same_sitting = _log_sum([comparison.same_sitting for comparison in each])
         same_sitting += math.log((1 - OTHER_DAY_PRIOR) / len(sittings))
         other_day = together.other_day + math.log(OTHER_DAY_PRIOR)
-        if not with_margin:
-            return _log_sum([same_sitting, other_day])
-        margins = self.model.card.margins
+        plain, margins = _log_sum([same_sitting, other_day]), self.model.card.margins
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
+        in_whole = np.array([np.count_nonzero(p.usable & whole.usable) for p in probes])
         same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
-        other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, electrodes), self._least_margin)
+        other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, in_whole), self._least_margin)
         closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
         of_both = margins.for_few_electrodes(unseen, electrodes) + self._tone_margin(name)
-        return np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - of_both)
+        return plain, np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - of_both)
 
     def _tone_margin(self, name: str) -> float:
         """That of the person's worst sitting, since a stranger need match only one."""

@@ -32,7 +32,6 @@ MAX_TOTAL_S = 300.0  # Gathering gives up after this, or after _PATIENCE times w
 _PATIENCE = 4
 _SHORT_S = 15  # Less clean signal than this earns a warning.
 _OFTEN = 0.2  # the share of windows in which an electrode must be faulty to be named
-_NOTICEABLE_MARGIN = 0.5  # A tone that costs more than this earns a warning.
 _RESEMBLES = 3.0  # a log-likelihood ratio a little above the default threshold, so the other person would be verified
 
 
@@ -145,10 +144,10 @@ def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names
     if not whole.usable.all():
         left_out = ", ".join(np.array(others.channels)[~whole.usable])
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
-    if (tone := sharpest_tone(layout_for(others.channels), whole)).margin > _NOTICEABLE_MARGIN:
+    if (tone := sharpest_tone(layout_for(others.channels), whole)).matters:
         warnings.append(
             f"a tone of interference near {tone.hz:.0f} Hz makes wearers look alike, so a closer match will be "
-            "demanded; move away from chargers and other electronics, and enrol again"
+            "demanded; move away from chargers and other electronics, and replace this sitting"
         )
     scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]

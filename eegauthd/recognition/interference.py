@@ -8,28 +8,35 @@ from eegauthd.features.psd import BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.recognition.probes import Probe
 
-_INNER_HZ = BIN_CENTRES_HZ[1:-1]
-_BEYOND_ALPHA = (_INNER_HZ < 7) | (_INNER_HZ > 13)
-# In log power. Nine `train` people have a tone that is at least 1 high, and no other has a peak that reaches the first.
+_HZ = BIN_CENTRES_HZ[1:]  # EEG is highest in the first bin anyway.
+_BEYOND_ALPHA = (_HZ < 7) | (_HZ > 13)
+# In log power. Nine `train` people have a tone that is at least 1 high, and only one other has a peak above the first.
 _HIGHEST_RHYTHM, _LOUD_TONE = 0.6, 1.9
 _MOST_MARGIN = 4.0  # In cross-validation, strangers who shared a loud tone scored up to 3.5 above the bar.
+_NOTICEABLE_MARGIN = 0.5
 
 
 class Tone(NamedTuple):
     """The sharpest peak that the electrodes share outside the alpha band."""
 
     hz: float
-    height: float  # in log power, above the bins on either side
+    height: float  # in log power, above the bins next to it
 
     @property
     def margin(self) -> float:
         """What verification subtracts from a score. It is 0 for a peak that a brain could have made."""
         return float(np.interp(self.height, (_HIGHEST_RHYTHM, _LOUD_TONE), (0, _MOST_MARGIN)))
 
+    @property
+    def matters(self) -> bool:
+        """Whether its margin is one that the wearer would notice."""
+        return self.margin > _NOTICEABLE_MARGIN
+
 
 def sharpest_tone(layout: FeatureLayout, template: Probe) -> Tone:
     """From the median of the usable electrodes' spectra."""
     spectra = np.sort(layout.split(template.mean[: layout.size])[0][template.usable, :BINS], axis=0)
     spectrum = (spectra[len(spectra) // 2] + spectra[(len(spectra) - 1) // 2]) / 2
-    heights = (spectrum[1:-1] - (spectrum[:-2] + spectrum[2:]) / 2) * _BEYOND_ALPHA
-    return Tone(float(_INNER_HZ[heights.argmax()]), float(heights.max()))
+    beside = (spectrum[:-1] + np.r_[spectrum[2:], spectrum[-2]]) / 2
+    heights = (spectrum[1:] - beside) * _BEYOND_ALPHA
+    return Tone(float(_HZ[heights.argmax()]), float(heights.max()))

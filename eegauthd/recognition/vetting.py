@@ -10,9 +10,11 @@ import numpy as np
 
 from eegauthd.decision.presets import PRESETS, Preset
 from eegauthd.decision.verification import bar
+from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Enrolment, Sitting
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.guide import agreement
+from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.templates import probe_of, scored_windows, template
 
 _PARTS = 4
@@ -41,6 +43,8 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     whole = template(model, sitting, channels)
     if whole is None or (agreement(model, sitting) or -math.inf) < _LEAST_AGREEMENT:
         return "the signal was not steady"
+    if sharpest_tone(layout_for(channels), whole).matters:  # Its margin would apply to all the person's sittings.
+        return "the signal holds a tone of interference"
 
     windows = scored_windows(sitting, channels, model.card.window_s)
     edges = np.linspace(0, len(windows), _PARTS + 1).astype(int)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Margins
 from eegauthd.recognition.runtime import Session
@@ -91,3 +91,13 @@ def test_tracking_alone_gets_the_answer_of_the_whole_network(data, model, worn):
     gallery, probes = gallery_and_probes(data, model, *worn)
     whole, alone = (compare(model, gallery.channels, probes, *gallery.templates["a"], only) for only in (False, True))
     assert alone.same_head == pytest.approx(whole.same_head, abs=1e-5)
+
+
+def test_the_margin_of_another_day_counts_only_the_electrodes_that_every_sitting_has(data, model, monkeypatch):
+    gallery, probes = gallery_and_probes(data, model, *OTHER)
+    (whole,) = gallery.templates["a"]
+    both = Gallery(model, gallery.channels, {"a": [whole, replace(whole, usable=np.arange(8) < 6)]})
+    counted = []
+    monkeypatch.setattr(Margins, "for_another_day", lambda _, unseen, agreement, count: counted.extend(count) or 0)
+    both.verify(probes, ["a"])
+    assert counted == [6]
