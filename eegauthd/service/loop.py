@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
-from eegauthd.service.admission import STALE_S, Admission, reader_wait_s, stale_after_s
+from eegauthd.service.admission import Admission, reader_wait_s
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
+STALE_S = 0.75  # samples that have waited this long are dropped, not judged
 _HEARTBEAT_S = 0.7
 _CHORES_IN_PASSING_S = 0.4  # While samples flow, chores are done early, so that the loop never wakes just for them.
 _ROUND = 32  # windows judged before any is published
@@ -59,7 +60,6 @@ class Loop:
         self._memories = memories
         self._suspends = SuspendDetector()
         self._admission = Admission()
-        self._stale_after_s: dict[SourceMonitor, float] = {}
         self._running = True
 
     def post(self, job: Callable[[], object]) -> None:
@@ -100,7 +100,6 @@ class Loop:
         }
         for name, monitor in self.monitors.items():
             monitor.source, monitor.config = wanted[name], config
-        self._stale_after_s = {m: stale_after_s(place, len(wanted)) for place, m in enumerate(self.monitors.values())}
         for started, monitor in enumerate([m for m in self.monitors.values() if m not in self._readers]):
             self._start(monitor, reader_wait_s(started))
 
@@ -171,9 +170,11 @@ class Loop:
             monitor.link = None
             self._publish(monitor, monitor.disconnect(message))
 
+    def _connected(self) -> int:
+        return sum(monitor.engine is not None for monitor in self.monitors.values())
+
     def _connect(self, monitor: SourceMonitor, link: Connected) -> None:
-        running = sum(other.engine is not None for other in self.monitors.values())
-        if not self._admission.take_turn(awake_clock(), running):
+        if not self._admission.take_turn(awake_clock(), self._connected()):
             monitor.last = Decision(monitor.t, Reason.OVERLOAD)
             monitor.link, monitor.explanation = (
                 link,
@@ -184,7 +185,7 @@ class Loop:
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
     def _samples(self, monitor: SourceMonitor, message: Samples) -> None:
-        if awake_clock() - message.arrived > self._stale_after_s[monitor]:
+        if awake_clock() - message.arrived > STALE_S:
             self._overloaded(monitor)
             return
         if not monitor.engine and monitor.link:
@@ -204,6 +205,7 @@ class Loop:
     def _overloaded(self, monitor: SourceMonitor) -> None:
         if monitor.engine:
             log.warning("%s: overloaded, so stale samples were dropped; run fewer sources here", monitor.name)
+            self._admission.note_overload(awake_clock(), self._connected())
             self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, "the daemon is overloaded")))
 
     def _noticed_a_suspend(self) -> bool:
@@ -239,7 +241,6 @@ class Loop:
         while self._behind and self._inbox.empty():
             monitor = next(iter(self._behind))
             monitor.catch_up(self._behind.pop(monitor))
-        self._admission.note_backlog(awake_clock(), len(self._behind))
 
     def _heartbeats(self, now: float) -> float:
         """Speak for the silent monitors. Returns when the next one is due."""

@@ -10,7 +10,7 @@ import pytest
 from eegauthd.config import Config, SourceConfig
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
-from eegauthd.service.admission import Admission, reader_wait_s, stale_after_s
+from eegauthd.service.admission import Admission, reader_wait_s
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.reader import Reader
@@ -113,57 +113,34 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
 
 def test_a_few_sources_begin_at_once_and_a_room_in_turn():
     admission = Admission()
-    assert [sum(admission.take_turn(now_s, 100) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [
-        64,
-        0,
-        12,
-        64,
-    ]
+    assert [sum(admission.take_turn(now_s, 0) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [64, 0, 12, 64]
 
 
 def test_readers_that_start_together_need_no_turn_even_if_they_connect_in_bunches():
     admission = Admission()
-    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k)), 100) for k in range(256))
+    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k)), k) for k in range(256))
 
 
-def test_a_full_daemon_gives_no_turn_and_saves_none_up():
+@pytest.mark.parametrize(
+    ("overloads_s", "running", "asked_s", "most"),
+    [
+        pytest.param([0], 200, 10, 256, id="one overload"),
+        pytest.param([0, 500], 200, 510, 256, id="another much later"),
+        pytest.param([0, 20], 200, 30, 160, id="another soon after"),
+        pytest.param([0, 20], 200, 320, 180, id="five minutes on"),
+        pytest.param([0, 20], 10, 30, 64, id="a few sources"),
+    ],
+)
+def test_repeated_overloads_limit_the_sources_for_a_while(overloads_s, running, asked_s, most):
     admission = Admission()
-    for tick in range(100):
-        admission.note_backlog(tick / 10, 50)
-    assert not admission.take_turn(10, 100) and not admission.take_turn(12, 100)
-    admission.note_backlog(10, 0)
-    assert 1 <= sum(admission.take_turn(10, 100) for _ in range(200)) <= 2
-
-
-@pytest.mark.parametrize("backlogs", [[1] * 100, [50, 50, 0] * 33], ids=["a few are behind", "bursts"])
-def test_a_daemon_that_keeps_catching_up_with_most_sources_is_not_full(backlogs):
-    admission = Admission()
-    for tick, sources in enumerate(backlogs):
-        admission.note_backlog(tick / 10, sources)
-    assert sum(admission.take_turn(10, 100) for _ in range(200)) == 64
-
-
-def test_a_flood_that_makes_the_daemon_look_full_does_not_shut_out_one_of_a_few_sources():
-    admission = Admission()
-    for tick in range(100):
-        admission.note_backlog(tick / 10, 20)
-    assert admission.take_turn(10, 20)
+    for overload_s in overloads_s:
+        for dropped in range(running):
+            admission.note_overload(overload_s + dropped / running, running - dropped)
+    assert admission.take_turn(asked_s, most - 1) and admission.take_turn(asked_s, most) == (most == 256)
 
 
 def test_a_source_that_must_wait_says_that_the_daemon_is_overloaded(desk, monkeypatch):
     monkeypatch.setattr(Admission, "take_turn", lambda *_: False)
-    with contextlib.closing(Running(desk)) as running:
-        running.until(reason="overload")
-
-
-def test_only_the_later_sources_of_a_room_are_given_up_early():
-    assert {stale_after_s(place, 64) for place in range(64)} == {stale_after_s(0, 1)} == {0.75}
-    assert [stale_after_s(place, 200) for place in (63, 131, 199)] == pytest.approx([0.75, 0.6, 0.45])
-
-
-def test_a_source_is_dropped_when_its_samples_wait_beyond_its_own_limit(desk, monkeypatch):
-    monkeypatch.setattr(loop_module, "stale_after_s", lambda place, sources: 0)
-    monkeypatch.setattr(loop_module, "STALE_S", 1000)
     with contextlib.closing(Running(desk)) as running:
         running.until(reason="overload")
 
