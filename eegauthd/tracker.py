@@ -110,7 +110,7 @@ class Tracker:
         if not estimate >= self._clear[horizon]:
             self._serving.pop(horizon, None)
             return None
-        return estimate if t - estimator.since_s <= _STANDS_S and math.isfinite(estimate) else None
+        return estimate if t - estimator.since_s <= _STANDS_S else None
 
     def _compared(self, horizon: Horizon, t: float, probe: Probe, against: Excerpt) -> float | None:
         """The first score that is clear, or else the best. None if too few electrodes can be compared."""

@@ -5,7 +5,7 @@ import math
 from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.probes import Probe
 
-_MOST_RISE = 3.0  # An estimate this far above the score that it began from shows that something has changed.
+_MOST_RISE = 3.0  # of an estimate, above the score that it began from
 # The network forgives muscle, and the likeness does not. Estimates that began during chewing would therefore flatter
 # whoever came next, so the offset from likeness to score is held near the least that it has lately been.
 _OFFSET_NOISE, _LEAST_RISES_A_SECOND = 2.0, 0.15
@@ -30,8 +30,7 @@ class Estimator:
         self._likeness, self._usable = likeness, probe.usable.tobytes()
 
     def __call__(self, probe: Probe) -> float:
-        """The estimated score: NaN where there is none, and infinite where it is too high to be believed."""
+        """The estimated score, or NaN where there is none."""
         if self._likeness is None or probe.usable.tobytes() != self._usable:
             return math.nan
-        estimate = self._likeness(probe) + self._offset
-        return math.inf if estimate > self._highest else estimate
+        return min(self._likeness(probe) + self._offset, self._highest)

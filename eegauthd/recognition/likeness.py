@@ -8,15 +8,17 @@ import numpy as np
 from eegauthd.recognition.probes import Probe
 
 DIRECTIONS = 6  # of the template's own variation that are removed. In cross-validation, all 32 did no better.
-# Estimates with these weights made about a hundredth of the strangers' poor scores look clear, in cross-validation.
-_SCORE_PER_LENGTH, _SCORE_PER_LOG_DISTANCE = 12.0, 20.0
+# On the `train` people, estimates with these weights made about one in a thousand of the strangers' poor scores look
+# clear. More weight on the distance missed no fewer, and doubted the owner far more often.
+_SCORE_PER_LENGTH, _SCORE_PER_LOG_DISTANCE = 16.0, 8.0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Likeness:
-    """It rises with the whitened probe's length along the template, and falls with the normalised distance.
+    """It falls as the whitened probe's length along the template departs from the template's own, either way.
 
-    Only its changes mean anything. They are about as large as those of the network's score.
+    It also falls with the normalised distance. Only its changes mean anything. They are about as large as those of the
+    network's score.
     """
 
     kept: slice | np.ndarray  # the features that are compared
@@ -27,8 +29,8 @@ class Likeness:
 
     def __call__(self, probe: Probe) -> float:
         difference = probe.mean[self.kept] - self.mean
-        length = float(difference @ self.along)
+        departure = abs(float(difference @ self.along))
         difference *= self.scale
         difference -= self.variation @ difference @ self.variation
         distance = float(np.abs(difference, out=difference).sum()) / len(difference)
-        return _SCORE_PER_LENGTH * length - _SCORE_PER_LOG_DISTANCE * math.log(distance + 1e-6)
+        return -_SCORE_PER_LENGTH * departure - _SCORE_PER_LOG_DISTANCE * math.log(distance + 1e-6)

@@ -19,8 +19,8 @@ def begun(*comparisons):
     return estimator
 
 
-def test_an_estimate_moves_with_the_likeness_but_a_large_rise_is_not_believed():
-    assert [begun((0, 20, 6))(probe(likeness)) for likeness in (12, 22, 24)] == [-2, 8, math.inf]
+def test_an_estimate_moves_with_the_likeness_but_never_far_up():
+    assert [begun((0, 20, 6))(probe(likeness)) for likeness in (12, 22, 24)] == [-2, 8, 9]
 
 
 def test_there_is_none_for_other_electrodes_or_before_a_comparison():

@@ -141,12 +141,20 @@ def test_a_stranger_whom_the_estimates_miss_is_not_learnt_and_soon_noticed(
     assert 15 < max(cut_ends) <= swap_s and trusted(found, swap_s + 16) == {None}
 
 
-def test_the_likeness_falls_to_a_stranger_at_least_as_far_as_the_score(data, model, gallery):
+def test_the_likeness_falls_to_a_stranger_about_as_far_as_the_score(data, model, gallery):
     later = gallery_of(model, owner=real(data, OWNER, 72, 30), stranger=real(data, STRANGER, 72, 30))
     probes, (template,) = [theirs[0] for theirs in later.templates.values()], gallery.templates["owner"]
     scores = compare(model, EPOC.channels, probes, template).same_head
     likenesses = [model.likeness(EPOC.channels, template.usable, template)(probe) for probe in probes]
-    assert np.diff(likenesses) < np.diff(scores) < -5
+    assert np.diff(scores) < -5 and np.diff(likenesses) == pytest.approx(np.diff(scores), rel=0.25)
+
+
+def test_a_probe_beyond_the_template_is_as_unlike_it_as_one_that_falls_short(data, model, gallery):
+    (template,) = gallery.templates["owner"]
+    (stranger,) = gallery_of(model, a=real(data, STRANGER, 72, 30)).templates["a"]
+    likeness = model.likeness(EPOC.channels, template.usable, template)
+    beyond = replace(stranger, mean=2 * template.mean - stranger.mean)
+    assert likeness(beyond) == pytest.approx(likeness(stranger), abs=0.01)
 
 
 def test_a_steady_wearer_is_compared_in_full_seldom_but_regularly(model, monkeypatch):
