@@ -152,9 +152,10 @@ class Gallery:
         in_whole = np.array([np.count_nonzero(p.usable & whole.usable) for p in probes])
         same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
         other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, in_whole), self._least_margin)
-        closed = (unseen >= 1) & (electrodes < LEAST_UNSEEN_ELECTRODES)
-        of_both = margins.for_few_electrodes(unseen, electrodes) + self._tone_margin(name)
-        return plain, np.where(closed, np.nan, _log_sum([same_sitting, other_day]) - of_both)
+        for ratio, count in ((same_sitting, electrodes), (other_day, in_whole)):
+            ratio -= margins.for_few_electrodes(unseen, count)
+            ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
+        return plain, _log_sum([same_sitting, other_day]) - self._tone_margin(name)
 
     def _tone_margin(self, name: str) -> float:
         """That of the person's worst sitting, since a stranger need match only one."""

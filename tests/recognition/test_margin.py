@@ -93,11 +93,11 @@ def test_tracking_alone_gets_the_answer_of_the_whole_network(data, model, worn):
     assert alone.same_head == pytest.approx(whole.same_head, abs=1e-5)
 
 
-def test_the_margin_of_another_day_counts_only_the_electrodes_that_every_sitting_has(data, model, monkeypatch):
+def test_the_margins_of_another_day_count_only_the_electrodes_that_every_sitting_has(data, model, monkeypatch):
     gallery, probes = gallery_and_probes(data, model, *OTHER)
     (whole,) = gallery.templates["a"]
     both = Gallery(model, gallery.channels, {"a": [whole, replace(whole, usable=np.arange(8) < 6)]})
-    counted = []
-    monkeypatch.setattr(Margins, "for_another_day", lambda _, unseen, agreement, count: counted.extend(count) or 0)
-    both.verify(probes, ["a"])
-    assert counted == [6]
+    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[-9, 9, 0, 9]]))
+    monkeypatch.setattr(Margins, "for_another_day", lambda _, unseen, agreement, count: count)
+    on_six = 6 + model.card.margins.for_few_electrodes(1, 6)
+    assert both.score(probes)[0]["a"] - both.verify(probes, ["a"])[0]["a"] == pytest.approx(on_six, abs=1e-3) != 6
