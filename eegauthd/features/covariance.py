@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegauthd.features import psd
-from eegauthd.features.coherence import of_pairs
+from eegauthd.features.coherence import cross_power, of_pairs
 from eegauthd.headsets.electrodes import positions
 
 MAX_ELECTRODES = 16  # Two seconds of one band hold about 24 numbers an electrode, too few for a larger matrix.
@@ -45,9 +45,7 @@ def half_band_covariances(spectra: np.ndarray) -> np.ndarray:
 
     Both halves of a band are divided by its `local_power`, so that a loud window weighs no more than another.
     """
-    halves = psd.split_bands(spectra, _HALF_BANDS_HZ)
-    parts = halves.view(halves.real.dtype)
-    products = parts @ parts.swapaxes(-1, -2)
+    products = cross_power(psd.split_bands(spectra, _HALF_BANDS_HZ))
     products /= local_power(whole_bands(products)).repeat(2, axis=1)[..., None, None]
     return products
 

@@ -35,7 +35,7 @@ def log_power(spectra: np.ndarray) -> np.ndarray:
 
 def pooled(power: np.ndarray) -> np.ndarray:
     """Power at each hertz (..., 44) to its mean in each bin (..., BINS)."""
-    return power @ _POOL
+    return (power.reshape(-1, len(_HZ)) @ _POOL).reshape(*power.shape[:-1], BINS)
 
 
 def split_bands(spectra: np.ndarray, bands_hz: tuple[tuple[int, int], ...] = BANDS_HZ) -> np.ndarray:
