@@ -93,7 +93,9 @@ class Engine:
     def decision(self, window: Window, vector: np.ndarray | None) -> Decision:
         """The decision at the end of a window. `vector` (n_values,) describes the window if it `wants_scored`."""
         self.trust.tick()
-        if window.problem:
+        if window.recovering:  # A knock on the reference can saturate the whole amplifier for a moment.
+            self.trust.abstain(Reason.ARTEFACT, swamped=True)
+        elif window.problem:
             self.trust.abstain(Reason(window.problem), self._is_swamped(window))
         elif vector is not None:
             self._recent.add(window, vector)

@@ -19,7 +19,7 @@ from eegauthd.dsp.resample import HOP_S
 __all__ = ["PRESETS", "Preset", "PresetName", "Trust", "Verdict"]
 
 _FAULT_S = 1.5  # how long trust outlasts a signal that is broken, not merely disturbed
-_SWAMPED_S = 3.0  # and one that is swamped, since a hard knock looks the same at first
+_SWAMPED_S = 2.75  # and one that is swamped or keeps breaking, since a hard knock looks the same at first
 _SHOW_ARTEFACT_AFTER_S = 2.0  # while nobody is trusted
 _FORGET_AFTER_S = 5.0  # without usable signal, what was gathered towards verification is dropped
 _PATIENCE_REFILL_S = 2.5  # for each supporting score: more than it costs, since one knock voids four windows
@@ -103,11 +103,10 @@ class Trust:
     def abstain(self, reason: Reason, swamped: bool = False) -> Verdict:
         """Take note of a window that says nothing about who the wearer is. Too many of them end trust."""
         self._silent_s += HOP_S
-        if reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL):
+        if broken := reason in (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL):
             self._broken_s += HOP_S
-        else:
-            # Movement comes and goes, whereas a headset in the air stays swamped.
-            self._swamped_s = self._swamped_s + HOP_S if swamped else 0
+        # Movement comes and goes, whereas a headset in the air stays swamped or broken.
+        self._swamped_s = self._swamped_s + HOP_S if swamped or broken else 0
         out_of_time = self._patience_s <= 0 if self.identity else self._silent_s > _FORGET_AFTER_S
         if self._broken_s > _FAULT_S or self._swamped_s > _SWAMPED_S or out_of_time:
             return self.reset(reason)

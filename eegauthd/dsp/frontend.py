@@ -38,6 +38,7 @@ class Window:
     problem: Problem | None  # why it must not be scored
     disturbed: bool = False  # by a mild artefact
     unfiltered: tuple[np.ndarray, ...] = ()  # its hops at the source's rate, for a model with its own preprocessing
+    recovering: bool = False  # It has bad electrodes, but in its newest hop they all work again.
 
 
 class Frontend:
@@ -178,5 +179,6 @@ class Frontend:
                 signal = repair(signal, self.montage.channels, usable[k])
             t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
             self._unfiltered.append(raw[:, start:stop])
-            windows.append(Window(t, signal, faults[k], usable[k], problem, mild, tuple(self._unfiltered)))
+            recovering = problem == "bad_electrodes" and bool(working.all())
+            windows.append(Window(t, signal, faults[k], usable[k], problem, mild, tuple(self._unfiltered), recovering))
         return windows

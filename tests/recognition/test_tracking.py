@@ -190,6 +190,28 @@ def test_a_headset_in_the_air_ends_trust_at_once(data, gallery, noise_uv):
     assert found[-1].state == "poor_signal"
 
 
+def saturated(signal, *spans_s):
+    for start_s, stop_s in spans_s:
+        signal[:, round(start_s * RATE) : round(stop_s * RATE)] = 8000
+    return signal
+
+
+@pytest.mark.parametrize(
+    ("spans_s", "ends_s"),
+    [([(30, 31.25)], None), ([(30, 32)], 31.75), ([(30 + k, 30.25 + k) for k in range(9)], 33)],
+    ids=["a knock", "too long for one", "again and again"],
+)
+def test_an_amplifier_may_saturate_for_a_moment(data, gallery, spans_s, ends_s):
+    found = decisions(gallery, saturated(real(data, OWNER, 72, 45), *spans_s))
+    assert next((decision.t for decision in found if decision.t > 25 and not decision.identity), None) == ends_s
+
+
+def test_a_stranger_cannot_take_over_behind_a_knock(data, gallery):
+    swapped = joined(real(data, OWNER, 72, 30), real(data, STRANGER, 75, 15))
+    found = decisions(gallery, saturated(swapped, (30, 31.25)))
+    assert trusted(found, 25, 32) == {"owner"} and trusted(found, 36) == {None}
+
+
 @pytest.mark.parametrize(("file", "off_s"), [("epoc/e10.edf", 306), ("epoc/e75.edf", 306.5)])
 def test_recordings_in_which_the_headset_is_taken_off(data, model, file, off_s):
     found = decisions(gallery_of(model, owner=real(data, file, 200, 60)), real(data, file, 270))
