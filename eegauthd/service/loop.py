@@ -176,10 +176,8 @@ class Loop:
     def _connect(self, monitor: SourceMonitor, link: Connected) -> None:
         if not self._admission.take_turn(awake_clock(), self._connected()):
             monitor.last = Decision(monitor.t, Reason.OVERLOAD)
-            monitor.link, monitor.explanation = (
-                link,
-                "the daemon is busy with other sources, and this one waits its turn",
-            )
+            monitor.link = link
+            monitor.explanation = "the daemon is busy with other sources, and this one waits its turn"
         elif gallery := self.enrolments.galleries.get(link.montage.channels):  # Gone only if the reader has let go.
             monitor.connect(link, gallery, time.time())
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
