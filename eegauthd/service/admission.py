@@ -6,25 +6,51 @@ nearly all of them.
 """
 
 import math
+import threading
 
-_AT_ONCE, _A_SECOND = 64, 12
-_SPARE = 16  # turns that readers leave free, since they connect in bunches
+_AT_ONCE = 64
+# Connecting and verifying cost as much as 6 s of tracking, so the fuller the room, the fewer may begin each second.
+_PACE_IF_EMPTY, _PACE_IF_FULL, _FULL = 20, 3, 200
+_SPARE = 16  # turns that `Openings` leaves free, so that a source which has just opened need not wait for `Admission`
+_OPENING_S = 0.5  # from opening a stream to its first samples
 # An overload drops its sources within the first of these times. Another one within the second shows too many sources.
 _ONE_OVERLOAD_S, _SOON_AGAIN_S = 3, 120
 # Then only this share of them may run, and one more every so many seconds, since the machine may have become free.
 _KEPT_SHARE, _ONE_MORE_EVERY_S = 0.8, 15
 
 
-def reader_wait_s(started: int) -> float:
-    """How long a reader waits when so many have just started before it, so that its source need not wait for a turn."""
-    return max(0, started - (_AT_ONCE - _SPARE)) / _A_SECOND
+def _pace(running: int) -> float:
+    """How many sources may begin each second, when so many are running."""
+    return _PACE_IF_EMPTY + (_PACE_IF_FULL - _PACE_IF_EMPTY) * min(1, running / _FULL)
+
+
+class Openings:
+    """Spaces out the readers that open an LSL stream. Any thread may ask.
+
+    Readers share a search, so they find their streams in bunches. liblsl then spins for 10 ms in a new thread for each,
+    and a bunch of those would starve the decision loop.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._turns_s: list[float] = []  # of those that are not yet running, in order
+
+    def wait_s(self, now_s: float, running: int) -> float:
+        """Book the next turn, when so many sources are running, and return how long it is until then."""
+        with self._lock:
+            self._turns_s = booked = [turn_s for turn_s in self._turns_s if turn_s > now_s - _OPENING_S]
+            ahead = running + len(booked)
+            crowded = booked and ahead >= _AT_ONCE - _SPARE
+            booked.append(max(now_s, booked[-1] + 1 / _pace(ahead)) if crowded else now_s)
+            return booked[-1] - now_s
 
 
 class Admission:
     """A token bucket, with a limit after repeated overloads. Times are seconds on any steady clock."""
 
     def __init__(self) -> None:
-        self._next_s = self._overloaded_s = -math.inf
+        self._turns = 0.0
+        self._asked_s = self._overloaded_s = -math.inf
         self._most, self._limited_s = math.inf, 0.0
 
     def note_overload(self, now_s: float, running: int) -> None:
@@ -37,7 +63,9 @@ class Admission:
 
     def take_turn(self, now_s: float, running: int) -> bool:
         """Whether one more source may begin now, when so many are running."""
-        if now_s < self._next_s or running >= self._most + (now_s - self._limited_s) // _ONE_MORE_EVERY_S:
+        self._turns = min(_AT_ONCE, self._turns + (now_s - self._asked_s) * _pace(running))
+        self._asked_s = now_s
+        if self._turns < 1 or running >= self._most + (now_s - self._limited_s) // _ONE_MORE_EVERY_S:
             return False
-        self._next_s = max(self._next_s, now_s - (_AT_ONCE - 0.5) / _A_SECOND) + 1 / _A_SECOND
+        self._turns -= 1
         return True

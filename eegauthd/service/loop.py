@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
-from eegauthd.service.admission import Admission, reader_wait_s
+from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
@@ -60,6 +60,7 @@ class Loop:
         self._memories = memories
         self._suspends = SuspendDetector()
         self._admission = Admission()
+        self._openings = Openings()
         self._running = True
 
     def post(self, job: Callable[[], object]) -> None:
@@ -100,8 +101,8 @@ class Loop:
         }
         for name, monitor in self.monitors.items():
             monitor.source, monitor.config = wanted[name], config
-        for started, monitor in enumerate([m for m in self.monitors.values() if m not in self._readers]):
-            self._start(monitor, reader_wait_s(started))
+            if monitor not in self._readers:
+                self._start(monitor)
 
     def adopt(self, changed: set[str]) -> None:
         self._memories.unload(changed)
@@ -142,12 +143,15 @@ class Loop:
         for reader in self._readers.values():
             reader.thread.join(max(0, deadline - time.monotonic()))
 
-    def _start(self, monitor: SourceMonitor, wait_s: float) -> None:
+    def _start(self, monitor: SourceMonitor) -> None:
         def post(message: Message) -> None:
             self._inbox.put((monitor, reader, message))
 
+        def book_turn() -> float:
+            return self._openings.wait_s(awake_clock(), self._connected())
+
         reader = self._readers[monitor] = Reader(
-            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, wait_s
+            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, book_turn
         )
         reader.thread.start()
 

@@ -43,6 +43,10 @@ class Lost:
 Message = Connected | Samples | Lost
 
 
+class _Stopped(Exception):
+    """The reader was stopped while it waited for its turn."""
+
+
 class Reader:
     def __init__(
         self,
@@ -50,17 +54,18 @@ class Reader:
         allow_replay: bool,
         prepare: Callable[[tuple[str, ...]], AbstractContextManager[object]],
         post: Callable[[Message], None],
-        wait_s: float = 0,
+        book_turn: Callable[[], float] = lambda: 0,
     ) -> None:
         """`prepare` does the slow work that a montage needs before its samples can be judged, and holds the result.
 
-        The first attempt to connect comes after `wait_s`.
+        `book_turn` gives the seconds to wait between finding an LSL stream and opening it.
         """
         self._config, self._allow_replay, self._prepare, self._post = config, allow_replay, prepare, post
+        self._book_turn = book_turn
         self._stopping = threading.Event()
         # A flooding source waits here, and its own buffer overflows instead of our queue.
         self.room = threading.Semaphore(_IN_FLIGHT)
-        self.thread = threading.Thread(target=self._run, args=(wait_s,), name=f"source {config.name}", daemon=True)
+        self.thread = threading.Thread(target=self._run, name=f"source {config.name}", daemon=True)
         self._said = ""
         self._retry_s = _FIRST_RETRY_S
 
@@ -68,11 +73,12 @@ class Reader:
         self._stopping.set()
         self.room.release()
 
-    def _run(self, wait_s: float) -> None:
-        self._stopping.wait(wait_s)
+    def _run(self) -> None:
         while not self._stopping.is_set():
             try:
                 self._stream()
+            except _Stopped:
+                return
             except Absent as absent:
                 self._lost(Reason.STALLED if isinstance(absent, Stalled) else Reason.NO_SOURCE, str(absent))
             except Refusal as refusal:
@@ -83,8 +89,12 @@ class Reader:
             self._stopping.wait(self._retry_s)
             self._retry_s = min(_LAST_RETRY_S, max(_FIRST_RETRY_S, 2 * self._retry_s))
 
+    def _wait_for_turn(self) -> None:
+        if self._stopping.wait(self._book_turn()):
+            raise _Stopped
+
     def _stream(self) -> None:
-        with Feed(connect(self._config), self._allow_replay) as feed, ExitStack() as held:
+        with Feed(connect(self._config, self._wait_for_turn), self._allow_replay) as feed, ExitStack() as held:
             connection = feed.connection
             started = awake_clock()
             held.enter_context(self._prepare(feed.montage.channels))

@@ -38,10 +38,11 @@ def awake_clock() -> float:
     return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
-def connect(config: SourceConfig) -> Connection:
+def connect(config: SourceConfig, wait_for_turn: Callable[[], None] = lambda: None) -> Connection:
     """Open the source that the config describes. Raises Absent if it is not there, and Refusal if it is unusable.
 
     If only a device is named, its LSL stream is tried before the headset is driven directly.
+    `wait_for_turn` is called between finding an LSL stream and opening it.
     """
     if config.simulate:
         from eegauthd.sources.simulated import SimulatedConnection
@@ -56,7 +57,7 @@ def connect(config: SourceConfig) -> Connection:
         from eegauthd.sources.lsl import LslConnection
 
         try:
-            return LslConnection(config)
+            return LslConnection(config, wait_for_turn)
         except Absent:
             if config.over_lsl or not drivable:
                 raise

@@ -1,6 +1,7 @@
 """An EEG stream over Lab Streaming Layer."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -77,8 +78,9 @@ def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
 class LslConnection(Connection):
     """An inlet on the one EEG stream that matches the config. It never joins another sender by itself."""
 
-    def __init__(self, config: SourceConfig) -> None:
+    def __init__(self, config: SourceConfig, wait_for_turn: Callable[[], None]) -> None:
         found = _choose(config)
+        wait_for_turn()
         self.title = f"LSL stream {lsl_network.describe(found)}"
         # Recovery would join a different sender without a word, and dejittering would hide gaps.
         self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)

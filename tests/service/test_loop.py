@@ -5,12 +5,13 @@ import queue
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from eegauthd.config import Config, SourceConfig
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
-from eegauthd.service.admission import Admission, reader_wait_s
+from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.reader import Reader
@@ -92,14 +93,14 @@ def test_a_decision_that_took_too_long_is_not_published(desk, monkeypatch):
 def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(monkeypatch):
     connections, pauses = [reader_module.connect(SourceConfig(simulate="a"))], []
 
-    def connect(_):
+    def connect(*_):
         if not connections:
             raise Absent("it is gone", "bring it back")
         return connections.pop()
 
     def pause(seconds):
         pauses.append(seconds)
-        if len(pauses) == 7:
+        if len(pauses) == 6:
             reader.stop()
 
     monkeypatch.setattr(reader_module, "connect", connect)
@@ -108,17 +109,22 @@ def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(mon
     monkeypatch.setattr(reader._stopping, "wait", pause)
     reader.thread.start()
     reader.thread.join(20)
-    assert pauses == [0, 0, 0.25, 0.5, 1, 2, 2]
+    assert pauses == [0, 0.25, 0.5, 1, 2, 2]
 
 
-def test_a_few_sources_begin_at_once_and_a_room_in_turn():
+@pytest.mark.parametrize(("running", "a_second"), [(0, 20), (100, 11), (200, 3), (250, 3)])
+def test_a_few_sources_begin_at_once_and_the_rest_in_turn_by_how_full_the_room_is(running, a_second):
     admission = Admission()
-    assert [sum(admission.take_turn(now_s, 0) for _ in range(200)) for now_s in (100, 100, 101, 500)] == [64, 0, 12, 64]
+    begun = [sum(admission.take_turn(now_s, running) for _ in range(200)) for now_s in (100, 100, 101, 500)]
+    assert begun == [64, 0, a_second, 64]
 
 
-def test_readers_that_start_together_need_no_turn_even_if_they_connect_in_bunches():
-    admission = Admission()
-    assert reader_wait_s(48) == 0 and all(admission.take_turn(int(reader_wait_s(k)), k) for k in range(256))
+def test_streams_that_are_found_together_open_in_turn_and_need_not_wait_again():
+    openings, admission = Openings(), Admission()
+    waits_s = [openings.wait_s(100, 0) for _ in range(256)]
+    assert waits_s[47] == 0 and min(np.diff(waits_s[47:])) > 0.05 and waits_s[199] < 20
+    assert all(admission.take_turn(100 + wait_s, running) for running, wait_s in enumerate(waits_s))
+    assert [openings.wait_s(200, 250) for _ in range(2)] == pytest.approx([0, 1 / 3])
 
 
 @pytest.mark.parametrize(
