@@ -37,6 +37,8 @@ _CHECK_EVERY_S, _CHECK_WHEN_BUSY_S = 1.0, 2.0
 # From then on, each check fingerprints only so many channels, drawn by chance. On a cap of 64, they meet a quarter
 # of what is remembered: two fingerprints a second of accepted signal, and fifty of a sitting.
 _ROUTINE_CHANNELS = 16
+# A busy daemon draws half of the channels, but no fewer than this. On an EPOC, that finds a copy about 0.25 s later.
+_LEAST_CHANNELS = 4
 _NEIGHBOURS_S = 0.25  # adjacent electrodes give like fingerprints, which start within this time of each other
 _SAME_RATE = 0.03  # Rates within this share of each other need no second reading.
 _OTHER_RATE_S = 4.0  # how much signal is checked at each other rate before anyone is let in
@@ -165,7 +167,7 @@ class ReplayCheck:
         # A new claim is checked at once, and then at every hop from when it has settled until it is ready.
         settling = 0 < self._mixed.now_s - self._first_claimed_s < _SETTLE_S
         urgent = claimed is not None and not self.ready and not settling
-        return (urgent or self._mixed.waiting_s >= _CHECK_WHEN_BUSY_S) and self._check(claimed)
+        return (urgent or self._mixed.waiting_s >= _CHECK_WHEN_BUSY_S) and self._check(claimed, busy=True)
 
     def catch_up(self) -> bool:
         """Make the routine check if it is due, and return whether it found a replay.
@@ -173,10 +175,10 @@ class ReplayCheck:
         It is for the pause after a decision. If this is not called, `is_replay` makes the check a second later.
         """
         claimed = self._claimed if self._last_claimed_s == self._mixed.now_s else None
-        return self._mixed.waiting_s >= _CHECK_EVERY_S and self._check(claimed)
+        return self._mixed.waiting_s >= _CHECK_EVERY_S and self._check(claimed, busy=False)
 
-    def _check(self, claimed: str | None) -> bool:
-        looped = self._take_fingerprints()
+    def _check(self, claimed: str | None, busy: bool) -> bool:
+        looped = self._take_fingerprints(self._channels_to_check(busy))
         memory = self._memories.recall(claimed) if claimed else None
         if claimed is None or memory is None:
             self.ready = False
@@ -204,11 +206,14 @@ class ReplayCheck:
             self._claim(claimed)
         self._last_claimed_s = now_s
 
-    def _take_fingerprints(self) -> bool:
-        """Returns whether the new ones repeat this connection's own signal."""
+    def _channels_to_check(self, busy: bool) -> np.ndarray | slice:
+        """All of them until the claim has been checked."""
         count = len(self._montage.channels)
-        some = self.ready and count > _ROUTINE_CHANNELS
-        channels = self._draw(_ROUTINE_CHANNELS, count) if some else slice(None)
+        most = min(_ROUTINE_CHANNELS, max(_LEAST_CHANNELS, count // 2) if busy else count)
+        return self._draw(most, count) if self.ready and count > most else slice(None)
+
+    def _take_fingerprints(self, channels: np.ndarray | slice) -> bool:
+        """Returns whether the new ones repeat this connection's own signal."""
         new = Fingerprints(self._mixed.take(), self._channel.take(channels))
         oldest_s = self._mixed.now_s - _RECENT_S
         self._recent = Fingerprints(*(_after(kind, oldest_s) for kind in Fingerprints.joined([self._recent, new])))

@@ -132,12 +132,13 @@ def test_a_copy_that_follows_live_signal_is_found_as_soon_by_a_caller_who_never_
     assert all(12 < seconds < 15.5 for seconds in found_s)
 
 
-def test_on_a_large_cap_the_routine_check_finds_accepted_signal_with_its_channels_shuffled():
-    cap, person = montage_of("cap-64"), OnePerson()
-    accepted = simulated("a", 20, 0, cap)
-    assert watch(accepted, person, cap)[0] is None
-    shuffled = np.random.default_rng(0).permutation(accepted[:, 5 * 160 :])
-    noticed, admitted = watch(joined(simulated("a", 8, 1, cap), shuffled), person, cap)
+@pytest.mark.parametrize(("device", "catches_up"), [("cap-64", True), ("emotiv-epoc", False)], ids=["a cap", "busy"])
+def test_a_check_of_some_channels_finds_accepted_signal_with_its_channels_shuffled(device, catches_up):
+    montage, person = montage_of(device), OnePerson()
+    accepted = simulated("a", 20, 0, montage)
+    assert watch(accepted, person, montage, catches_up=catches_up)[0] is None
+    shuffled = np.random.default_rng(0).permutation(accepted[:, round(5 * montage.rate_hz) :])
+    noticed, admitted = watch(joined(simulated("a", 8, 1, montage), shuffled), person, montage, catches_up=catches_up)
     assert admitted < 8 < noticed < 13
 
 
