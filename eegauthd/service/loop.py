@@ -8,6 +8,7 @@ import queue
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from eegauthd.config import Config
@@ -18,12 +19,14 @@ from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
+from eegauthd.service.polling import CROWD, Loan, Poller
 from eegauthd.service.publisher import Publisher
 from eegauthd.service.reader import Connected, Lost, Message, Reader, Samples
 from eegauthd.service.source_monitor import Due, SourceMonitor, decide_and_review
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.service.stretch import Offer
 from eegauthd.service.suspend import SuspendDetector
+from eegauthd.sources.connection import Chunk
 from eegauthd.sources.feed import STALL_S, awake_clock
 
 if TYPE_CHECKING:
@@ -54,6 +57,7 @@ class Loop:
         self.offers: queue.SimpleQueue[Offer] = queue.SimpleQueue()
         self._writer, self._publisher, self._metrics = writer, publisher, metrics
         self._readers: dict[SourceMonitor, Reader] = {}
+        self._poller = Poller()
         self._inbox: queue.SimpleQueue[_Delivery | Callable[[], object]] = queue.SimpleQueue()
         self._due: list[Due] = []
         self._behind: dict[SourceMonitor, float] = {}  # those with work left over, and when their samples arrived
@@ -120,14 +124,16 @@ class Loop:
         last_chores = next_chores = 0.0
         while self._running:
             try:
-                self._handle(self._inbox.get(timeout=max(0, next_chores - awake_clock())))
+                self._handle(self._inbox.get(timeout=max(0, min(next_chores, self._poller.due_s) - awake_clock())))
                 for _ in range(self._inbox.qsize()):
                     self._handle(self._inbox.get_nowait())
             except queue.Empty:
                 pass
+            self._poller.poll()
             self._decide()
             if (now := awake_clock()) >= min(next_chores, last_chores + _CHORES_IN_PASSING_S):
                 last_chores, next_chores = now, min(self._heartbeats(now), now + notifier.feed_every_s)
+                self._share_out_reading()
                 self._memories.flush(now)
                 notifier.feed(now)
             self._catch_up()
@@ -167,12 +173,26 @@ class Loop:
             reader.room.release()
             self._samples(monitor, message)
             return
+        if isinstance(message, Loan):
+            self._poller.borrow(message, partial(self._polled, monitor))
+            return
         self._decide()
         if isinstance(message, Connected):
             self._connect(monitor, message)
         else:
             monitor.link = None
             self._publish(monitor, monitor.disconnect(message))
+
+    def _share_out_reading(self) -> None:
+        """In a crowd the loop reads the feeds, and otherwise their readers do."""
+        crowded = sum(monitor.link is not None for monitor in self.monitors.values()) > CROWD
+        for reader in self._readers.values():
+            reader.lends = crowded
+        if not crowded:
+            self._poller.give_back()
+
+    def _polled(self, monitor: SourceMonitor, chunks: list[Chunk], unseen_s: float) -> None:
+        self._samples(monitor, Samples(chunks, awake_clock()), unseen_s)
 
     def _connected(self) -> int:
         return sum(monitor.engine is not None for monitor in self.monitors.values())
@@ -186,8 +206,9 @@ class Loop:
             monitor.connect(link, gallery, time.time())
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
-    def _samples(self, monitor: SourceMonitor, message: Samples) -> None:
-        if awake_clock() - message.arrived > STALE_S:
+    def _samples(self, monitor: SourceMonitor, message: Samples, unseen_s: float = 0) -> None:
+        waiting_since = message.arrived - unseen_s
+        if awake_clock() - waiting_since > STALE_S:
             self._overloaded(monitor)
             return
         if not monitor.engine and monitor.link:
@@ -197,7 +218,7 @@ class Loop:
         for chunk in message.chunks:
             if monitor.may_reset(chunk):
                 self._decide()
-            self._due += [Due(monitor, window, message.arrived) for window in monitor.take(chunk)]
+            self._due += [Due(monitor, window, waiting_since) for window in monitor.take(chunk)]
             if chunk.lost:
                 monitor.clock.restart()
         monitor.clock.note(monitor.t, message.arrived)
@@ -240,7 +261,7 @@ class Loop:
 
     def _catch_up(self) -> None:
         """One monitor at a time, and only while no samples wait. A monitor that gets no turn makes up for it itself."""
-        while self._behind and self._inbox.empty():
+        while self._behind and self._inbox.empty() and awake_clock() < self._poller.due_s:
             monitor = next(iter(self._behind))
             monitor.catch_up(self._behind.pop(monitor))
 

@@ -10,6 +10,7 @@ from eegauthd.config import SourceConfig
 from eegauthd.decision.states import Reason
 from eegauthd.errors import Refusal, printable
 from eegauthd.headsets.layout import Montage
+from eegauthd.service.polling import Loan
 from eegauthd.sources.connection import Absent, Chunk
 from eegauthd.sources.feed import Feed, Stalled, awake_clock, connect
 
@@ -40,7 +41,7 @@ class Lost:
     explanation: str
 
 
-Message = Connected | Samples | Lost
+Message = Connected | Samples | Loan | Lost
 
 
 class _Stopped(Exception):
@@ -66,12 +67,16 @@ class Reader:
         # A flooding source waits here, and its own buffer overflows instead of our queue.
         self.room = threading.Semaphore(_IN_FLIGHT)
         self.thread = threading.Thread(target=self._run, name=f"source {config.name}", daemon=True)
+        self.lends = False  # The loop sets it while it would rather poll the feed itself.
+        self._loan: Loan | None = None
         self._said = ""
         self._retry_s = _FIRST_RETRY_S
 
     def stop(self) -> None:
         self._stopping.set()
         self.room.release()
+        if self._loan:
+            self._loan.ended.set()
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -104,6 +109,9 @@ class Reader:
             announced = False
             while not self._stopping.is_set():
                 try:
+                    if announced and self.lends and connection.available() is not None:
+                        self._lend(feed)
+                        continue
                     chunks = feed.read()
                 except Absent:
                     # Said before closing, which can take a driver seconds.
@@ -118,6 +126,12 @@ class Reader:
                     arrived = awake_clock()
                     self.room.acquire()
                     self._post(Samples(chunks, arrived))
+
+    def _lend(self, feed: Feed) -> None:
+        self._loan = Loan(feed)
+        if not self._stopping.is_set():  # Otherwise `stop` may have missed this loan.
+            self._post(self._loan)
+            self._loan.wait()
 
     def _lost(self, reason: Reason, explanation: str) -> None:
         if explanation != self._said:

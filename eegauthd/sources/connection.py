@@ -35,6 +35,10 @@ class Connection(ABC):
         """True unless the source is known to be a replay or a simulation."""
         return not (self.declared_replay or self.simulated)
 
+    def available(self) -> int | None:
+        """How many samples a read would return at once. None if the source cannot tell, and so must not be polled."""
+        return None
+
     @abstractmethod
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
         """Wait up to `timeout_s` for about `wanted` new samples, and return all that have come.

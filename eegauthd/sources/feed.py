@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 # second apart, so the limit lies well above that.
 STALL_S = 1.25
 _FIRST_SAMPLE_S = 3.0  # A source that has just been opened gets this long instead.
-_WAIT_S = 0.3  # the longest that one read waits
+WAIT_S = 0.3  # the longest that one read waits
 _UNIT_CHECK_HOPS = 3  # how much signal is gathered to judge its amplitude
 # Over how long the rate is measured, and by what factor it may then differ from the declared one.
 _RATE_CHECKS = ((4.0, 1.5), (20.0, 1.15))
@@ -88,7 +88,7 @@ class Feed:
         self._heard_at = clock() + _FIRST_SAMPLE_S - STALL_S
         self._counts: deque[tuple[float, int]] = deque()  # the time and `received`, about once a second
         self._unchecked: list[np.ndarray] | None = []  # blocks that await the check of the unit; None once it passed
-        self._hops = 0
+        self._hops = self._hop_end = 0
         self.received = self.lost = 0
         self.longest_wait_s = 0.0
 
@@ -106,14 +106,16 @@ class Feed:
         (then, before), (now, after) = self._counts[0], self._counts[-1]
         return (after - before) / (now - then)
 
-    def read(self) -> list[Chunk]:
-        """Wait a fraction of a second for the rest of the current hop, and return the chunks that came, if any.
+    def has_hop(self) -> bool:
+        """Whether the rest of the current hop is known to have come."""
+        return (self.connection.available() or 0) >= self._wanted()
+
+    def read(self, wait_s: float = WAIT_S) -> list[Chunk]:
+        """Wait up to `wait_s` for the rest of the current hop, and return the chunks that came, if any.
 
         Raises Stalled after `STALL_S` without samples, and Refusal if the rate or the amplitude is wrong.
         """
-        while (end := hop_end(self._hops + 1, self.montage.rate_hz)) <= self.received:
-            self._hops += 1
-        chunks = self.connection.read(end - self.received, _WAIT_S)
+        chunks = self.connection.read(self._wanted(), wait_s)
         now = self._clock()
         if now - self._heard_at > STALL_S:
             raise Stalled(f"{self.connection.title} has sent nothing for {STALL_S:g} s", "check the headset's link")
@@ -126,6 +128,13 @@ class Feed:
             if not self._counts or now - self._counts[-1][0] >= 1:
                 self._check_rate(now)
         return chunks
+
+    def _wanted(self) -> int:
+        """How many more samples complete the current hop."""
+        while self._hop_end <= self.received:
+            self._hops += 1
+            self._hop_end = hop_end(self._hops, self.montage.rate_hz)
+        return self._hop_end - self.received
 
     def _check_unit(self, chunks: list[Chunk]) -> None:
         if self._unchecked is None:

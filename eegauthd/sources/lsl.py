@@ -118,6 +118,10 @@ class LslConnection(Connection):
         mark = info.desc().child("eegauthd").child_value("signal")
         self.declared_replay = mark != ""
 
+    def available(self) -> int:
+        """Return how many samples liblsl has queued."""
+        return self._inlet.samples_available()
+
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
         """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up are NaN."""
         if quiet_s := min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):

@@ -14,23 +14,26 @@ from eegauthd.service import reader as reader_module
 from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
+from eegauthd.service.polling import Loan
 from eegauthd.service.reader import Reader
 from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.connection import Absent
 from tests.support.daemon import eventually
 from tests.support.desk import Desk
-from tests.support.signals import simulated
+from tests.support.signals import EPOC, simulated
 
 pytestmark = pytest.mark.live
 
 
 class Running:
-    """A loop that hears a simulated wearer, and publishes into a queue."""
+    """A loop that hears one source, by default a simulated wearer, and publishes into a queue."""
 
-    def __init__(self, desk):
+    def __init__(self, desk, **source):
         self.events, self.after_sending = queue.SimpleQueue(), lambda event: None
         self.loop = Loop(desk.enrolments, desk.writer, desk.memories, self, None)
-        self.loop.configure(Config(sources=(SourceConfig(simulate="a"),), allow_replay=True), desk.enrolments)
+        self.loop.configure(
+            Config(sources=(SourceConfig(**source or {"simulate": "a"}),), allow_replay=True), desk.enrolments
+        )
         self._thread = threading.Thread(target=self.loop.run, args=(Notifier(),), daemon=True)
         self._thread.start()
 
@@ -164,3 +167,42 @@ def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
         running.until(reason="warming_up")
         assert len(asked) == 9
         running.until(identity="a")
+
+
+@pytest.fixture
+def polled(rig, desk, monkeypatch):
+    """A loop that takes one LSL stream for a crowd, once it polls a trusted wearer; their sender; and the loans."""
+    loans = []
+    monkeypatch.setattr(loop_module, "CROWD", 0)
+    monkeypatch.setattr(reader_module, "Loan", lambda feed: loans.append(Loan(feed)) or loans[-1])
+    sender = rig.sender(EPOC).play(simulated("a", 90))
+    with contextlib.closing(Running(desk, lsl="test")) as running:
+        running.until(identity="a")
+        assert not loans[-1].ended.is_set()
+        yield running, sender, loans
+    eventually(lambda: not any(thread.name.startswith("source ") for thread in threading.enumerate()))
+
+
+def test_a_polled_source_that_stalls_loses_trust_and_is_polled_again_when_it_returns(polled):
+    running, sender, loans = polled
+    first = loans[-1]
+    sender.play(None)
+    running.until(reason="stalled")
+    eventually(first.ended.is_set)
+    sender.play(simulated("a", 60))
+    running.until(identity="a")
+    assert not loans[-1].ended.is_set()
+
+
+def test_samples_that_waited_for_their_poll_too_long_are_dropped(polled):
+    running, _, _ = polled
+    running.loop.post(lambda: time.sleep(loop_module.STALE_S + 0.05))
+    running.until(reason="overload")
+
+
+def test_when_the_crowd_has_gone_a_reader_takes_its_feed_back_without_a_break(polled, monkeypatch):
+    running, _, loans = polled
+    after = [running.next_after(lambda: monkeypatch.setattr(loop_module, "CROWD", 1))]
+    after += [running.events.get(timeout=40) for _ in range(8)]
+    assert loans[-1].ended.is_set() and {event["identity"] for event in after} == {"a"}
+    assert set(np.diff([event["t"] for event in after])) == {0.25}
