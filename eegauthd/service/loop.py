@@ -16,6 +16,7 @@ from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
 from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.inbox import Inbox
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
 from eegauthd.service.notify import Notifier
@@ -58,7 +59,7 @@ class Loop:
         self._writer, self._publisher, self._metrics = writer, publisher, metrics
         self._readers: dict[SourceMonitor, Reader] = {}
         self._poller = Poller()
-        self._inbox: queue.SimpleQueue[_Delivery | Callable[[], object]] = queue.SimpleQueue()
+        self._inbox: Inbox[_Delivery | Callable[[], object]] = Inbox()
         self._due: list[Due] = []
         self._behind: dict[SourceMonitor, float] = {}  # those with work left over, and when their samples arrived
         self._memories = memories
@@ -123,12 +124,8 @@ class Loop:
     def run(self, notifier: Notifier) -> None:
         last_chores = next_chores = 0.0
         while self._running:
-            try:
-                self._handle(self._inbox.get(timeout=max(0, min(next_chores, self._poller.due_s) - awake_clock())))
-                for _ in range(self._inbox.qsize()):
-                    self._handle(self._inbox.get_nowait())
-            except queue.Empty:
-                pass
+            for item in self._inbox.take(min(next_chores, self._poller.due_s) - awake_clock()):
+                self._handle(item)
             self._poller.poll()
             self._decide()
             if (now := awake_clock()) >= min(next_chores, last_chores + _CHORES_IN_PASSING_S):
@@ -261,7 +258,7 @@ class Loop:
 
     def _catch_up(self) -> None:
         """One monitor at a time, and only while no samples wait. A monitor that gets no turn makes up for it itself."""
-        while self._behind and self._inbox.empty() and awake_clock() < self._poller.due_s:
+        while self._behind and not self._inbox and awake_clock() < self._poller.due_s:
             monitor = next(iter(self._behind))
             monitor.catch_up(self._behind.pop(monitor))
 
