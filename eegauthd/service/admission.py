@@ -11,7 +11,8 @@ import threading
 _AT_ONCE = 64
 # Connecting and verifying cost as much as 6 s of tracking, so the fuller the room, the fewer may begin each second.
 _PACE_IF_EMPTY, _PACE_IF_FULL, _FULL = 20, 3, 200
-_SPARE = 16  # turns that `Openings` leaves free, so that a source which has just opened need not wait for `Admission`
+# So many streams open at a quicker pace. They are fewer than _AT_ONCE, so that none need wait again once it is open.
+_FIRST, _FIRST_PACE = 48, 32
 _OPENING_S = 0.5  # from opening a stream to its first samples
 # An overload drops its sources within the first of these times. Another one within the second shows too many sources.
 _ONE_OVERLOAD_S, _SOON_AGAIN_S = 3, 120
@@ -40,8 +41,8 @@ class Openings:
         with self._lock:
             self._turns_s = booked = [turn_s for turn_s in self._turns_s if turn_s > now_s - _OPENING_S]
             ahead = running + len(booked)
-            crowded = booked and ahead >= _AT_ONCE - _SPARE
-            booked.append(max(now_s, booked[-1] + 1 / _pace(ahead)) if crowded else now_s)
+            pace = _pace(ahead) if ahead >= _FIRST else _FIRST_PACE
+            booked.append(max(now_s, booked[-1] + 1 / pace) if booked else now_s)
             return booked[-1] - now_s
 
 

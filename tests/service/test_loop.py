@@ -125,7 +125,7 @@ def test_a_few_sources_begin_at_once_and_the_rest_in_turn_by_how_full_the_room_i
 def test_streams_that_are_found_together_open_in_turn_and_need_not_wait_again():
     openings, admission = Openings(), Admission()
     waits_s = [openings.wait_s(100, 0) for _ in range(256)]
-    assert waits_s[47] == 0 and min(np.diff(waits_s[47:])) > 0.05 and waits_s[199] < 20
+    assert waits_s[0] == 0 and min(np.diff(waits_s)) > 0.03 and waits_s[47] < 2 and waits_s[199] < 22
     assert all(admission.take_turn(100 + wait_s, running) for running, wait_s in enumerate(waits_s))
     assert [openings.wait_s(200, 250) for _ in range(2)] == pytest.approx([0, 1 / 3])
 
