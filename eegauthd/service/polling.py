@@ -30,11 +30,11 @@ class Loan:
     def poll(self, receive: Receiver) -> None:
         """For the loop: pass on a hop if one has come. It never waits."""
         before_s, self._polled_s = self._polled_s, awake_clock()
-        # Only a read shows that a source has stalled or closed, so there is one now and then in any case.
-        if not self._feed.has_hop() and self._polled_s - self._read_s < WAIT_S:
-            return
-        self._read_s = self._polled_s
         try:
+            # Only a read shows that a source has stalled or closed, so there is one now and then in any case.
+            if not self._feed.has_hop() and self._polled_s - self._read_s < WAIT_S:
+                return
+            self._read_s = self._polled_s
             chunks = self._feed.read(wait_s=0)
         except Exception as error:  # Whatever it is, the reader deals with it.
             self._error = error
@@ -46,8 +46,11 @@ class Loan:
     def wait(self) -> None:
         """For the reader: wait until the loan ends, and raise the error that ended it, if one did."""
         self.ended.wait()
-        if self._error:
-            raise self._error
+        try:
+            if self._error:
+                raise self._error
+        finally:
+            self._error = None  # Its traceback leads back here, and that cycle would keep the inlet alive.
 
 
 class Poller:

@@ -75,8 +75,8 @@ class Reader:
     def stop(self) -> None:
         self._stopping.set()
         self.room.release()
-        if self._loan:
-            self._loan.ended.set()
+        if loan := self._loan:
+            loan.ended.set()
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -129,9 +129,12 @@ class Reader:
 
     def _lend(self, feed: Feed) -> None:
         self._loan = Loan(feed)
-        if not self._stopping.is_set():  # Otherwise `stop` may have missed this loan.
-            self._post(self._loan)
-            self._loan.wait()
+        try:
+            if not self._stopping.is_set():  # Otherwise `stop` may have missed this loan.
+                self._post(self._loan)
+                self._loan.wait()
+        finally:
+            self._loan = None
 
     def _lost(self, reason: Reason, explanation: str) -> None:
         if explanation != self._said:
