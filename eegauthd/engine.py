@@ -177,7 +177,7 @@ class Engine:
     def _with_quality(self, window: Window, verdict: Verdict) -> Decision:
         channels = self.gallery.channels
         usable = int(np.count_nonzero(window.usable))
-        interpolated = fewest_usable(len(channels)) <= usable < len(channels)
+        interpolated = len(channels) > usable >= fewest_usable(len(channels))
         repaired = tuple(channels[k] for k in np.flatnonzero(~window.usable)) if interpolated else ()
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 

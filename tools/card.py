@@ -75,8 +75,8 @@ class _InBothStates(whole.Day):
         return joined(joined(first, self.cut(self.seconds - _THIRD_S - _GAP_S, _THIRD_S)), last)
 
     def worn(self, length_s: float = np.inf) -> np.ndarray:
-        before_that_third = super().worn()[:, : -round((_THIRD_S + 2 * _GAP_S) * self.montage.rate_hz)]
-        return before_that_third[:, : round(min(length_s, self.seconds) * self.montage.rate_hz)]
+        before_that_third_s = super().worn().shape[1] / self.montage.rate_hz - _THIRD_S - 2 * _GAP_S
+        return super().worn(min(length_s, before_that_third_s))
 
 
 def _pooled_eer(trials: list[Trials]) -> float:
@@ -138,8 +138,8 @@ def clips() -> None:
 
 
 def presets() -> None:
-    """Whole sittings on the EPOC with the other two presets."""
-    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict")])
+    """Whole sittings on the EPOC with the other two presets, and on the Muse with the strict one."""
+    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
 
 
 def _disturb(job: Job) -> None:
