@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
+from eegauthd.features.coherence import cross_power
 from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import Person
@@ -52,8 +53,7 @@ def scatter(person: Person, sitting_weight: float, amplifier_weight: float, rng:
     # Each window and frequency weighs the same, as they do in a mean of logarithms.
     spectra = person.days[0].spectra
     even = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)
-    parts = even.transpose(2, 1, 0).copy().view(np.float32)
-    cross = parts @ parts.swapaxes(1, 2) / len(spectra)
+    cross = cross_power(even.transpose(2, 1, 0).copy()) / len(spectra)
     wide = head_wide(mean[None], len(sites) * NODE_WIDTH)[0]
     return Scatter(person.identity, mean, np.vstack(rows) / len(means) ** 0.5, cross, wide)
 
