@@ -138,8 +138,8 @@ def clips() -> None:
 
 
 def presets() -> None:
-    """Whole sittings on the EPOC with the other two presets, and on the Muse with the strict one."""
-    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
+    """Whole sittings on the EPOC with the other two presets."""
+    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict")])
 
 
 def _disturb(job: Job) -> None:
