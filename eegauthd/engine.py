@@ -10,6 +10,7 @@ second one is scored, and the others repeat its verdict unless the signal has a 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from eegauthd.recognition.gallery import Gallery, Scores
 from eegauthd.recognition.plausibility import swamped
 from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.recent import RecentSignal
-from eegauthd.recognition.templates import RunningProbe
+from eegauthd.recognition.templates import RunningProbe, vectors_of
 from eegauthd.tracker import Tracker
 
 _SCORE_EVERY_S = 0.4  # every second hop, with room for rates that do not divide evenly
@@ -39,7 +40,7 @@ _SHORT_S, _LONG_S = 8.0, 30.0
 _SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
-_MAX_BATCH = 64
+_MAX_BATCH = 256  # windows that are described before any of them is decided
 
 
 class Engine:
@@ -193,7 +194,7 @@ def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
                 alike[engine.gallery.model, engine.gallery.channels].append(k)
         vectors: dict[int, np.ndarray] = {}
         for (model, channels), members in alike.items():
-            described = model.describe_windows(channels, [batch[k][1] for k in members])
+            described = chain.from_iterable(vectors_of(model, channels, [batch[k][1] for k in members]))
             vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
         decisions += [engine.decision(window, vectors.get(k)) for k, (engine, window) in enumerate(batch)]
     return decisions

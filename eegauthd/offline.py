@@ -1,14 +1,13 @@
 """Judging recordings against the enrolments of a state folder. Nothing on disk changes."""
 
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from eegauthd.config import Config
-from eegauthd.decision.events import Decision, event
+from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.states import Reason
+from eegauthd.dsp.frontend import batch_s
 from eegauthd.engine import Engine, score_whole
 from eegauthd.progress import progress_bar
 from eegauthd.recognition.gallery import Gallery
@@ -35,17 +34,15 @@ class Offline:
         scores = score_whole(montage, self.gallery(montage.channels), recording.blocks())
         return {name: round(scores[name], 4) if name in scores else None for name in self._names}
 
-    def event_blocks(self, recording: Recording) -> Iterator[list[dict[str, Any]]]:
-        """The events of each block of the recording in turn, timed as if it began now."""
+    def decisions(self, recording: Recording) -> Iterator[list[Decision]]:
+        """Those of each block of the recording in turn. There is at least one in all."""
         montage = recording.layout.montage
-        engine = Engine(montage, self.gallery(montage.channels), self.preset)
-        began, seq = time.time(), 0
+        engine, decided = Engine(montage, self.gallery(montage.channels), self.preset), 0
         with progress_bar(f"Analysing {Path(recording.origin).name}", recording.samples) as advance:
-            for samples, lost in recording.blocks():
+            for samples, lost in recording.blocks(batch_s(montage)):
                 decisions = engine.push(samples, lost)
-                yield [event(d, recording.origin, k, began + d.t, live=False) for k, d in enumerate(decisions, seq)]
-                seq += len(decisions)
+                yield decisions
+                decided += len(decisions)
                 advance(samples.shape[1])
-        if not seq:
-            too_short = Decision(recording.seconds, Reason.WARMING_UP, total=len(montage.channels))
-            yield [event(too_short, recording.origin, seq, began, live=False)]
+        if not decided:
+            yield [Decision(recording.seconds, Reason.WARMING_UP, total=len(montage.channels))]

@@ -1,5 +1,6 @@
 """A decision of the engine, and the event that carries it to subscribers."""
 
+import json
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -58,3 +59,19 @@ def event(decision: Decision, source: str, seq: int, unix_s: float, live: bool) 
         "live": live,
         "quality": {"usable": decision.usable, "total": decision.total, "repaired": list(decision.repaired)},
     }
+
+
+def event_line(decision: Decision, source: str, seq: int, unix_s: float, live: bool) -> str:
+    """The `event` as a line of JSON, in a third of the time that encoding all of it would take."""
+    t, reason, identity, confidence, *quality = decision
+    line = _line_format(source, live, reason, identity, *quality)
+    return line % (seq, iso_time(unix_s), round(float(t), 4), round(float(confidence), 4))
+
+
+@lru_cache(maxsize=64)
+def _line_format(source: str, live: bool, reason: Reason | None, identity: str | None, *quality: Any) -> str:
+    """A line with placeholders for the fields that change from one hop to the next."""
+    steady = event(Decision(0, reason, identity, 0, *quality), source, 0, 0, live)
+    texts = {name: json.dumps(value).replace("%", "%%") for name, value in steady.items()}
+    texts |= {"seq": "%d", "time": '"%s"', "t": "%r", "confidence": "%r"}
+    return "{" + ", ".join(f'"{name}": {text}' for name, text in texts.items()) + "}\n"

@@ -95,11 +95,27 @@ class BandPass:
         if self._starting is not None and samples.shape[1]:
             self._state[self._starting] = self._steady * samples[self._starting, :1]
             self._starting = None
-        parts = []
-        for start in range(0, max(1, samples.shape[1]), _BLOCK):
-            block = samples[:, start : start + _BLOCK]
-            count = block.shape[1]
-            result = np.concatenate([block, self._state], axis=1) @ _block_step(self._rate_hz, count)
-            parts.append(result[:, :count])
-            self._state = result[:, count:]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        if samples.shape[1] <= _BLOCK:
+            return self._one_block(samples)
+        whole = samples.shape[1] - samples.shape[1] % _BLOCK
+        filtered = self._many_blocks(samples[:, :whole])
+        return filtered if whole == samples.shape[1] else np.hstack([filtered, self._one_block(samples[:, whole:])])
+
+    def _one_block(self, samples: np.ndarray) -> np.ndarray:
+        count = samples.shape[1]
+        result = np.concatenate([samples, self._state], axis=1) @ _block_step(self._rate_hz, count)
+        self._state = result[:, count:]
+        return result[:, :count]
+
+    def _many_blocks(self, samples: np.ndarray) -> np.ndarray:
+        """The filter is linear, so all blocks are filtered from rest at once, and what their states add comes after."""
+        of_samples, of_state = np.split(_block_step(self._rate_hz, _BLOCK), [_BLOCK])
+        blocks = samples.reshape(-1, _BLOCK)
+        from_rest = (blocks @ of_samples[:, _BLOCK:]).reshape(len(samples), -1, len(of_state))
+        states, carry = np.empty_like(from_rest), of_state[:, _BLOCK:].copy()
+        for k in range(states.shape[1]):
+            states[:, k] = self._state
+            self._state = self._state.dot(carry) + from_rest[:, k]
+        filtered = blocks @ of_samples[:, :_BLOCK]
+        filtered += states.reshape(len(blocks), -1) @ of_state[:, :_BLOCK]
+        return filtered.reshape(samples.shape)

@@ -6,9 +6,8 @@ on together.
 """
 
 from collections import deque
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,15 +19,15 @@ from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
 MAX_BRIDGE_S = 0.02  # A longer hole is a break in the signal.
-_BATCH_HOPS = 64  # the most that are worked on together
+# Longer batches spread the cost of each step over more signal, as long as they fit the processor's cache.
+_BATCH_VALUES, _LEAST_BATCH_S, _MOST_BATCH_S = 2**17, 16, 64
 _SECOND = round(1 / HOP_S)
 _MAX_UV = 1e9  # Beyond any amplifier, and small enough that squares stay finite.
 
 Problem = Literal["warming_up", "bad_electrodes", "samples_lost", "artefact"]
 
 
-@dataclass(frozen=True, slots=True)
-class Window:
+class Window(NamedTuple):
     """The last second of signal at the end of one hop, with what is wrong with it. A network may ask for longer."""
 
     t: float  # its end, in seconds of the stream
@@ -41,6 +40,12 @@ class Window:
     recovering: bool = False  # It has bad electrodes, but in its newest hop they all work again.
 
 
+def batch_s(montage: Montage) -> int:
+    """How many seconds of this headset's signal are best worked on together."""
+    fitting_s = int(_BATCH_VALUES / (len(montage.channels) * montage.rate_hz))
+    return min(max(fitting_s, _LEAST_BATCH_S), _MOST_BATCH_S)
+
+
 class Frontend:
     """Band-passes, resamples, screens and repairs one stream. It keeps its state between calls."""
 
@@ -51,7 +56,7 @@ class Frontend:
         self._band_pass = BandPass(channels, montage.rate_hz)
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
-        self._window_hops = round(window_s / HOP_S)
+        self._window_hops, self._batch_hops = round(window_s / HOP_S), batch_s(montage) * _SECOND
         # What the next window begins with.
         self._clean = np.zeros((channels, (self._window_hops - 1) * HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
@@ -85,7 +90,7 @@ class Frontend:
         rate_hz = self.montage.rate_hz
         while samples.shape[1]:
             # Invented samples do not count in `t`, so each hop that they complete is timed by itself.
-            room = hop_end(self._hops + (1 if invented else _BATCH_HOPS), rate_hz) - self._raw.written
+            room = hop_end(self._hops + (1 if invented else self._batch_hops), rate_hz) - self._raw.written
             part, samples = samples[:, :room], samples[:, room:]
             start = hop_end(self._hops, rate_hz)
             block = np.concatenate([self._raw.latest(self._raw.written - start), part], axis=1, dtype=np.float64)
@@ -159,7 +164,7 @@ class Frontend:
         self._clean, raw = clean[:, hops.shape[1] :], raw.astype(np.float32)
         channels, length = len(working), self._window_hops * HOP
         rate_hz, fewest, all_usable = self.montage.rate_hz, fewest_usable(channels), not np.count_nonzero(faults)
-        windows = []
+        windows, received = [], hop_end(self._hops, rate_hz) - self._bridged
         for k, (start, stop) in enumerate(pairwise(bounds.tolist())):
             n_usable = channels if all_usable else np.count_nonzero(usable[k])
             self._hops += 1
@@ -177,7 +182,7 @@ class Frontend:
             signal = clean[:, k * HOP : k * HOP + length]
             if fewest <= n_usable < channels:
                 signal = repair(signal, self.montage.channels, usable[k])
-            t = (hop_end(self._hops, rate_hz) - self._bridged) / rate_hz
+            t = (received + stop) / rate_hz
             self._unfiltered.append(raw[:, start:stop])
             recovering = problem == "bad_electrodes" and bool(working.all())
             windows.append(Window(t, signal, faults[k], usable[k], problem, mild, tuple(self._unfiltered), recovering))

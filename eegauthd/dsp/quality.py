@@ -12,7 +12,7 @@ from enum import IntEnum
 import numpy as np
 
 from eegauthd.dsp.resample import HOP
-from eegauthd.dsp.ring import Marks, Ring
+from eegauthd.dsp.ring import Marks
 
 MAX_DEAD_SHARE = 0.25  # of the electrodes that may be repaired
 MIN_USABLE = 3
@@ -68,19 +68,45 @@ def raw_faults(block: np.ndarray, bounds: np.ndarray, rails_uv: tuple[float, flo
         lengths = bounds[1:] - starts
         extreme = (block == low.repeat(lengths, axis=1)) | (block == high.repeat(lengths, axis=1))
         if np.count_nonzero(extreme) > 2 * span.size + lengths.min() / 4:  # Each hop of a channel has two in any case.
-            faults[large & (np.add.reduceat(extreme, starts, axis=1, dtype=int) > 2 + lengths / 4)] = Fault.RAILED
+            dwelling = np.add.reduceat(extreme.view(np.uint8), starts, axis=1, dtype=np.uint16)
+            faults[large & (dwelling > 2 + lengths / 4)] = Fault.RAILED
     if rails_uv:
         margin = _RAIL_MARGIN * (rails_uv[1] - rails_uv[0])
         faults[(np.abs(low - rails_uv[0]) < margin) | (np.abs(high - rails_uv[1]) < margin)] = Fault.RAILED
     return faults.T
 
 
+class _Baseline:
+    """Each electrode's usual size and slope, and the limits for artefacts that follow from them."""
+
+    def __init__(self, channels: int) -> None:
+        self.hops = 0
+        self._past = np.full((2, channels, _BASELINE_HOPS), np.inf, np.float32)  # Infinity sorts last, so is no level.
+        self._limits = _MOST_UV.repeat(channels, axis=2)[None]
+
+    def exceeded_by(self, levels: np.ndarray, to_learn: np.ndarray) -> np.ndarray:
+        """From two (2, n_channels, n_hops), the mask (n_hops, mild and gross, size and slope, n_channels)."""
+        count, since_renewal = levels.shape[2], self.hops % _BASELINE_EVERY
+        history = np.concatenate([self._past, to_learn], axis=2)
+        limits = self._limits
+        if renewals := range(_BASELINE_EVERY - since_renewal, count + 1, _BASELINE_EVERY):
+            ranks = [int(min(self.hops + k, _BASELINE_HOPS) * _USUAL_QUANTILE) for k in renewals]
+            lately = np.array([history[..., k : k + _BASELINE_HOPS] for k in renewals])
+            lately.sort()
+            usual = lately[range(len(ranks)), None, ..., ranks]
+            renewed = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
+            self._limits = renewed[-1:]
+            if count > renewals[0]:
+                limits = np.concatenate([limits, renewed]).repeat(_BASELINE_EVERY, axis=0)[since_renewal:][:count]
+        self._past, self.hops = history[..., count:], self.hops + count
+        return levels.transpose(2, 0, 1)[:, None] > limits
+
+
 class Screen:
     """Finds noisy electrodes and artefacts in band-passed hops, from their size and that of their slope."""
 
     def __init__(self, channels: int) -> None:
-        self._levels = Ring(2 * channels, _BASELINE_HOPS, np.float32)
-        self._limits = _MOST_UV.repeat(channels, axis=2)
+        self._baseline = _Baseline(channels)
         self._outlying = Marks(_NOISE_HOPS, (channels,))
         self._noisy = Marks(_NOISE_HOPS // 2, (channels,))
 
@@ -105,9 +131,8 @@ class Screen:
             muscle |= peers[1].T > _MUSCLE_SLOPE_UV
         noisy = self._lasting(outlying[0].T)
         # A dead electrode must not drag its baseline to zero, or its return would look like an artefact.
-        above = self._above_usual(
-            levels, levels if count == len(working) else np.where(working[:, None], levels, np.inf)
-        )
+        to_learn = levels if count == len(working) else np.where(working[:, None], levels, np.inf)
+        above = self._baseline.exceeded_by(levels, to_learn)
         jumped, tense = above[:, :, 0], above[:, :, 1]
         if np.count_nonzero(tense):
             muscle |= (tense & working).sum(axis=2) >= max(2, count / 3)
@@ -117,23 +142,8 @@ class Screen:
         """(n_hops, n_channels) in and out: the electrodes that have been outlying for long enough to be noisy."""
         lasting = outlying
         if (lately := self._outlying(outlying)) is not None:
-            seen = np.minimum(np.arange(1, len(outlying) + 1) + self._levels.written, _NOISE_HOPS)[:, None]
+            seen = np.minimum(np.arange(1, len(outlying) + 1) + self._baseline.hops, _NOISE_HOPS)[:, None]
             lasting = lately.sum(axis=1) >= _NOISE_SHARE * np.maximum(seen, _BASELINE_EVERY)
         # Held for a while, so that a borderline electrode does not flicker.
         held = self._noisy(lasting)
         return lasting if held is None else held.max(axis=1)
-
-    def _above_usual(self, levels: np.ndarray, to_learn: np.ndarray) -> np.ndarray:
-        """From two (2, n_channels, n_hops), the mask (n_hops, mild and gross, size and slope, n_channels)."""
-        by_hop, columns = levels.transpose(2, 0, 1)[:, None], to_learn.reshape(-1, levels.shape[2])
-        above, done = [], 0
-        while done < len(by_hop):
-            part = slice(done, done + _BASELINE_EVERY - self._levels.written % _BASELINE_EVERY)
-            above.append(by_hop[part] > self._limits)
-            self._levels.write(columns[:, part])
-            done = part.stop
-            if self._levels.written % _BASELINE_EVERY == 0:
-                seen = min(self._levels.written, _BASELINE_HOPS)
-                usual = np.sort(self._levels.latest(seen))[:, int(seen * _USUAL_QUANTILE)].reshape(2, -1)
-                self._limits = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
-        return above[0] if len(above) == 1 else np.concatenate(above)

@@ -18,7 +18,7 @@ from eegauthd.recognition.probes import USABLE_SHARE, Probe, Template, covered_s
 _BATCH = 32  # windows that are described at once, which bounds the memory of their features
 
 
-def _vectors(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Iterator[np.ndarray]:
+def vectors_of(model: Model, channels: tuple[str, ...], windows: Sequence[Window]) -> Iterator[np.ndarray]:
     """Batches of (n_windows, n_values)."""
     for first in range(0, len(windows), _BATCH):
         yield model.describe_windows(channels, windows[first : first + _BATCH])
@@ -35,7 +35,7 @@ class RunningProbe:
         self._sum = np.zeros(1)
 
     def add(self, windows: Sequence[Window]) -> None:
-        for vectors in _vectors(self._model, self._channels, windows):
+        for vectors in vectors_of(self._model, self._channels, windows):
             self._sum = self._sum + vectors.sum(axis=0, dtype=np.float64)
         self._worked += np.sum([window.usable for window in windows], axis=0)
         self._disturbed += sum(window.disturbed for window in windows)
@@ -64,7 +64,7 @@ def template_of(model: Model, channels: tuple[str, ...], windows: Sequence[Windo
     if np.count_nonzero(usable) < fewest_usable(len(channels)):
         return None
     whole = template_from(
-        np.vstack(list(_vectors(model, channels, windows))),
+        np.vstack(list(vectors_of(model, channels, windows))),
         layout_for(channels).size,
         usable,
         covered_s([window.t for window in windows], model.card.window_s),
@@ -106,7 +106,7 @@ def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Win
         return []
     if good.all():
         return windows
-    return [replace(w, signal=repair(w.signal, channels, good), usable=w.usable & good) for w in windows]
+    return [w._replace(signal=repair(w.signal, channels, good), usable=w.usable & good) for w in windows]
 
 
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Template | None:

@@ -122,11 +122,14 @@ class _File:
             raise Refusal(f"{self._origin} shrank while it was read", "try again when it is complete")
         raw = raw.reshape(-1, self._record_bytes)
         span = slice(start - first * length, stop - first * length)
-        digital = np.full((len(signals), stop - start), np.nan)
+        values = np.full((len(signals), stop - start), np.nan)
         for row, k in enumerate(signals):
             if self.lengths[k] == length:
-                digital[row] = decode(raw[:, self._offsets[k] : self._offsets[k + 1]], self.width).ravel()[span]
-        return (digital - self._digital_low[signals, None]) * self._gain[signals, None] + self._low[signals, None]
+                values[row] = decode(raw[:, self._offsets[k] : self._offsets[k + 1]], self.width).ravel()[span]
+        values -= self._digital_low[signals, None]
+        values *= self._gain[signals, None]
+        values += self._low[signals, None]
+        return values
 
     def records_after_gaps(self) -> list[int]:
         """Return the numbers of the records that do not begin where the one before ended.

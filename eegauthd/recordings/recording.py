@@ -8,7 +8,7 @@ import numpy as np
 
 from eegauthd.headsets.layout import Layout
 
-BLOCK_S = 16  # how much is read at a time
+BLOCK_S = 16  # how much is read at a time, unless the caller asks for more
 MAX_SAMPLES = 2**31
 BREAK = MAX_SAMPLES  # Stands for the number of lost samples in a gap that must end trust, whatever its true length.
 
@@ -66,20 +66,20 @@ class Recording:
         second = round(self.layout.montage.rate_hz)
         return {at: min(lost, second) for at, lost in self.contents.gaps.items() if self.start < at < self.stop}
 
-    def stored(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def stored(self, block_s: int = BLOCK_S) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield the selected part in blocks, just as the file holds it, without regard to gaps.
 
         Each block is the signal, with shape `(n_channels, n_times)` in microvolts, and a mask of shape `(n_times,)`
         that is True for the samples that the recording software made up.
         """
-        size = BLOCK_S * round(self.layout.montage.rate_hz)
+        size = block_s * round(self.layout.montage.rate_hz)
         for first in range(self.start, self.stop, size):
             block = self.contents.read(first, min(first + size, self.stop))
             flags = np.zeros(block.shape[1]) if self.contents.flag_row is None else block[self.contents.flag_row]
             # An EDF stores the flag as a scaled number, so its zero need not be exact.
             yield self.layout.select(block) * self.scale, np.abs(flags) > 0.5
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, int]]:
+    def blocks(self, block_s: int = BLOCK_S) -> Iterator[tuple[np.ndarray, int]]:
         """Yield unbroken stretches of signal for the engine, each with the number of samples lost before it.
 
         A stretch has shape `(n_channels, n_times)` in microvolts. Made-up samples are left out and counted as lost.
@@ -87,7 +87,7 @@ class Recording:
         gaps = self.gaps
         gap_starts = np.array(sorted(gaps), int)
         first, lost = self.start, 0
-        for samples, invented in self.stored():
+        for samples, invented in self.stored(block_s):
             end = first + len(invented)
             low, high = np.searchsorted(gap_starts, [first, end])
             at_gaps = gap_starts[low:high] - first

@@ -4,7 +4,7 @@ The shipped kind of model rests mostly on the whitened cosine, which is a sum ov
 a network, the support is how far the score falls when a band of one electrode is replaced.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -46,7 +46,7 @@ def _ordinary_signal(channels: tuple[str, ...], window: Window, row: int, band: 
     change = repair(window.signal, channels, np.arange(len(channels)) != row) - window.signal
     hz = fft.rfftfreq(change.shape[1], 1 / RATE_HZ)
     within = (hz >= BANDS_HZ[band][0]) & (hz < BANDS_HZ[band][1])
-    return replace(window, signal=window.signal + fft.irfft(fft.rfft(change) * within))
+    return window._replace(signal=window.signal + fft.irfft(fft.rfft(change) * within))
 
 
 def explain(recording: Recording, gallery: Gallery, name: str | None) -> Explanation:
