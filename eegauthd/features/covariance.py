@@ -33,11 +33,17 @@ def spread_electrodes(channels: tuple[str, ...]) -> np.ndarray:
     return np.sort(chosen)
 
 
+@lru_cache(maxsize=MAX_ELECTRODES)
+def _mean_powers(count: int) -> np.ndarray:
+    """(count^2, 2): from a flattened covariance, the mean power against the average reference, and as recorded."""
+    return np.column_stack([(np.eye(count) - 1 / count).ravel(), np.eye(count).ravel()]).astype(np.float32) / count
+
+
 def local_power(covariances: np.ndarray) -> np.ndarray:
     """(..., n_electrodes, n_electrodes) to (...): the electrodes' mean power against their average reference."""
     count = covariances.shape[-1]
-    recorded = covariances.trace(0, -2, -1) / count
-    return np.maximum(recorded - covariances.sum(axis=(-2, -1)) / count**2, 1e-4 * recorded + psd.FLOOR)
+    local, recorded = (covariances.reshape(-1, count**2) @ _mean_powers(count)).T
+    return np.maximum(local, 1e-4 * recorded + psd.FLOOR).reshape(covariances.shape[:-2])
 
 
 def half_band_covariances(spectra: np.ndarray) -> np.ndarray:
@@ -108,7 +114,7 @@ class CovarianceReference:
 
         power = np.maximum(relative.diagonal(0, -2, -1), 1e-4)
         size = np.sqrt(power)
-        correlations = relative[..., self._first, self._second] / (size[..., self._first] * size[..., self._second])
+        correlations = of_pairs(relative / (size[..., None] * size[..., None, :]), self._first, self._second)
         gains = np.log(power)
         gains -= gains.sum(axis=-1, keepdims=True) / gains.shape[-1]
         # A change of geometry or of gain is the same in every band, so the mean over bands shows it above the noise.
@@ -119,7 +125,7 @@ class CovarianceReference:
             _mean_size(gains).sum(axis=1, keepdims=True) / N_BANDS,
             _mean_size(gains.sum(axis=1, keepdims=True) / N_BANDS),
         ]
-        return np.hstack([np.log(np.hstack(measures) + 0.01), gaps])
+        return np.concatenate([np.log(np.concatenate(measures, axis=1) + 0.01), gaps], axis=1)
 
 
 def _mean_size(values: np.ndarray) -> np.ndarray:

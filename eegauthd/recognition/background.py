@@ -92,11 +92,17 @@ def _reference_shift(background: Background, layout: FeatureLayout, usable: np.n
     return here - there
 
 
+@lru_cache(maxsize=64)
+def _averaging(count: int) -> np.ndarray:
+    """(count,): a product with it is several times as quick as a mean along any axis but the last."""
+    return np.full(count, 1 / max(1, count), np.float32)
+
+
 def head_wide(features: np.ndarray, node_size: int) -> np.ndarray:
     """(n_rows, n_kinds): each kind of feature, averaged over the electrodes or the pairs."""
     nodes = features[:, :node_size].reshape(len(features), -1, NODE_WIDTH)
     edges = features[:, node_size:].reshape(len(features), -1, EDGE_WIDTH)
-    return np.hstack([nodes.sum(axis=1) / nodes.shape[1], edges.sum(axis=1) / max(1, edges.shape[1])])
+    return np.concatenate([_averaging(part.shape[1]) @ part for part in (nodes, edges)], axis=1)
 
 
 def ridge_basis(rows: np.ndarray, ridge: float, max_rank: int) -> np.ndarray:
@@ -138,6 +144,7 @@ class Whitener:
     """Embeds the usable features of one montage, so that what changes within a person counts for little."""
 
     def __init__(self, background: Background, layout: FeatureLayout, usable: np.ndarray) -> None:
+        self.layout, self.usable = layout, usable
         site, _ = _nearest_sites(background, layout.channels)
         count = len(background.sites)
         low, high = np.sort([site[layout.first], site[layout.second]], axis=0)

@@ -21,16 +21,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features import covariance, topography
 from eegauthd.features.covariance import N_BANDS, CovarianceReference, spread_electrodes
 from eegauthd.features.groups import N_GROUPS, feature_groups
-from eegauthd.features.rhythm import rhythms
-from eegauthd.features.vector import NODE_WIDTH, FeatureLayout
+from eegauthd.features.vector import FeatureLayout
 from eegauthd.headsets.electrodes import positions
 from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores
 from eegauthd.recognition.likeness import DIRECTIONS, Likeness
 from eegauthd.recognition.probes import Probe, Template
+from eegauthd.recognition.projection import project, project_probes
 from eegauthd.recognition.variation import OwnVariation
 
 # Beyond the lengths seen in training, more signal is not taken as more certainty.
@@ -85,17 +84,15 @@ def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarr
 class Comparator:
     """One template, made ready for the probes that share the `usable` electrodes with it."""
 
-    def __init__(self, template: Template, layout: FeatureLayout, usable: np.ndarray, space: Whitener) -> None:
-        self._layout, self._usable, self._space = layout, usable, space
-        self._dead = ~template.usable
+    def __init__(self, template: Template, space: Whitener) -> None:
+        self._space, self._dead = space, ~template.usable
         self.same_sites = space.same_sites
-        self._mean = template.mean[space.kept]
-        self._groups = groups = feature_groups(space.node_size, len(self._mean))
+        self._own = own = project(space, template.mean[None])
+        self._groups = groups = feature_groups(space.node_size, own.features.shape[1])
         blocks = template.blocks[:, space.kept].astype(np.float32, copy=False)
 
-        self._embedding = space.embed(template.mean[None])
         self._white_variation = OwnVariation(space.whiten(blocks), _COSINE_RIDGE)
-        white = self._white_variation.removed_from(self._embedding.white)
+        white = self._white_variation.removed_from(own.embedding.white)
         self._direction = clipped_direction(white)[0][0]
         self._white = groups.extend(white)
         self._white_power = self._white**2 @ groups.averaging + _TINY
@@ -106,36 +103,11 @@ class Comparator:
         self._variation = OwnVariation(blocks, _DISTANCE_RIDGE, self._scale)
         self._own_noise = groups.mean_of(np.abs, self._variation.held_out()) + _TINY
 
-        in_covariance = usable[spread_electrodes(layout.channels)]
-        in_covariance |= np.count_nonzero(in_covariance) < MIN_USABLE
-        self._half_bands = layout.size + covariance.unpacking(in_covariance)
-        half_bands = template.mean[None].take(self._half_bands, axis=1)
-        self._covariance = CovarianceReference(covariance.whole_bands(half_bands)[0])
-        self._topography = topography.topography(half_bands)
-        self._rhythms = self._rhythms_of(template.mean[None])
+        self._covariance = CovarianceReference(own.covariances[0])
         self._days = self._between(template.sitting_means)
         self.agreement = float(self._days[0, 0]) if template.sittings > 1 else 1.0  # in fine topography
 
-        sites = positions(layout.channels)[usable]
-        block_s = template.seconds / len(blocks)
-        self._context = np.r_[
-            math.log(min(template.seconds, MAX_TEMPLATE_S)),
-            math.log(block_s),
-            math.log(min(template.sittings, _MAX_SITTINGS)),
-            template.disturbed,
-            math.log(len(sites)),
-            math.log(sites.var(axis=0).sum()),
-            self._covariance.shape,
-            np.log(self._white_power / self._white_noise)[0, [0, -1]],
-            np.log(self._white_noise[0]),
-            np.log(self._own_noise[0]),
-            np.log(np.mean(self._rhythms[0][0] ** 2) + 1e-3),
-            space.same_sites,
-            self._embedding.log_size,
-            self._embedding.log_signature_size,
-            self._embedding.log_signature_size + np.log(median(np.abs(self._embedding.signature[0]).tolist()) + _TINY),
-            np.log(self._embedding.cohort_spread),
-        ].astype(np.float32)[None]
+        self._context = self._describe(template)
 
     def __call__(self, probes: Sequence[Probe]) -> np.ndarray:
         """(n_probes, n_measures): the network's input."""
@@ -146,28 +118,52 @@ class Comparator:
         """The rough measure of how like this template a probe is."""
         length = self._direction @ self._white[0, : len(self._direction)] + _TINY
         along = self._space.weights_for(self._white_variation.removed_from(self._direction[None]))[0] / length
-        return Likeness(self._space.kept, self._mean, self._scale, along, self._variation.main_directions(DIRECTIONS))
+        mean, variation = self._own.features[0], self._variation.main_directions(DIRECTIONS)
+        return Likeness(self._space.kept, mean, self._scale, along, variation)
 
     def evidence(self, probes: Sequence[Probe]) -> Evidence:
         """Measure how well each probe matches the template."""
-        vectors = np.array([probe.mean for probe in probes])
-        embedding = self._space.embed(vectors)
-        half_bands, dead = vectors.take(self._half_bands, axis=1), self._dead
+        theirs, own, dead = project_probes(self._space, tuple(probes)), self._own, self._dead
         conditions = [
             (math.log(min(p.seconds, MAX_PROBE_S)), p.disturbed, np.count_nonzero(dead & ~p.usable) / len(dead))
             for p in probes
         ]
         return Evidence(
-            cohort=cohort_scores(embedding, self._embedding)[:, 0],
-            whitened=np.concatenate(self._whitened(embedding.white), axis=1),
-            normalised=np.concatenate(self._normalised(vectors), axis=1),
-            covariance=self._covariance.differences(covariance.whole_bands(half_bands)),
-            rhythm=self._rhythm(vectors),
+            cohort=cohort_scores(theirs.embedding, own.embedding)[:, 0],
+            whitened=np.concatenate(self._whitened(theirs.embedding.white), axis=1),
+            normalised=np.concatenate(self._normalised(theirs.features), axis=1),
+            covariance=self._covariance.differences(theirs.covariances),
+            rhythm=self._rhythm(theirs.rhythms),
             probe=np.array(conditions, np.float32),
             template=self._context.repeat(len(probes), axis=0),
-            topography=topography.likenesses(topography.topography(half_bands), self._topography),
+            topography=topography.likenesses(theirs.topography, own.topography),
             days=self._days.repeat(len(probes), axis=0),
         )
+
+    def _describe(self, template: Template) -> np.ndarray:
+        """(1, n): the measures of the template alone."""
+        sites, embedding = positions(self._space.layout.channels)[self._space.usable], self._own.embedding
+        amounts = [
+            math.log(min(template.seconds, MAX_TEMPLATE_S)),
+            math.log(template.seconds / len(template.blocks)),
+            math.log(min(template.sittings, _MAX_SITTINGS)),
+            template.disturbed,
+            math.log(len(sites)),
+            math.log(sites.var(axis=0).sum()),
+        ]
+        rhythm, signature = self._own.rhythms[0][0, 0], np.abs(embedding.signature[0]).tolist()
+        sizes = [
+            math.log(self._white_noise[0]),
+            math.log(self._own_noise[0]),
+            math.log(rhythm @ rhythm / len(rhythm) + 1e-3),
+            self.same_sites,
+            embedding.log_size[0],
+            embedding.log_signature_size[0],
+            embedding.log_signature_size[0] + math.log(median(signature) + _TINY),
+            math.log(embedding.cohort_spread[0]),
+        ]
+        distinctness = np.log(self._white_power / self._white_noise)[0, [0, -1]]
+        return np.concatenate([amounts, self._covariance.shape, distinctness, sizes], dtype=np.float32)[None]
 
     def _between(self, sittings: np.ndarray | None) -> np.ndarray:
         """(1, n): how well each of the sittings (n_sittings, n_values) matches the mean of the others, on average.
@@ -176,10 +172,11 @@ class Comparator:
         """
         if sittings is None:
             return np.zeros((1, WIDTHS["days"]), np.float32)
-        sides = sittings, (sittings.sum(axis=0) - sittings) / (len(sittings) - 1)
-        patterns = topography.cosines(*(topography.topography(side.take(self._half_bands, axis=1)) for side in sides))
-        whitened = np.vecdot(*(self._space.embed(side).direction for side in sides))
-        ours, theirs = (self._rhythms_of(side)[0][0] for side in sides)
+        each = project(self._space, sittings)
+        others = project(self._space, (sittings.sum(axis=0) - sittings) / (len(sittings) - 1))
+        patterns = topography.cosines(each.topography, others.topography)
+        whitened = np.vecdot(each.embedding.direction, others.embedding.direction)
+        ours, theirs = each.rhythms[0][0], others.rhythms[0][0]
         rhythm = np.vecdot(ours, theirs) / np.sqrt(np.vecdot(ours, ours) * np.vecdot(theirs, theirs) + _TINY)
         return np.column_stack([patterns[:, :2], whitened, rhythm]).mean(axis=0, keepdims=True)
 
@@ -191,23 +188,21 @@ class Comparator:
         power = (extended * extended) @ self._groups.averaging + _TINY
         product = (extended * self._white) @ self._groups.averaging
         distance = np.maximum(power + self._white_power - 2 * product, _TINY) / self._white_noise
-        along = product[:, :1] / self._white_power[:, :1]  # 0 at the background's mean, and 1 at the template
-        return [cosine[:, None], along.clip(-1, 2), product / np.sqrt(power * self._white_power), np.log(distance)]
+        # It is 0 at the background's mean, and 1 at the template.
+        along = np.minimum(np.maximum(product[:, :1] / self._white_power[:, :1], -1), 2)
+        return [cosine[:, None], along, product / np.sqrt(power * self._white_power), np.log(distance)]
 
-    def _normalised(self, vectors: np.ndarray) -> list[np.ndarray]:
+    def _normalised(self, features: np.ndarray) -> list[np.ndarray]:
         """The distance in each group once the template's own variation is removed, and that of all features before."""
-        difference = (vectors[:, self._space.kept] - self._mean) * self._scale
+        difference = (features - self._own.features) * self._scale
         unexplained = np.abs(self._groups.extend(self._variation.removed_from(difference)))
         whole = np.abs(difference).sum(axis=1, keepdims=True) / difference.shape[1]
         return [np.log(unexplained @ self._groups.averaging / self._own_noise + _TINY), np.log(whole + _TINY)]
 
-    def _rhythms_of(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return rhythms(vectors[:, : self._layout.node_size].reshape(len(vectors), -1, NODE_WIDTH)[:, self._usable])
-
-    def _rhythm(self, vectors: np.ndarray) -> np.ndarray:
+    def _rhythm(self, rhythms: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The cosine of each view, and one distance for the electrodes and one for the head."""
         columns = []
-        for ours, theirs in zip(self._rhythms_of(vectors), self._rhythms, strict=True):
+        for ours, theirs in zip(rhythms, self._own.rhythms, strict=True):
             product, power, their_power = np.vecdot(ours, theirs), np.vecdot(ours, ours), np.vecdot(theirs, theirs)
             distance = np.maximum(power[:1] + their_power[:1] - 2 * product[:1], 0) / ours.shape[-1]
             columns += [product / np.sqrt(power * their_power + _TINY), np.log(distance + 1e-3)]

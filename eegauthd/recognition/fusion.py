@@ -89,5 +89,4 @@ class Fusion(BackgroundBased):
         return comparator
 
     def _prepare(self, channels: tuple[str, ...], key: bytes, template: Template) -> Comparator:
-        usable = np.frombuffer(key, bool)
-        return Comparator(template, layout_for(channels), usable, self._space(channels, template, usable))
+        return Comparator(template, self._space(channels, template, np.frombuffer(key, bool)))

@@ -1,16 +1,18 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from eegauthd.features.vector import layout_for
 from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS, WIDTHS, Comparator
 from eegauthd.recognition.probes import pooled
+from eegauthd.recognition.projection import project_probes
 from tests.support.signals import EPOC, gallery_of, simulated
 
 
 def test_the_named_columns_are_where_the_network_finds_them(model):
     (template,) = gallery_of(model, a=simulated("a", 12)).templates["a"]
     space = model._space(EPOC.channels, template, template.usable)
-    comparator = Comparator(template, layout_for(EPOC.channels), template.usable, space)
+    comparator = Comparator(template, space)
     evidence, stacked = comparator.evidence([template]), comparator([template])
     assert {name: field.shape[1] for name, field in evidence._asdict().items()} == WIDTHS
     assert all(
@@ -33,3 +35,13 @@ def test_a_pooled_template_says_how_well_its_sittings_agree(model):
 
     assert not agreement("a").any()
     assert (agreement("aaa") > agreement("aab")).all() and (agreement("aab") > agreement("abc")).all()
+
+
+def test_probes_that_meet_several_templates_are_projected_once_and_score_as_if_alone(model):
+    gallery = gallery_of(model, a=simulated("a", 12), b=simulated("b", 12), c=simulated("c", 12))
+    (probe,) = gallery_of(model, a=simulated("a", 12, seed=1)).templates["a"]
+    alone = {name: gallery.verify([replace(probe)], [name], with_margin=False)[0][name] for name in "abc"}
+    before = project_probes.cache_info().misses
+    assert gallery.verify([probe], "abc", with_margin=False) == [alone]
+    spaces = {model._space(EPOC.channels, sitting, sitting.usable) for (sitting,) in gallery.templates.values()}
+    assert project_probes.cache_info().misses - before == len(spaces) < 3

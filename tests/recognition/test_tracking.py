@@ -84,7 +84,7 @@ def test_excuses_end_with_their_spell_and_return_only_after_calm(daisy):
     def excused(t, after_calm_windows=0):
         for _ in range(after_calm_windows):
             watch.relax()
-        return watch.excuses(replace(chewed, t=t), vector, usual)
+        return watch.excuses(chewed._replace(t=t), vector, usual)
 
     assert not watch.excuses(calm, usual, usual)
     assert [excused(0), excused(13), excused(14), excused(17, 5), excused(20, 5)] == [True, True, False, False, False]

@@ -194,7 +194,7 @@ def draw_episode(
     for question, template, genuine, owner in claims:
         strangers = rng.choice([k for k in range(len(people)) if k != owner], _IMPOSTOR)
         probes = genuine + [_any_probe(wearers[k], question, rng) for k in strangers]
-        evidence = Comparator(template, headset.layout, headset.usable, spaces[chosen])(probes)
+        evidence = Comparator(template, spaces[chosen])(probes)
         parts.setdefault(question, []).append(Trials(evidence, np.arange(len(probes)) < len(genuine)))
     trials = {
         question: Trials(np.vstack([t.evidence for t in theirs]), np.concatenate([t.genuine for t in theirs]))
