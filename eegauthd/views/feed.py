@@ -45,7 +45,7 @@ class PageFeed:
         self.watched = threading.Event()  # set once a browser has listened
         self._subscription, self._control_dir, self._source = subscription, control_dir, source
         self._lock = threading.Lock()
-        self._listeners: list[queue.SimpleQueue[str | None]] = []
+        self._listeners: list[queue.Queue[str | None]] = []
         self._history: dict[str, tuple[Event, deque[_Point]]] = {}
         self._asking = threading.Lock()
         self._overview: dict[str, Any] = {}
@@ -66,9 +66,10 @@ class PageFeed:
                     listener.put(None)
 
     @contextlib.contextmanager
-    def listening(self) -> Iterator["queue.SimpleQueue[str | None]"]:
+    def listening(self) -> Iterator[queue.Queue[str | None]]:
         """A queue of each event's JSON from now on. None ends it."""
-        listener: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        # Not a SimpleQueue, whose `get` can miss its timeout in Python 3.11.
+        listener: queue.Queue[str | None] = queue.Queue()
         with self._lock:
             self._listeners.append(listener)
         self.watched.set()
