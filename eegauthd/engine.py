@@ -131,14 +131,20 @@ class Engine:
         continuity = tracker.continuity(self._recent, latest, self.trust.doubt.share > 0)
         if isinstance(continuity, Reason):
             return continuity
-        rivals, people = None, len(self.gallery.templates)
-        if people > 1 and self._recent.t - self._rivals_at >= _RIVALS_EVERY_S:
-            self._rivals_at = self._recent.t
-            probe = self._recent.probe(_SHORT_S)
-            names = self.gallery.templates.keys() & {self.trust.identity, *self.gallery.candidates(probe)}
-            rivals = Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
-        self.trust.track(continuity, rivals)
+        self.trust.track(continuity, self._rivals())
         return None
+
+    def _rivals(self) -> Match | None:
+        """Every few seconds, the scores of any others who might match better than the trusted person, and theirs."""
+        owner, people = self.trust.identity or "", len(self.gallery.templates)
+        if people < 2 or self._recent.t - self._rivals_at < _RIVALS_EVERY_S:
+            return None
+        self._rivals_at = self._recent.t
+        probe = self._recent.probe(_SHORT_S)
+        if not (rivals := self.gallery.rivals(probe, owner)):
+            return None
+        names = self.gallery.templates.keys() & {owner, *rivals}
+        return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
 
     def _verify(self, latest: Probe) -> Reason | None:
         if self.trust.verdict.reason == Reason.NO_MATCH and self._recent.t - self._verified_at < _REJECTED_EVERY_S:

@@ -14,12 +14,15 @@ from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, pooled
+from eegauthd.recognition.sketches import Sketches
 from eegauthd.recognition.templates import template
 
 # With more people than this, a cheap sketch picks the few whom the model then scores.
 SCORE_ALL_UP_TO = 6
 SHORTLIST = 4
-_SKETCH = 768  # numbers in a sketch
+# A rival whose sketch is this much further from a probe than the owner's need not be scored. In cross-validation,
+# nobody who scored clearly better was as much as half of this further.
+_RIVAL_SLACK = 0.15
 # The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
@@ -77,13 +80,7 @@ class Gallery:
         self._pooled: dict[str, Template] = {}
         self._tone_margins: dict[str, float] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
-        if self.shortlists:
-            flat = [sitting for theirs in self.templates.values() for sitting in theirs]
-            self._names = list(self.templates)
-            self._first_sittings = np.cumsum([0, *map(len, self.templates.values())])[:-1]
-            self._like = flat[0]
-            self._signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), len(flat[0].mean))
-            self._sketches = np.vstack([self._sketch(flat[k : k + 64]) for k in range(0, len(flat), 64)])
+        self._sketches = Sketches(model, channels, self.templates) if len(self.templates) > 1 else None
 
     @classmethod
     def of(cls, model: Model, channels: tuple[str, ...], enrolments: Iterable[Enrolment]) -> "Gallery":
@@ -115,10 +112,16 @@ class Gallery:
 
     def candidates(self, probe: Probe) -> list[str]:
         """Everyone, or in a large gallery the people whose best sitting is nearest."""
-        if not self.shortlists:
-            return list(self.templates)
-        nearness = np.maximum.reduceat(self._sketches @ self._sketch([probe])[0], self._first_sittings)
-        return [self._names[k] for k in np.argsort(-nearness, kind="stable")[:SHORTLIST]]
+        return list(self._sketches.nearest(probe, SHORTLIST) if self._sketches and self.shortlists else self.templates)
+
+    def rivals(self, probe: Probe, owner: str) -> list[str]:
+        """The others who might match the probe better than `owner` does. Mostly there are none."""
+        most = SHORTLIST if self.shortlists else len(self.templates)
+        nearest = self._sketches.nearest(probe, most) if self._sketches else {}
+        # A sketch includes repaired electrodes, whose trace can outweigh the person.
+        whole = {name for name in nearest if all(side.usable.all() for side in (probe, *self.templates[name]))}
+        least = nearest[owner] - _RIVAL_SLACK if owner in whole else -math.inf
+        return [name for name, cosine in nearest.items() if name != owner and not (name in whole and cosine < least)]
 
     def closest_sitting(self, name: str, probe: Probe) -> Template:
         """The template of the person's sitting that the probe matches best."""
@@ -163,14 +166,6 @@ class Gallery:
             layout = layout_for(self.channels)
             self._tone_margins[name] = max(sharpest_tone(layout, sitting).margin for sitting in self.templates[name])
         return self._tone_margins[name]
-
-    def _sketch(self, probes: Sequence[Probe]) -> np.ndarray:
-        """Folding with random signs keeps dot products, on average, in a fraction of the length."""
-        directions = self.model.direction(self.channels, self._like, probes)
-        count, length = directions.shape
-        padded = np.zeros((count, -(-length // _SKETCH) * _SKETCH), np.float32)
-        padded[:, :length] = directions * self._signs[:length]
-        return padded.reshape(count, -1, _SKETCH).sum(axis=1)
 
 
 def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:
