@@ -59,15 +59,15 @@ def simulated_wearer(state_dir: Path, montage: Montage, seconds: float, streams:
     return [signal_of("wearer", montage, seconds) for _ in range(streams)]
 
 
-def real_wearer(state_dir: Path, files: Sequence[Path]) -> np.ndarray:
-    """Enrol the person "wearer" from the start of these recordings, and return the rest of them."""
+def real_wearer(state_dir: Path, files: Sequence[Path], name: str = "wearer") -> np.ndarray:
+    """Enrol a person from the start of these recordings, and return the rest of them."""
     recordings = [open_recording(file, None, 0, None) for file in files]
     montage = recordings[0].layout.montage
     rate = round(montage.rate_hz)
     signal = np.hstack([recording.signal()[:, : -_PADDING_S * rate] for recording in recordings])
     gatherer = Gatherer(montage, FIRST_S)
     gatherer.push(signal[:, : round(FIRST_S * rate)])
-    people.enrol(Store(state_dir), "wearer", [gatherer.sitting("wearer", "")], add=False, uid=0)
+    people.enrol(Store(state_dir), name, [gatherer.sitting(name, "")], add=False, uid=0)
     return signal[:, round((FIRST_S + _PADDING_S) * rate) :]
 
 

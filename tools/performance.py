@@ -22,6 +22,7 @@ if not isolate():
 import numpy as np
 
 from eegauthd.client import Client
+from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.loading import load_model
@@ -37,6 +38,8 @@ ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
 _NO_DATA = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"
 _RUNS, _REAL_WEARERS = 5, 5  # for `analyze`
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
+_LONGEST_ROOM_S = 30  # Likewise the EPOC recordings, when they are shared among a room.
+_FILLING_S = 40  # of signal, for the time until a room's last source has begun
 
 
 def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
@@ -103,13 +106,32 @@ def one(folder: Path, seconds: float) -> Rows:
     yield _stream("one EPOC", bench.daemon_command(folder, 1), folder, senders, seconds)
 
 
-def room(folder: Path, seconds: float) -> Rows:
-    signals, cores = bench.simulated_wearer(folder, EPOC, seconds + 40, ROOM), os.sched_getaffinity(0)
+def _in_a_room(wearers: str, folder: Path, signals: list[np.ndarray], seconds: float) -> dict[str, Any]:
+    cores = os.sched_getaffinity(0)
     command = ["taskset", "-c", str(max(cores)), *bench.daemon_command(folder, ROOM)]
     os.sched_setaffinity(0, cores - {max(cores)} or cores)
-    row = _stream(f"{ROOM} EPOCs on one core", command, folder, bench.Senders(EPOC, signals, 8), seconds)
+    row = _stream(f"{ROOM} EPOCs on one core, {wearers}", command, folder, bench.Senders(EPOC, signals, 8), seconds)
     os.sched_setaffinity(0, cores)
-    yield row | {"events_due": round(ROOM * 4 * seconds)}
+    return row | {"events_due": round(ROOM * 4 * seconds)}
+
+
+def room(folder: Path, seconds: float) -> Rows:
+    """One simulated person wears every headset."""
+    yield _in_a_room("simulated", folder, bench.simulated_wearer(folder, EPOC, seconds + _FILLING_S, ROOM), seconds)
+
+
+def real_room(folder: Path, seconds: float) -> Rows:
+    """Everyone who wore an EPOC is enrolled, and wears up to three headsets, each with another part of their signal."""
+    if not DATA.is_dir():
+        yield {"name": "real_room", "skipped": _NO_DATA}
+        return
+    seconds, signals = min(seconds, _LONGEST_ROOM_S), []
+    length = round((seconds + _FILLING_S) * EPOC.rate_hz)
+    for entry in (entry for entry in find(DATA) if entry.dataset == "epoc"):
+        with contextlib.suppress(Refusal):
+            signal = bench.real_wearer(folder, [entry.path], entry.person)
+            signals += [signal[:, end - length : end] for end in range(length, signal.shape[1] + 1, length)][:3]
+    yield _in_a_room(f"{len(Store(folder).names())} real people", folder, signals[:ROOM], seconds)
 
 
 def crowd(folder: Path, _: float) -> Rows:
@@ -194,7 +216,7 @@ def startup(folder: Path, _: float) -> Rows:
 
 def main() -> None:
     parts: dict[str, Callable[[Path, float], Rows]] = {
-        f.__name__: f for f in (real, peers, idle, one, room, crowd, analyze, startup)
+        f.__name__: f for f in (real, peers, idle, one, room, real_room, crowd, analyze, startup)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
@@ -202,10 +224,10 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as root:
         for name in options.parts or parts:
-            loopback_lsl(Path(root), 2 * ROOM + 16 if name == "room" else 32)
+            loopback_lsl(Path(root), 2 * ROOM + 16 if name.endswith("room") else 32)
             (Path(root) / name).mkdir()
-            if name == "room" and options.parts != ["room"]:  # liblsl reads its config once a process
-                subprocess.run([sys.executable, "-m", "tools.performance", "room", "--seconds", str(options.seconds)])
+            if name.endswith("room") and options.parts != [name]:  # liblsl reads its config once a process
+                subprocess.run([sys.executable, "-m", "tools.performance", name, "--seconds", str(options.seconds)])
                 continue
             for row in parts[name](Path(root) / name, options.seconds):
                 print(json.dumps(row), flush=True)
