@@ -9,7 +9,7 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 
 import numpy as np
 
-from eegauthd.decision.fingerprints import is_broken, landmarks, peak_offset
+from eegauthd.decision.fingerprints import is_broken, landmarks, peak_offset, regularity
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
@@ -54,17 +54,6 @@ def _resampled(signal: np.ndarray, rows: np.ndarray, starts: np.ndarray, ends: n
     return spans
 
 
-def _regularity(signs: np.ndarray) -> np.ndarray:
-    """For spans x bits: from 0 to 1, how well each harmonic's phase follows from those just below it.
-
-    One spike gives phases that turn evenly with frequency, and a spike at the same place in another span the same ones.
-    """
-    phases = (signs - np.float32(0.5)).view(np.complex64) * np.float32(2**0.5)
-    return np.max(
-        [np.abs(np.vecdot(phases[:, lag:], phases[:, :-lag])) / (phases.shape[1] - lag) for lag in (1, 2, 3)], axis=0
-    )
-
-
 class ChannelFingerprinter:
     """Gathers consecutive windows, and fingerprints the spans that have become complete."""
 
@@ -104,4 +93,4 @@ class ChannelFingerprinter:
         polarity = signal[rows, starts + 1] > signal[rows, starts + 4]
         found["bits"] = np.packbits(signs ^ polarity[:, None], axis=1).view("<u8")
         found["at"] = self._start_s + (first + exact_starts) / RATE_HZ
-        return found.compress(unbroken & (_regularity(signs) < _MOST_REGULAR))
+        return found.compress(unbroken & (regularity(signs) < _MOST_REGULAR))

@@ -27,6 +27,8 @@ _TRANSFORM = fourier_matrix(tukey(RATE_HZ, 0.4), _HZ)
 _SILENCE = np.zeros((4, HOP), np.float32)
 _SPAN = np.arange(RATE_HZ)
 _CAPACITY = 4 * RATE_HZ
+# Under 1% of real fingerprints are more regular. Those of knocks that passed for copies were all above 0.65.
+_MOST_REGULAR = 0.55
 
 
 @lru_cache(maxsize=64)
@@ -55,6 +57,26 @@ def landmarks(size: np.ndarray, reach: int) -> np.ndarray:
 def peak_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:
     """In samples, from the middle one of three to the top of the parabola through them."""
     return (after - before) / (2 * (2 * peak - before - after) + 1e-9)
+
+
+def regularity(signs: np.ndarray) -> np.ndarray:
+    """For spans x bits: from 0 to 1, how well each harmonic's phase follows from those just below it.
+
+    One spike gives phases that turn evenly with frequency, and a spike at the same place in another span the same ones.
+    """
+    phases = (signs - np.float32(0.5)).view(np.complex64) * np.float32(2**0.5)
+    return np.max(
+        [np.abs(np.vecdot(phases[:, lag:], phases[:, :-lag])) / (phases.shape[1] - lag) for lag in (1, 2, 3)], axis=0
+    )
+
+
+def is_transient(bits: np.ndarray) -> bool:
+    """Whether the `bits` (4,) of a fingerprint come from one large event, such as a knock or an electrode's pop.
+
+    Two such events have nearly the same fingerprint, whatever EEG lies beneath them.
+    """
+    signs = np.unpackbits(np.ascontiguousarray(bits).view(np.uint8)).reshape(len(bits), -1)
+    return bool(regularity(signs).mean() > _MOST_REGULAR)
 
 
 class Fingerprinter:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT, ChannelFingerprinter
-from eegauthd.decision.fingerprints import FINGERPRINT, Fingerprinter
+from eegauthd.decision.fingerprints import FINGERPRINT, Fingerprinter, is_transient
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.headsets.layout import Montage
 
@@ -65,6 +65,7 @@ class Likeness(NamedTuple):
     at_s: float  # of the new fingerprint
     shift_s: float  # from the remembered one
     differing_bits: int
+    transient: bool = False  # Then the two may be alike without one being a copy.
 
 
 def _near_pairs(asked: np.ndarray, held: np.ndarray, most_bits: int) -> tuple[np.ndarray, np.ndarray]:
@@ -114,7 +115,8 @@ class MixedMemory:
         asked, held = _near_pairs(new["bits"][:, 0], self._words[0, : self._size], _MIXED_FIRST_WORD)
         if not len(asked):
             return []
-        return _likenesses(new.take(asked), self._words.take(held, axis=1).T, self._at[held], _ALIKE_OF_256)
+        found = _likenesses(new.take(asked), self._words.take(held, axis=1).T, self._at[held], _ALIKE_OF_256)
+        return [one._replace(transient=is_transient(new["bits"][new["at"] == one.at_s][0])) for one in found]
 
 
 def _keys(fingerprints: np.ndarray) -> np.ndarray:

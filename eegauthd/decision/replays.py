@@ -56,7 +56,7 @@ class Memories(Protocol):
 
 @dataclass(frozen=True)
 class _Proof:
-    """One very close likeness shows a copy. Looser ones do when several are shifted by the same time."""
+    """One very close likeness shows a copy. Looser ones and transients do when several are shifted by the same time."""
 
     certain_bits: int
     in_step: int  # how many looser ones are needed
@@ -80,7 +80,7 @@ class _Evidence:
 
     def _proves(self, likeness: Likeness) -> bool:
         proof, times = self._proof, {likeness.at_s}
-        if likeness.differing_bits <= proof.certain_bits:
+        if likeness.differing_bits <= proof.certain_bits and not likeness.transient:
             return True
         for other in self._earlier:
             apart_s = abs(likeness.at_s - other.at_s)

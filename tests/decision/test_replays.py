@@ -6,7 +6,7 @@ from scipy.signal import resample_poly
 
 from eegauthd.decision.channel_fingerprints import CHANNEL_FINGERPRINT
 from eegauthd.decision.fingerprints import FINGERPRINT
-from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, MixedMemory, ReplayMemory
+from eegauthd.decision.replay_memory import ChannelMemory, Fingerprints, Likeness, MixedMemory, ReplayMemory
 from eegauthd.decision.replays import ReplayCheck
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.dsp.resample import HOP_S
@@ -142,6 +142,27 @@ def test_a_check_of_some_channels_finds_accepted_signal_with_its_channels_shuffl
     assert admitted < 8 < noticed < 13
 
 
+def test_a_real_knock_is_no_copy_of_one_in_the_enrolment(data):
+    worn = real(data, "epoc/e55.edf", 132, 35)
+    assert watch(worn[:, 22:], OnePerson(real(data, "epoc/e55.edf", 0, 60)))[0] is None
+
+
+def knocked(x, reach):
+    """A step of 4 mV every 5 s or so, from which the amplifier recovers."""
+    since_s = np.maximum(0, np.arange(x.shape[1])[:, None] - np.arange(647, x.shape[1], 647)) / 128
+    return x + 4000 * reach[:, None] * (np.exp(-since_s / 1.2) * (1 - np.exp(-since_s / 0.015))).sum(axis=1)
+
+
+@pytest.mark.parametrize("reach", [np.linspace(0.7, 1.3, 14), np.eye(14)[3]], ids=["the reference", "one electrode"])
+def test_knocks_are_no_copies_of_each_other(data, reach):
+    assert watch(knocked(real(data, "epoc/e05.edf", 0, 280), reach), OnePerson())[0] is None
+
+
+def test_a_loop_of_nothing_but_transients_is_still_dropped(monkeypatch):
+    monkeypatch.setattr("eegauthd.decision.replay_memory.is_transient", lambda bits: True)
+    assert watch(np.tile(simulated("a", 7)[:, :300], 30), OnePerson())[0] < 10
+
+
 @pytest.mark.parametrize("value", [0, 8400, np.nan])
 def test_a_dead_signal_is_no_replay(value):
     x = simulated("a", 40)
@@ -169,7 +190,7 @@ def test_a_channel_fingerprint_is_found_by_any_one_quarter_of_its_first_word(key
     memory.add(remembered)
     noisy_copies = remembered[::1000].copy()
     noisy_copies["bits"][:, 0] ^= np.uint64(sum(3 << 16 * other for other in range(4) if other != key))
-    assert set(memory.search(noisy_copies)) == {(at, 0, 6) for at in noisy_copies["at"]}
+    assert set(memory.search(noisy_copies)) == {Likeness(at, 0, 6) for at in noisy_copies["at"]}
 
 
 def test_a_channel_memory_that_grows_a_little_at_a_time_loses_nothing_but_its_oldest():
@@ -179,7 +200,7 @@ def test_a_channel_memory_that_grows_a_little_at_a_time_loses_nothing_but_its_ol
     for end in range(1500, 90_001, 1500):
         memory.add(fingerprints[end - 1500 : end])
         kept = fingerprints[np.linspace(max(0, end - 40_000), end - 1, 16, dtype=int)]
-        assert set(memory.search(kept)) == {(at, 0, 0) for at in kept["at"]}
+        assert set(memory.search(kept)) == {Likeness(at, 0, 0) for at in kept["at"]}
     assert not memory.search(fingerprints[:35_000:750])
 
 
@@ -188,7 +209,7 @@ def test_every_part_of_a_large_mixed_memory_is_searched():
     remembered["at"] = np.arange(50_000)
     memory = MixedMemory(50_000)
     memory.add(remembered)
-    assert set(memory.search(remembered[::-1000])) == {(at, 0, 0) for at in remembered["at"][::-1000]}
+    assert set(memory.search(remembered[::-1000])) == {Likeness(at, 0, 0) for at in remembered["at"][::-1000]}
 
 
 @pytest.mark.parametrize("dataset", ["epoc", "mmi", "eegmat", "muse", "days7", "days4"])
