@@ -40,6 +40,8 @@ _SHORT_S, _LONG_S = 8.0, 30.0
 _SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
+# Verification costs several times as much as tracking, and can wait: meanwhile nobody is trusted, and signal gathers.
+_HURRIED_EVERY_S = 3.9
 _MAX_BATCH = 256  # windows that are described before any of them is decided
 
 
@@ -91,7 +93,7 @@ class Engine:
         self._scored_at = window.t
         return True
 
-    def decision(self, window: Window, vector: np.ndarray | None) -> Decision:
+    def decision(self, window: Window, vector: np.ndarray | None, hurried: bool = False) -> Decision:
         """The decision at the end of a window. `vector` (n_values,) describes the window if it `wants_scored`."""
         self.trust.tick()
         if window.recovering:  # A knock on the reference can saturate the whole amplifier for a moment.
@@ -100,7 +102,7 @@ class Engine:
             self.trust.abstain(Reason(window.problem), self._is_swamped(window))
         elif vector is not None:
             self._recent.add(window, vector)
-            self._excuse = self._weigh()
+            self._excuse = self._weigh(hurried)
         if self._excuse and not window.problem:
             self.trust.abstain(self._excuse)
         if not self.trust.identity:
@@ -112,7 +114,7 @@ class Engine:
             return False
         return swamped(layout_for(self.gallery.channels), window.signal, self._tracker.usual.mean)
 
-    def _weigh(self) -> Reason | None:
+    def _weigh(self, hurried: bool) -> Reason | None:
         """Give the newest evidence to `trust`, or return the reason that there is none."""
         latest = self._recent.probe(_LATEST_S)
         if self._tracker:
@@ -125,7 +127,7 @@ class Engine:
         if not self.gallery.templates:
             self.trust.reset(Reason.OTHER_HEADSET if self.gallery.anyone_enrolled else Reason.NOBODY_ENROLLED)
             return None
-        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest)
+        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest, hurried)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
         continuity = tracker.continuity(self._recent, latest, self.trust.doubt.share > 0)
@@ -146,16 +148,17 @@ class Engine:
         names = self.gallery.templates.keys() & {owner, *rivals}
         return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
 
-    def _verify(self, latest: Probe) -> Reason | None:
-        if self.trust.verdict.reason == Reason.NO_MATCH and self._recent.t - self._verified_at < _REJECTED_EVERY_S:
+    def _verify(self, latest: Probe, hurried: bool) -> Reason | None:
+        usual_s = _REJECTED_EVERY_S if self.trust.verdict.reason == Reason.NO_MATCH else 0
+        if self.trust.is_verifying and self._recent.t - self._verified_at < (_HURRIED_EVERY_S if hurried else usual_s):
             return None
-        self._verified_at = self._recent.t
         probes = [self._recent.probe(_SHORT_S)]
         if self._recent.span_s > _SHORT_S:
             probes.append(self._recent.probe(_LONG_S))
         if self.trust.gather(probes[-1].seconds):
             return None
-        now, *gathered = self.gallery.verify([latest, *probes], self.gallery.candidates(probes[0]))
+        self._verified_at = self._recent.t
+        now, *gathered = self.gallery.verify([latest, *probes], self.gallery.contenders(probes[0]))
         if not now:
             return Reason.BAD_ELECTRODES
         if len(gathered) > 1:
@@ -189,8 +192,11 @@ class Engine:
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 
-def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
-    """One decision for each window. An engine's windows must be in order."""
+def decide(due: Sequence[tuple[Engine, Window]], hurried: bool = False) -> list[Decision]:
+    """One decision for each window. An engine's windows must be in order.
+
+    If the caller is `hurried`, wearers who are not yet trusted are scored less often. Tracking is the same.
+    """
     decisions = []
     for first in range(0, len(due), _MAX_BATCH):
         batch = due[first : first + _MAX_BATCH]
@@ -202,7 +208,7 @@ def decide(due: Sequence[tuple[Engine, Window]]) -> list[Decision]:
         for (model, channels), members in alike.items():
             described = chain.from_iterable(vectors_of(model, channels, [batch[k][1] for k in members]))
             vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
-        decisions += [engine.decision(window, vectors.get(k)) for k, (engine, window) in enumerate(batch)]
+        decisions += [engine.decision(window, vectors.get(k), hurried) for k, (engine, window) in enumerate(batch)]
     return decisions
 
 

@@ -185,7 +185,7 @@ def observe(
                 if socket.poll(int(1000 * left_s) + 1):
                     now, event = pylsl.local_clock(), json.loads(socket.recv_multipart()[1])
                     seen.events += [event] * counted
-                    if counted and senders and event.get("state") != "no_signal":
+                    if counted and senders and event.get("state") != "no_signal" and event.get("t") != 0:
                         delays_s[event["source"]].append(now - senders.sent_at(event))
             seen.cpu_pct = 100 * (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
     for theirs in delays_s.values():

@@ -25,6 +25,7 @@ _FORGET_AFTER_S = 5.0  # without usable signal, what was gathered towards verifi
 _PATIENCE_REFILL_S = 2.5  # for each supporting score: more than it costs, since one knock voids four windows
 _VOUCH_AT, _DISOWN_AT = 2.0, -4.0  # tracking scores that begin a hand-over, and that end one before it has begun
 _DOUBT_IN_RATIO = 5.0  # how far doubt at its limit lowers the log-likelihood ratio behind `confidence`
+_NOT_VERIFIED = Reason.GATHERING_EVIDENCE, Reason.NO_MATCH, Reason.NEAR_TIE
 
 
 class Trust:
@@ -50,6 +51,11 @@ class Trust:
     def identity(self) -> str | None:
         """Who is trusted, if anyone."""
         return self.verdict.identity
+
+    @property
+    def is_verifying(self) -> bool:
+        """Whether the last verdict came from verification and trusts nobody, so that it can safely stand a while."""
+        return self.verdict.reason in _NOT_VERIFIED and not self.starts_afresh
 
     def tick(self) -> None:
         """Let one hop pass, which uses up patience, or counts against a rejected wearer."""

@@ -20,9 +20,9 @@ from eegauthd.recognition.templates import template
 # With more people than this, a cheap sketch picks the few whom the model then scores.
 SCORE_ALL_UP_TO = 6
 SHORTLIST = 4
-# A rival whose sketch is this much further from a probe than the owner's need not be scored. In cross-validation,
-# nobody who scored clearly better was as much as half of this further.
-_RIVAL_SLACK = 0.15
+# Someone whose sketch is this much further from a probe than another's need not be scored. Of 30,000 who scored
+# clearly better than another in cross-validation, the furthest was 0.08 behind.
+_SKETCH_SLACK = 0.15
 # The prior that an owner has put the headset on again since any enrolled sitting. It is set low on purpose: that
 # question was learnt from simulated days, so it must not authenticate as readily as the other.
 OTHER_DAY_PRIOR = 0.25
@@ -114,14 +114,13 @@ class Gallery:
         """Everyone, or in a large gallery the people whose best sitting is nearest."""
         return list(self._sketches.nearest(probe, SHORTLIST) if self._sketches and self.shortlists else self.templates)
 
+    def contenders(self, probe: Probe) -> list[str]:
+        """Those of the `candidates` who might match best, or tie with the best."""
+        return self._not_far_behind(probe, None) if self.shortlists else list(self.templates)
+
     def rivals(self, probe: Probe, owner: str) -> list[str]:
         """The others who might match the probe better than `owner` does. Mostly there are none."""
-        most = SHORTLIST if self.shortlists else len(self.templates)
-        nearest = self._sketches.nearest(probe, most) if self._sketches else {}
-        # A sketch includes repaired electrodes, whose trace can outweigh the person.
-        whole = {name for name in nearest if all(side.usable.all() for side in (probe, *self.templates[name]))}
-        least = nearest[owner] - _RIVAL_SLACK if owner in whole else -math.inf
-        return [name for name, cosine in nearest.items() if name != owner and not (name in whole and cosine < least)]
+        return [name for name in self._not_far_behind(probe, owner) if name != owner]
 
     def closest_sitting(self, name: str, probe: Probe) -> Template:
         """The template of the person's sitting that the probe matches best."""
@@ -130,6 +129,16 @@ class Gallery:
             return sittings[0]
         ratios = [compare(self.model, self.channels, [probe], sitting).same_sitting[0] for sitting in sittings]
         return sittings[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
+
+    def _not_far_behind(self, probe: Probe, leader: str | None) -> list[str]:
+        """The candidates who are about as near as `leader` or nearer. None stands for the nearest of them."""
+        most = SHORTLIST if self.shortlists else len(self.templates)
+        nearest = self._sketches.nearest(probe, most) if self._sketches else {}
+        leader = leader or next(iter(nearest))
+        # A sketch includes repaired electrodes, whose trace can outweigh the person.
+        whole = {name for name in nearest if all(side.usable.all() for side in (probe, *self.templates[name]))}
+        least = nearest[leader] - _SKETCH_SLACK if leader in whole else -math.inf
+        return [name for name, cosine in nearest.items() if not (name in whole and cosine < least)]
 
     def _ratios(self, probes: Sequence[Probe], name: str) -> tuple[np.ndarray, np.ndarray]:
         """That the wearer is this person, either in one of their enrolled sittings or on another day.

@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 STALE_S = 0.75  # samples that have waited this long are dropped, not judged
+_BEHIND_S = 0.1  # Once they have waited this long, verification gives way to the sources that are trusted.
 _HEARTBEAT_S = 0.7
 _CHORES_IN_PASSING_S = 0.4  # While samples flow, chores are done early, so that the loop never wakes just for them.
 _ROUND = 32  # windows judged before any is published
@@ -242,7 +243,8 @@ class Loop:
     def _decide(self) -> None:
         self._noticed_a_suspend()
         due, self._due = self._due, []
-        for (monitor, _, arrived), decision in decide_and_review(due):
+        hurried = len(self.monitors) > 1 and bool(due) and awake_clock() - due[0].arrived > _BEHIND_S
+        for (monitor, _, arrived), decision in decide_and_review(due, hurried):
             # The event is stamped before the last checks, so that a pause after them leaves it expired.
             unix_s = time.time()
             delay_s = awake_clock() - arrived

@@ -131,7 +131,8 @@ def test_twins_are_a_near_tie(model):
 
 def test_a_large_gallery_finds_the_owner_through_its_shortlist(model):
     crowd = gallery_of(model, **{f"p{k}": simulated(f"p{k}", 20, 0) for k in range(20)})
-    assert crowd.shortlists
+    (probe,) = gallery_of(model, p13=simulated("p13", 12)).templates["p13"]
+    assert len(crowd.candidates(probe)) == 4 and crowd.contenders(probe) == ["p13"]
     assert decisions(crowd, simulated("p13", 15))[-1].identity == "p13"
     assert "authenticated" not in states(decisions(crowd, simulated("c", 15)))
 
@@ -141,7 +142,7 @@ def test_one_persons_many_sittings_do_not_hide_a_rival_from_the_shortlist(model)
     sittings = [gallery_of(model, a=simulated("a", 40, seed)).templates["a"][0] for seed in range(2, 10)]
     shortlisted, in_full = (Gallery(model, EPOC.channels, {**crowd.templates, "a": sittings}) for _ in range(2))
     in_full.shortlists = False
-    assert shortlisted.shortlists and {"a", "twin"} <= set(shortlisted.candidates(sittings[0]))
+    assert shortlisted.shortlists and {"a", "twin"} <= set(shortlisted.contenders(sittings[0]))
     ours, theirs = (decisions(gallery, simulated("a", 15)) for gallery in (shortlisted, in_full))
     assert [(d.identity, d.reason) for d in ours] == [(d.identity, d.reason) for d in theirs]
 
