@@ -19,7 +19,7 @@ from eegauthd.decision.presets import Preset
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import Horizon
 from eegauthd.decision.trust import Trust
-from eegauthd.decision.verification import Match, Verdict
+from eegauthd.decision.verification import Match, Verdict, bar
 from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.quality import fewest_usable
 from eegauthd.features.vector import layout_for
@@ -52,7 +52,7 @@ class Engine:
         window_s = gallery.model.card.window_s
         self.frontend = Frontend(montage, window_s)
         self.gallery = gallery
-        self.trust = Trust(preset)
+        self._preset, self.trust = preset, Trust(preset)
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf
@@ -143,7 +143,10 @@ class Engine:
             return None
         self._rivals_at = self._recent.t
         probe = self._recent.probe(_SHORT_S)
-        if not (rivals := self.gallery.rivals(probe, owner)):
+        rivals = self.gallery.rivals(probe, owner)
+        # Margins only lower a score, so the trusted person's own is needed only if a rival reaches the bar without.
+        plain = self.gallery.verify([probe], rivals, with_margin=False)[0]
+        if max(plain.values(), default=-math.inf) <= bar(self._preset, people):
             return None
         names = self.gallery.templates.keys() & {owner, *rivals}
         return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)

@@ -107,8 +107,8 @@ class Gallery:
         """
         if not probes or not names:
             return [{} for _ in probes]
-        plain, lowered = np.array([self._ratios(probes, name) for name in names]).transpose(1, 2, 0).tolist()
-        return [_by_name(names, *row) for row in zip(plain, lowered if with_margin else plain, strict=True)]
+        ratios = np.array([self._ratios(probes, name, with_margin) for name in names])
+        return [_by_name(names, *row) for row in ratios.transpose(2, 1, 0).tolist()]
 
     def candidates(self, probe: Probe) -> list[str]:
         """Everyone, or in a large gallery the people whose best sitting is nearest."""
@@ -140,10 +140,10 @@ class Gallery:
         least = nearest[leader] - _SKETCH_SLACK if leader in whole else -math.inf
         return [name for name, cosine in nearest.items() if not (name in whole and cosine < least)]
 
-    def _ratios(self, probes: Sequence[Probe], name: str) -> tuple[np.ndarray, np.ndarray]:
+    def _ratios(self, probes: Sequence[Probe], name: str, with_margin: bool) -> tuple[np.ndarray, np.ndarray]:
         """That the wearer is this person, either in one of their enrolled sittings or on another day.
 
-        Both are (n_probes,): without the margins, and with them. The second is not finite where nobody may be verified.
+        Both are (n_probes,): without the margins, and with any. The second is not finite where nobody may be verified.
         """
         sittings = self.templates[name]
         each = [compare(self.model, self.channels, probes, sitting) for sitting in sittings]
@@ -158,6 +158,8 @@ class Gallery:
         same_sitting += math.log((1 - OTHER_DAY_PRIOR) / len(sittings))
         other_day = together.other_day + math.log(OTHER_DAY_PRIOR)
         plain, margins = _log_sum([same_sitting, other_day]), self.model.card.margins
+        if not with_margin:
+            return plain, plain
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
         electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])

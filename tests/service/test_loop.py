@@ -16,6 +16,7 @@ from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.polling import Loan
 from eegauthd.service.reader import Reader
+from eegauthd.service.source_monitor import Due
 from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.connection import Absent
 from tests.support.daemon import eventually
@@ -83,14 +84,28 @@ def test_after_the_shortest_suspend_the_wearer_is_verified_again(desk, monkeypat
 def test_a_decision_that_took_too_long_is_not_published(desk, monkeypatch):
     at_full_speed = loop_module.decide_and_review
 
-    def slowly(due):
-        for result in at_full_speed(due):
+    def slowly(*arguments):
+        for result in at_full_speed(*arguments):
             time.sleep(loop_module.STALE_S)
             yield result
 
     with contextlib.closing(Running(desk)) as running:
         event = running.next_after(lambda: monkeypatch.setattr(loop_module, "decide_and_review", slowly))
         assert event["reason"] == "overload"
+
+
+@pytest.mark.parametrize(
+    ("sources", "waited_s", "hurried"),
+    [(2, 0, False), (2, 0.3, True), (1, 0.3, False)],
+    ids=["prompt", "late", "alone"],
+)
+def test_the_loop_hurries_when_it_is_behind_with_several_sources(desk, monkeypatch, sources, waited_s, hurried):
+    asked, loop = [], Loop(desk.enrolments, desk.writer, desk.memories, None, None)
+    monkeypatch.setattr(loop_module, "decide_and_review", lambda due, hurried: asked.append(hurried) or ())
+    monkeypatch.setattr(loop_module, "awake_clock", lambda: 100 + waited_s)
+    loop.monitors, loop._due = dict.fromkeys(range(sources)), [Due(None, None, arrived=100)]
+    loop._decide()
+    assert asked == [hurried]
 
 
 def test_a_source_that_fails_after_a_slow_start_is_not_tried_without_a_pause(monkeypatch):
