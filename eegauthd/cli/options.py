@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from eegauthd.errors import Refusal
-from eegauthd.statedir import default_state_dir
 
 if TYPE_CHECKING:
     from eegauthd.config import Config, SourceConfig
@@ -62,7 +61,11 @@ class State:
     def folder(self) -> Path:
         if self.state_dir and self.state_dir.exists() and not self.state_dir.is_dir():
             raise Refusal(f"{self.state_dir} is not a folder", "correct --state-dir")
-        return self.state_dir or default_state_dir()
+        if self.state_dir:
+            return self.state_dir
+        from eegauthd.statedir import default_state_dir  # It brings the client and ZeroMQ with it.
+
+        return default_state_dir()
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import numpy as np
 from eegauthd.dsp.splines import interpolation, scalp_mean
 from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH, FeatureLayout, expected_local_features
 from eegauthd.headsets.electrodes import positions
+from eegauthd.recognition.probes import averaging
 
 # In numbers: a large montage needs few directions removed, and reading them is most of the cost of a decision.
 _BASIS_BUDGET = 300_000
@@ -92,17 +93,11 @@ def _reference_shift(background: Background, layout: FeatureLayout, usable: np.n
     return here - there
 
 
-@lru_cache(maxsize=64)
-def _averaging(count: int) -> np.ndarray:
-    """(count,): a product with it is several times as quick as a mean along any axis but the last."""
-    return np.full(count, 1 / max(1, count), np.float32)
-
-
 def head_wide(features: np.ndarray, node_size: int) -> np.ndarray:
     """(n_rows, n_kinds): each kind of feature, averaged over the electrodes or the pairs."""
     nodes = features[:, :node_size].reshape(len(features), -1, NODE_WIDTH)
     edges = features[:, node_size:].reshape(len(features), -1, EDGE_WIDTH)
-    return np.concatenate([_averaging(part.shape[1]) @ part for part in (nodes, edges)], axis=1)
+    return np.concatenate([averaging(part.shape[1]) @ part for part in (nodes, edges)], axis=1)
 
 
 def ridge_basis(rows: np.ndarray, ridge: float, max_rank: int) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegauthd.recognition.probes import Probe
+from eegauthd.recognition.probes import Probe, averaging
 
 DIRECTIONS = 6  # of the template's own variation that are removed. In cross-validation, all 32 did no better.
 # On the `train` people, estimates with these weights made about one in a thousand of the strangers' poor scores look
@@ -29,8 +29,9 @@ class Likeness:
 
     def __call__(self, probe: Probe) -> float:
         difference = probe.mean[self.kept] - self.mean
-        departure = abs(float(difference @ self.along))
+        # On arrays this small, `dot` is twice as quick as `@` or `sum`.
+        departure = abs(float(difference.dot(self.along)))
         difference *= self.scale
-        difference -= self.variation @ difference @ self.variation
-        distance = float(np.abs(difference, out=difference).sum()) / len(difference)
+        difference -= self.variation.dot(difference).dot(self.variation)
+        distance = float(np.abs(difference, out=difference).dot(averaging(len(difference))))
         return -_SCORE_PER_LENGTH * departure - _SCORE_PER_LOG_DISTANCE * math.log(distance + 1e-6)

@@ -102,8 +102,8 @@ class RecentSignal:
 
     def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
         """The usable electrodes, the seconds of signal and the share of disturbed windows."""
-        usable = entries[0].usable
-        if len({entry.usable.tobytes() for entry in entries}) > 1:
-            usable = steady_electrodes(np.add.reduce([entry.usable for entry in entries]) / len(entries))
-        seconds = covered_s([entry.t for entry in entries], self._window_s)
-        return usable, seconds, sum([entry.disturbed for entry in entries]) / len(entries)
+        times, _, masks, disturbed = zip(*entries, strict=True)
+        usable = masks[0]
+        if len(set(map(np.ndarray.tobytes, masks))) > 1:
+            usable = steady_electrodes(np.add.reduce(masks) / len(entries))
+        return usable, covered_s(times, self._window_s), sum(disturbed) / len(entries)
