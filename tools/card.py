@@ -138,8 +138,9 @@ def clips() -> None:
 
 
 def presets() -> None:
-    """Whole sittings on the EPOC with the other two presets."""
-    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict")])
+    """Whole sittings on the EPOC with the other two presets, and with `strict` where most strangers pass."""
+    in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
+    _wear(("rest19", False, "strict"), _on_a_cytons_sites)
 
 
 def _disturb(job: Job) -> None:
