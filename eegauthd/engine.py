@@ -52,7 +52,8 @@ class Engine:
         window_s = gallery.model.card.window_s
         self.frontend = Frontend(montage, window_s)
         self.gallery = gallery
-        self._preset, self.trust = preset, Trust(preset)
+        self.trust = Trust(preset)
+        self._preset = preset
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf

@@ -56,7 +56,8 @@ class Frontend:
         self._band_pass = BandPass(channels, montage.rate_hz)
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
-        self._window_hops, self._batch_hops = round(window_s / HOP_S), batch_s(montage) * _SECOND
+        self._window_hops = round(window_s / HOP_S)
+        self._batch_hops = batch_s(montage) * _SECOND
         # What the next window begins with.
         self._clean = np.zeros((channels, (self._window_hops - 1) * HOP), np.float32)
         # One hop more than a window, since the filter rings for a moment after any upset.
@@ -164,7 +165,8 @@ class Frontend:
         self._clean, raw = clean[:, hops.shape[1] :], raw.astype(np.float32)
         channels, length = len(working), self._window_hops * HOP
         rate_hz, fewest, all_usable = self.montage.rate_hz, fewest_usable(channels), not np.count_nonzero(faults)
-        windows, received = [], hop_end(self._hops, rate_hz) - self._bridged
+        received = hop_end(self._hops, rate_hz) - self._bridged  # before these hops
+        windows = []
         for k, (start, stop) in enumerate(pairwise(bounds.tolist())):
             n_usable = channels if all_usable else np.count_nonzero(usable[k])
             self._hops += 1

@@ -90,16 +90,20 @@ class _Baseline:
         history = np.concatenate([self._past, to_learn], axis=2)
         limits = self._limits
         if renewals := range(_BASELINE_EVERY - since_renewal, count + 1, _BASELINE_EVERY):
-            ranks = [int(min(self.hops + k, _BASELINE_HOPS) * _USUAL_QUANTILE) for k in renewals]
-            lately = np.array([history[..., k : k + _BASELINE_HOPS] for k in renewals])
-            lately.sort()
-            usual = lately[range(len(ranks)), None, ..., ranks]
-            renewed = np.minimum(np.maximum(usual * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
+            renewed = self._limits_after(renewals, history)
             self._limits = renewed[-1:]
             if count > renewals[0]:
-                limits = np.concatenate([limits, renewed]).repeat(_BASELINE_EVERY, axis=0)[since_renewal:][:count]
+                by_hop = np.concatenate([limits, renewed]).repeat(_BASELINE_EVERY, axis=0)
+                limits = by_hop[since_renewal : since_renewal + count]
         self._past, self.hops = history[..., count:], self.hops + count
         return levels.transpose(2, 0, 1)[:, None] > limits
+
+    def _limits_after(self, counts: range, history: np.ndarray) -> np.ndarray:
+        """(n_counts, mild and gross, size and slope, n_channels): the limits after so many of the new hops."""
+        lately = np.sort([history[..., count : count + _BASELINE_HOPS] for count in counts])
+        ranks = [int(min(self.hops + count, _BASELINE_HOPS) * _USUAL_QUANTILE) for count in counts]
+        usual = lately[range(len(counts)), :, :, ranks]
+        return np.minimum(np.maximum(usual[:, None] * _TIMES_USUAL, _LEAST_UV), _MOST_UV)
 
 
 class Screen:

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.dsp.quality import Fault
+from eegauthd.dsp.quality import Fault, Screen
+from eegauthd.dsp.resample import HOP
 from eegauthd.headsets.layout import Hints, resolve
 from tests.support.signals import EPOC, montage_of, simulated
 
@@ -80,3 +83,17 @@ def test_a_blink_marks_a_window_and_a_knock_voids_it(size_uv, problem):
     windows = Frontend(EPOC).push(x)
     assert windows[41].disturbed and windows[41].problem == problem
     assert not any(window.problem for window in windows[4:40])
+
+
+@given(st.lists(st.integers(1, 149), unique=True, max_size=6))
+def test_hops_that_are_screened_together_are_judged_as_if_one_by_one(cuts):
+    rng, working = np.random.default_rng(0), np.ones(4, bool)
+    sizes_uv = np.linspace(5, 30, 150) * rng.lognormal(0, 0.8, (4, 150))
+    x = (rng.normal(size=(4, 150 * HOP)) * sizes_uv.repeat(HOP, axis=1)).astype(np.float32)
+
+    def jumps(cuts):
+        screen = Screen(4)
+        return np.concatenate([screen(part, working)[1] for part in np.split(x, HOP * np.array(cuts, int), axis=1)])
+
+    one_by_one = jumps(range(1, 150))
+    assert one_by_one.any() and np.array_equal(jumps(sorted(cuts)), one_by_one)
