@@ -28,6 +28,7 @@ from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.loading import load_model
 from eegauthd.recordings.datasets import find
 from eegauthd.recordings.writer import EdfWriter
+from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.storage.store import Store
 from tools import bench
 
@@ -131,7 +132,10 @@ def real_room(folder: Path, seconds: float) -> Rows:
         with contextlib.suppress(Refusal):
             signal = bench.real_wearer(folder, [entry.path], entry.person)
             signals += [signal[:, end - length : end] for end in range(length, signal.shape[1] + 1, length)][:3]
-    yield _in_a_room(f"{len(Store(folder).names())} real people", folder, signals[:ROOM], seconds)
+    # Without cached templates, the first sources would have to connect twice, and their events could not be timed.
+    with EnrolmentCache(Store(folder), load_model()).holding(EPOC.channels) as gallery:
+        wearers = f"{len(gallery.templates)} real people"
+    yield _in_a_room(wearers, folder, signals[:ROOM], seconds)
 
 
 def crowd(folder: Path, _: float) -> Rows:
