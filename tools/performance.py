@@ -51,6 +51,8 @@ def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
         )
     if seen.untimed_sources:
         row["untimed_sources"] = seen.untimed_sources
+    if overloaded := sum(event.get("reason") == "overload" for event in seen.events):
+        row["overloaded"] = overloaded
     return row | {"events": len(seen.events), "authenticated": sum(bool(e.get("identity")) for e in seen.events)}
 
 
