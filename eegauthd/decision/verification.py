@@ -64,11 +64,9 @@ def confidence(ratio: float, rivals: list[float], people: int) -> float:
     By Bayes' rule it is e^ratio / (e^ratio + people + the sum of e^rival), if before any signal the wearer was as
     likely a stranger as someone enrolled.
     """
-    top = max(ratio, *rivals, 0)
-    odds, against = math.exp(ratio - top), people * math.exp(-top)
-    for rival in rivals:
-        against += math.exp(rival - top)
-    return min(_MOST_CONFIDENT, odds / (odds + against))
+    top = max([ratio, *rivals, 0])
+    odds = math.exp(ratio - top)
+    return min(_MOST_CONFIDENT, odds / (odds + people * math.exp(-top) + sum(math.exp(r - top) for r in rivals)))
 
 
 def verify(match: Match, preset: Preset, was_rejected: bool, rejected_s: float = 0) -> Verdict:

@@ -22,6 +22,12 @@ _EDGE_MEANS = np.kron(np.eye(_EDGE_KINDS), np.full((_N_BANDS, 1), _N_BANDS**-0.5
 N_GROUPS = 1 + _N_KINDS + _N_BANDS + _N_KINDS + 1
 
 
+@lru_cache(maxsize=128)
+def mean_weights(count: int) -> np.ndarray:
+    """(count,): the weights of a mean. A product with them is quicker than NumPy's own."""
+    return np.full(count, 1 / max(1, count), np.float32)
+
+
 class FeatureGroups:
     """Which features belong to each group, for a montage of so many electrodes (nodes) and pairs (edges)."""
 
@@ -48,7 +54,7 @@ class FeatureGroups:
 
         It overwrites `features`.
         """
-        share = np.full(len(features), 1 / len(features), np.float32)
+        share = mean_weights(len(features))
         parts = [share @ size(part, out=part) for part in (features, *self._means(features))]
         return np.concatenate(parts) @ self.averaging
 

@@ -47,8 +47,8 @@ _VIEWS = (
     _among([1, 2, 3, 4, 5, 6, 7]),  # without delta and gamma, which movement and muscle reach most
 )
 _FORMS = np.array([view.ravel() for view in _VIEWS], np.float32).T
-_SIZED = slice(0, 3, 2)  # the views whose sizes are measured too
-N_MEASURES = len(_VIEWS) + 2 * len(_VIEWS[_SIZED])
+_SIZED = [0, 2]  # the views whose sizes are measured too
+N_MEASURES = len(_VIEWS) + 2 * len(_SIZED)
 
 
 class Topography(NamedTuple):

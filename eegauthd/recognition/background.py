@@ -14,9 +14,9 @@ from typing import BinaryIO
 import numpy as np
 
 from eegauthd.dsp.splines import interpolation, scalp_mean
+from eegauthd.features.groups import mean_weights
 from eegauthd.features.vector import EDGE_WIDTH, NODE_WIDTH, FeatureLayout, expected_local_features
 from eegauthd.headsets.electrodes import positions
-from eegauthd.recognition.probes import averaging
 
 # In numbers: a large montage needs few directions removed, and reading them is most of the cost of a decision.
 _BASIS_BUDGET = 300_000
@@ -97,7 +97,7 @@ def head_wide(features: np.ndarray, node_size: int) -> np.ndarray:
     """(n_rows, n_kinds): each kind of feature, averaged over the electrodes or the pairs."""
     nodes = features[:, :node_size].reshape(len(features), -1, NODE_WIDTH)
     edges = features[:, node_size:].reshape(len(features), -1, EDGE_WIDTH)
-    return np.concatenate([averaging(part.shape[1]) @ part for part in (nodes, edges)], axis=1)
+    return np.concatenate([mean_weights(part.shape[1]) @ part for part in (nodes, edges)], axis=1)
 
 
 def ridge_basis(rows: np.ndarray, ridge: float, max_rank: int) -> np.ndarray:

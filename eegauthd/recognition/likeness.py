@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegauthd.recognition.probes import Probe, averaging
+from eegauthd.features.groups import mean_weights
+from eegauthd.recognition.probes import Probe
 
 DIRECTIONS = 6  # of the template's own variation that are removed. In cross-validation, all 32 did no better.
 # On the `train` people, estimates with these weights made about one in a thousand of the strangers' poor scores look
@@ -33,5 +34,5 @@ class Likeness:
         departure = abs(float(difference.dot(self.along)))
         difference *= self.scale
         difference -= self.variation.dot(difference).dot(self.variation)
-        distance = float(np.abs(difference, out=difference).dot(averaging(len(difference))))
+        distance = float(np.abs(difference, out=difference).dot(mean_weights(len(difference))))
         return -_SCORE_PER_LENGTH * departure - _SCORE_PER_LOG_DISTANCE * math.log(distance + 1e-6)

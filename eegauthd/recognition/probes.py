@@ -6,7 +6,6 @@ band covariances.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -38,18 +37,10 @@ class Template(Probe):
     follows: "Template | None" = None  # for recent signal that tracking has learnt, the template that it set out from
 
 
-@lru_cache(maxsize=128)
-def averaging(count: int) -> np.ndarray:
-    """(count,): the weights of a mean. A product with them is quicker than NumPy's own."""
-    return np.full(count, 1 / max(1, count), np.float32)
-
-
 def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:
     """Seconds of distinct signal in the overlapping windows that end at these times."""
     if not len(times):
         return 0.0
-    if times[-1] - times[0] <= window_s:
-        return window_s + times[-1] - times[0]
     gaps_s = [b - a - window_s for a, b in pairwise(times) if b - a > window_s]
     return window_s + times[-1] - times[0] - sum(gaps_s)
 
