@@ -8,7 +8,7 @@ import numpy as np
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.background import Background, Whitener, likeliest, whitener
 from eegauthd.recognition.model import Model, ModelCard
-from eegauthd.recognition.probes import Probe, Template
+from eegauthd.recognition.probes import Probe, Template, by_mask
 from eegauthd.recognition.runtime import Session
 
 
@@ -24,9 +24,17 @@ class BackgroundBased(Model):
         """Every 10-10 montage fits."""
 
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
-        """(n_probes, n_features): the whitened features, clipped and of unit length."""
-        space = self._space(channels, like, np.ones(len(channels), bool))
-        return space.embed(np.array([probe.mean for probe in probes])).direction
+        """(n_probes, n_features): the whitened features, clipped and of unit length. An unusable one is 0.
+
+        Repairs of the same electrodes leave the same trace, which would make strangers more alike than the owner is.
+        """
+        directions = np.zeros((len(probes), layout_for(channels).size), np.float32)
+        for members in by_mask(probe.usable for probe in probes).values():
+            space = self._space(channels, like, probes[members[0]].usable)
+            embedding = space.embed(np.array([probes[k].mean for k in members]))
+            for k, direction in zip(members, embedding.direction, strict=True):
+                directions[k, space.kept] = direction
+        return directions
 
     def agreement(self, channels: tuple[str, ...], probe: Probe, template: Template) -> np.ndarray:
         """(n_features,): each feature's term in the whitened cosine, which is their sum. An unusable one's is 0."""

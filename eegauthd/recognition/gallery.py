@@ -1,7 +1,6 @@
 """Everyone's templates for one montage, and the verification scores of probes against them."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
@@ -13,7 +12,7 @@ from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
-from eegauthd.recognition.probes import Probe, Template, pooled
+from eegauthd.recognition.probes import Probe, Template, by_mask, pooled
 from eegauthd.recognition.sketches import Sketches
 from eegauthd.recognition.templates import template
 
@@ -39,12 +38,9 @@ def compare(
 
     The result is NaN for a probe that shares too few usable electrodes with the template.
     """
-    by_mask = defaultdict(list)
-    for k, probe in enumerate(probes):
-        by_mask[(probe.usable & against.usable).tobytes()].append(k)
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
     measure = model.track if tracking else model.compare
-    for mask, members in by_mask.items():
+    for mask, members in by_mask(probe.usable & against.usable for probe in probes).items():
         if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
             fields[:, members] = measure(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
     return Comparison(*fields)
@@ -135,7 +131,7 @@ class Gallery:
         most = SHORTLIST if self.shortlists else len(self.templates)
         nearest = self._sketches.nearest(probe, most) if self._sketches else {}
         leader = leader or next(iter(nearest))
-        # A sketch includes repaired electrodes, whose trace can outweigh the person.
+        # With dead electrodes on either side, the best match can be further behind than the slack.
         whole = {name for name in nearest if all(side.usable.all() for side in (probe, *self.templates[name]))}
         least = nearest[leader] - _SKETCH_SLACK if leader in whole else -math.inf
         return [name for name, cosine in nearest.items() if not (name in whole and cosine < least)]

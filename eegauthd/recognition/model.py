@@ -145,4 +145,7 @@ class Model(ABC):
 
     @abstractmethod
     def direction(self, channels: tuple[str, ...], like: Template, probes: Sequence[Probe]) -> np.ndarray:
-        """(n_probes, n) vectors whose dot products rank roughly as `compare` does, in the space that suits `like`."""
+        """(n_probes, n) vectors whose dot products rank roughly as `compare` does, in the space that suits `like`.
+
+        They are exactly 0 in the places that a probe's dead electrodes leave unknown.
+        """

@@ -4,7 +4,8 @@ A window's vector has n_values numbers: the n_features standard features, then w
 band covariances.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -55,6 +56,14 @@ def steady_electrodes(share: np.ndarray) -> np.ndarray:
     if np.count_nonzero(steady) < fewest:
         steady[np.argsort(-share, kind="stable")[:fewest]] = True
     return steady
+
+
+def by_mask(masks: Iterable[np.ndarray]) -> dict[bytes, list[int]]:
+    """The bytes of each distinct mask of electrodes, with the indices at which it occurs."""
+    members = defaultdict(list)
+    for k, mask in enumerate(masks):
+        members[mask.tobytes()].append(k)
+    return members
 
 
 def template_from(
