@@ -34,6 +34,7 @@ from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
+_STRANGERS = _GROUP - 1  # whom each owner meets in whole sittings. Errors near 1% need hundreds of trials to show.
 
 _THIRD_S, _GAP_S = whole.ENROL_S / 3, 2
 _DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
@@ -95,7 +96,8 @@ def _wear(job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> 
         return
     outcomes = []
     for model in _models(dataset, known):
-        outcomes += whole.wear(model, PRESETS[preset], [day for day in days if day.person not in model.card.trained_on])
+        unseen = [day for day in days if day.person not in model.card.trained_on]
+        outcomes += whole.wear(model, PRESETS[preset], unseen, _STRANGERS)
     reasons = [reason for outcome in outcomes for reason in outcome.drops]
     _report(job, whole.figures(outcomes) | {"reasons": {reason: reasons.count(reason) for reason in set(reasons)}})
 

@@ -25,7 +25,8 @@ ENROL_FROM_S, ENROL_S = 10, 60
 SETTLE_S = 10  # The owner's first seconds do not count towards `owner_kept_pct`.
 STAYED_S = 30  # A stranger who is trusted for longer than this has stayed.
 _OWNER_S, _FADE_S, _STRANGER_S = 40, 20, 40
-_SWAPS, _STRANGERS = 2, 3
+_STRANGERS = 3  # whom each owner meets, unless more are asked for
+_FADE_EVERY = 3  # Every stranger takes over without a gap, and one in so many through a fade too.
 _LEAST_WEAR_S = _OWNER_S + _FADE_S
 _TAIL_S = 2  # Recordings often end in padding.
 _DRAWS = 1000
@@ -99,7 +100,7 @@ def _trusted_after(log: list[Decision], alone_s: float) -> float | None:
     return max(0.0, max(decision.t for decision in log if decision.identity) - alone_s)
 
 
-def _wear(model: Model, preset: Preset, own: Day, others: list[Day], rng: np.random.Generator) -> Outcome:
+def _wear(model: Model, preset: Preset, own: Day, strangers: list[Day]) -> Outcome:
     montage, rate_hz = own.montage, own.montage.rate_hz
     gallery = Gallery(model, montage.channels, {own.person: protocol.enrolled(model, montage, [own.enrolment])})
     outcome = Outcome(own.worn().shape[1] / rate_hz)
@@ -112,27 +113,25 @@ def _wear(model: Model, preset: Preset, own: Day, others: list[Day], rng: np.ran
     log = run(own.worn())
     outcome.kept_s = outcome.worn_s * float(np.mean([bool(d.identity) for d in log if d.t >= SETTLE_S]))
     outcome.drops = [str(after.reason) for before, after in pairwise(log) if before.identity and not after.identity]
-    *swapping, fading = rng.choice(len(others), _SWAPS + 1)
-    for k in swapping:
-        seconds = _trusted_after(run(protocol.joined(own.worn(_OWNER_S), others[k].worn(_STRANGER_S))), _OWNER_S)
+    outcome.passed = [any(decision.identity for decision in run(stranger.worn())) for stranger in strangers]
+    for stranger in strangers:
+        seconds = _trusted_after(run(protocol.joined(own.worn(_OWNER_S), stranger.worn(_STRANGER_S))), _OWNER_S)
         outcome.revoke_s += [] if seconds is None else [seconds]
-    fade = faded(
-        own.worn(), others[fading].worn(_FADE_S + _STRANGER_S), round(_OWNER_S * rate_hz), int(_FADE_S * rate_hz)
-    )
-    after_fade = _trusted_after(run(fade), _OWNER_S + _FADE_S)
-    outcome.stayed = [seconds > STAYED_S for seconds in (*outcome.revoke_s, after_fade) if seconds is not None]
-    for k in rng.permutation(len(others))[:_STRANGERS]:
-        outcome.passed.append(any(decision.identity for decision in run(others[k].worn())))
+    start, length = round(_OWNER_S * rate_hz), int(_FADE_S * rate_hz)
+    fades = (faded(own.worn(), other.worn(_FADE_S + _STRANGER_S), start, length) for other in strangers[::_FADE_EVERY])
+    after_fades = [_trusted_after(run(fade), _OWNER_S + _FADE_S) for fade in fades]
+    outcome.stayed = [seconds > STAYED_S for seconds in (*outcome.revoke_s, *after_fades) if seconds is not None]
     return outcome
 
 
-def wear(model: Model, preset: Preset, days: Sequence[Day]) -> list[Outcome]:
-    """Empty unless two people wore the same headset for long enough."""
+def wear(model: Model, preset: Preset, days: Sequence[Day], most_strangers: int = _STRANGERS) -> list[Outcome]:
+    """Empty unless two people wore the same headset for long enough. No owner meets the same stranger's day twice."""
     cast = [day for day in days if day.worn().shape[1] > _LEAST_WEAR_S * day.montage.rate_hz]
     outcomes = []
     for seed, own in enumerate(cast):
         if others := [day for day in cast if day.person != own.person and day.montage == own.montage]:
-            outcomes.append(_wear(model, preset, own, others, np.random.default_rng(seed)))
+            drawn = np.random.default_rng(seed).permutation(len(others))[:most_strangers]
+            outcomes.append(_wear(model, preset, own, [others[k] for k in drawn]))
     return outcomes
 
 
@@ -142,7 +141,11 @@ def upper_limit_pct(count: int, trials: int) -> float:
 
 
 def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """The 95% intervals for the owner come from resampling sittings."""
+    """The 95% intervals come from resampling sittings.
+
+    Some owners are resembled by many strangers, and resampling allows for that. But it finds no error where none was
+    seen, so an upper limit for strangers is never below the exact one for independent trials.
+    """
     hours = np.array([outcome.worn_s for outcome in outcomes]) / 3600
     drops = np.array([len(outcome.drops) for outcome in outcomes])
     kept_pct = 100 * np.array([outcome.kept_s for outcome in outcomes]) / 3600
@@ -150,6 +153,11 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
 
     def interval(amounts: np.ndarray) -> list[float]:
         return np.percentile(amounts[draws].sum(axis=1) / hours[draws].sum(axis=1), [2.5, 97.5]).round(1).tolist()
+
+    def at_most_pct(by_sitting: list[list[bool]]) -> float:
+        errors, trials = np.array([(sum(theirs), len(theirs)) for theirs in by_sitting]).T
+        resampled = errors[draws].sum(axis=1) / np.maximum(trials[draws].sum(axis=1), 1)
+        return max(upper_limit_pct(errors.sum(), trials.sum()), round(100 * float(np.percentile(resampled, 97.5)), 1))
 
     revoke_s = [seconds for outcome in outcomes for seconds in outcome.revoke_s]
     stayed = [one for outcome in outcomes for one in outcome.stayed]
@@ -165,8 +173,8 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "revoke_p90_s": round(float(np.percentile(revoke_s, 90)), 1) if revoke_s else None,
         "strangers_stayed": sum(stayed),
         "changes": len(stayed),
-        "stayed_at_most_pct": upper_limit_pct(sum(stayed), len(stayed)),
+        "stayed_at_most_pct": at_most_pct([outcome.stayed for outcome in outcomes]),
         "stranger_sittings_passed": sum(passed),
         "stranger_sittings": len(passed),
-        "passed_at_most_pct": upper_limit_pct(sum(passed), len(passed)),
+        "passed_at_most_pct": at_most_pct([outcome.passed for outcome in outcomes]),
     }
