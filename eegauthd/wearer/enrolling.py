@@ -1,16 +1,10 @@
 """The three ways to enrol: from recordings, from a source that we open, and through the daemon that holds it."""
 
-import contextlib
 import os
-import sys
 import time
-from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
 
 from eegauthd.config import Config, SourceConfig
 from eegauthd.decision.events import iso_time
@@ -23,34 +17,7 @@ from eegauthd.service.consent import terminal_agent
 from eegauthd.service.remote import ask, daemon_runs
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
-
-_ADVICE = {"artefact": "sit still and relax your jaw", "samples_lost": "the link is losing samples"}
-
-
-@contextlib.contextmanager
-def _display() -> Iterator[Callable[[dict[str, Any]], None]]:
-    """A bar on a terminal; elsewhere a line every five clean seconds.
-
-    Nothing is drawn before the first progress, since polkit may be asking for a password until then.
-    """
-    columns = BarColumn(), TextColumn("{task.description}", markup=False)
-    bar = Progress(*columns, console=Console(stderr=True), disable=not sys.stderr.isatty())
-    task, shown = bar.add_task("", total=None), 0
-    with contextlib.ExitStack() as drawing:
-
-        def show(progress: dict[str, Any]) -> None:
-            nonlocal shown
-            if not bar.disable and not bar.live.is_started:
-                drawing.enter_context(bar)
-            faults = ", ".join(f"{name} {fault}" for name, fault in progress["attention"].items())
-            advice = f"check {faults}" if faults else _ADVICE.get(progress["problem"], "")
-            text = f"{progress['clean_s']:.0f} of {progress['wanted_s']:.0f} s clean  {advice}"
-            bar.update(task, description=text, completed=progress["clean_s"], total=progress["wanted_s"])
-            if bar.disable and progress["clean_s"] >= shown + 5:
-                shown += 5
-                print(text.rstrip(), file=sys.stderr)
-
-        yield show
+from eegauthd.wearer.coaching import coaching
 
 
 class Enroller:
@@ -76,7 +43,7 @@ class Enroller:
             "source": source,
             "seconds": self._seconds or duration_s,
         }
-        with terminal_agent(self._state_dir), _display() as show:
+        with terminal_agent(self._state_dir), coaching() as show:
             return ask(self._state_dir, "add" if self._add else "enroll", show, **fields)
 
     def from_recordings(self, config: Config, recordings: list[Recording]) -> dict[str, Any]:
@@ -100,7 +67,7 @@ class Enroller:
         people.check_enrollable(self._store, self._name, self._add)
         offline = Offline(config, self._state_dir)
         wanted_s = self._seconds or duration_s or (guide.ADDED_S if self._add else guide.FIRST_S)
-        with open_feed(source) as feed, _display() as show:
+        with open_feed(source) as feed, coaching() as show:
             offline.model.check(feed.montage.channels)
             gatherer = guide.Gatherer(feed.montage, min(wanted_s, guide.MAX_CLEAN_S))
             while not gatherer.done:
