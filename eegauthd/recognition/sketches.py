@@ -32,7 +32,7 @@ class Sketches:
                 batch = members[first : first + _BATCH]
                 directions = model.direction(channels, self._like, [sittings[k] for k in batch])
                 self._sketches[batch] = self._folded(directions)
-            self._groups.append((np.array(members), directions.any(axis=0)))
+            self._groups.append((np.array(members), directions[0] != 0))
 
     def nearest(self, probe: Probe, most: int) -> dict[str, float]:
         """At most so many people, the nearest first, each with the probe's rough cosine with their best sitting."""
@@ -40,7 +40,7 @@ class Sketches:
         cosines, ours = self._sketches @ self._folded(direction)[0], direction[0] != 0
         # Only the places that both fill add to a product. Without this, those with the same dead electrodes would lead.
         for members, theirs in self._groups:
-            n_ours, n_theirs, n_shared = map(np.count_nonzero, (ours, theirs, ours & theirs))
+            n_ours, n_theirs, n_shared = (int(np.count_nonzero(places)) for places in (ours, theirs, ours & theirs))
             cosines[members] *= math.sqrt(n_ours * n_theirs) / max(n_shared, 1)
         cosines = np.maximum.reduceat(cosines, self._first_sittings)
         return {self._names[k]: float(cosines[k]) for k in np.argsort(-cosines, kind="stable")[:most]}
