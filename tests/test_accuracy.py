@@ -15,6 +15,7 @@ from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
 from eegauthd.lab.evaluation.sittings import days_of
 from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS
+from tools.flaws import verification_trials, with_flaw
 
 
 def referee(data, script, *arguments):
@@ -66,6 +67,14 @@ def test_the_same_dead_electrodes_on_both_sides_make_no_stranger_look_like_the_o
         for names in (others[:3], others[3:6], others[6:]):
             log = decisions(gallery, names, wearer.montage, wearer.probes[0][:, : 30 * 128], preset)
             assert not any(decision.identity for decision in log)
+
+
+@pytest.mark.parametrize(("flaw", "most_pct"), [("a noisy electrode", 1), ("crossed cables", 2), ("a bridge", 4.5)])
+def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("epoc", "test")]
+    trials = verification_trials(model, [with_flaw(day, flaw) for day in days_of(entries[:16])])
+    assert np.mean(trials.genuine >= PRESETS["balanced"].accept) >= 0.9
+    assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
 def test_people_are_told_apart_on_another_day(data, model):

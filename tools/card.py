@@ -2,15 +2,17 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, artefacts, lengths and det.
+eight, states, clips, presets, flaws, artefacts, lengths and det.
 """
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
+from typing import TypeVar
 
 os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
 
@@ -30,6 +32,7 @@ from eegauthd.recognition.model import Model
 from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
+from tools.flaws import FLAWS, verification_trials, with_flaw
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
@@ -50,6 +53,7 @@ _ARTEFACTS = {
 
 # A data set or benchmark, whether its amplifier was in training, and a preset.
 Job = tuple[str, bool, PresetName]
+T = TypeVar("T")
 
 
 def _models(dataset: str, known: bool) -> Iterator[Model]:
@@ -102,13 +106,18 @@ def _wear(job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> 
     _report(job, whole.figures(outcomes) | {"reasons": {reason: reasons.count(reason) for reason in set(reasons)}})
 
 
+def _groups(model: Model, people: Sequence[T], name: Callable[[T], str]) -> list[list[T]]:
+    """Those of the people whom the model has not seen, dealt into groups of at most _GROUP."""
+    unseen = [person for person in people if name(person) not in model.card.trained_on]
+    count = -(-len(unseen) // _GROUP)
+    return [unseen[k::count] for k in range(count)]
+
+
 def _clips(job: Job) -> None:
     name, known, _ = job
     everyone, trials = BENCHMARKS[name].cast(DATA, "train"), []
     for model in _models(BENCHMARKS[name].dataset, known):
-        unseen = [subject for subject in everyone if subject.name not in model.card.trained_on]
-        groups = -(-len(unseen) // _GROUP)
-        trials += [clip_trials(enrol(model, cast), cast) for cast in (unseen[k::groups] for k in range(groups))]
+        trials += [clip_trials(enrol(model, cast), cast) for cast in _groups(model, everyone, attrgetter("name"))]
     _report(job, {"eer_pct": _pooled_eer(trials)})
 
 
@@ -143,6 +152,25 @@ def presets() -> None:
     """Whole sittings on the EPOC with the other two presets, and with `strict` where most strangers pass."""
     in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
     _wear(("rest19", False, "strict"), _on_a_cytons_sites)
+
+
+def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
+    dataset, known, preset = job
+    trials: list[Trials] = []
+    for model in _models(dataset, known):
+        for cast in _groups(model, days, attrgetter("person")):
+            trials.append(verification_trials(model, [with_flaw(day, flaw, headset=len(trials)) for day in cast]))
+    genuine = np.concatenate([theirs.genuine for theirs in trials]) >= PRESETS[preset].accept
+    impostor = np.concatenate([theirs.impostor for theirs in trials]) >= PRESETS[preset].accept
+    _report(job, f"{flaw}: owners {genuine.mean():.0%}, strangers {impostor.mean():.1%} of {len(impostor)}")
+
+
+def flaws() -> None:
+    """The shares of clips that reach the bar, if all wearers share one flawed headset; then whole sittings on one."""
+    for dataset, known in (("epoc", True), ("muse", True), ("rest19", False)):
+        days = [day if known else _on_a_cytons_sites(day) for day in _train_days(dataset)]
+        in_parallel(partial(_share_a_flaw, (dataset, known, "balanced"), days), FLAWS)
+    _wear(("epoc", True, "balanced"), partial(with_flaw, flaw="a noisy electrode"))
 
 
 def _disturb(job: Job) -> None:
@@ -186,6 +214,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, eight, states, clips, presets, artefacts, lengths, det):
+    for part in (sittings, eight, states, clips, presets, flaws, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

@@ -70,6 +70,7 @@ class Episode:
     fold: int
     setting: Setting
     trials: dict[Question, Trials]
+    flawed: bool = False
 
 
 # A template, the probes of the same person, and the index of that person.
@@ -173,6 +174,7 @@ def draw_episode(
     fold: int,
     people: list[Person],
     backgrounds: dict[Amplifier, Background],
+    flawed: bool,
     rng: np.random.Generator,
 ) -> Episode:
     """Draw a headset, a few of the people, and trials among them. `backgrounds` were fitted without `people`."""
@@ -180,6 +182,8 @@ def draw_episode(
     people = [people[k] for k in rng.permutation(len(people))[:PEOPLE]]
     level = augment.level_of(people[0].days[0].spectra)
     headset = Headset.draw(amplifier.channels, level, setting == Setting.SIMULATED, rng)
+    if flawed:
+        headset = headset.with_flaws(rng)
     draw_claims = _across_days if rng.random() < _OTHER_DAY_SHARE else _within_sitting
     claims, wearers = draw_claims(people, headset, rng)
 
@@ -200,4 +204,4 @@ def draw_episode(
         question: Trials(np.vstack([t.evidence for t in theirs]), np.concatenate([t.genuine for t in theirs]))
         for question, theirs in parts.items()
     }
-    return Episode(amplifier, chosen, fold, setting, trials)
+    return Episode(amplifier, chosen, fold, setting, trials, flawed)

@@ -1,6 +1,6 @@
 """Probes and templates cut from one person's day, as a simulated headset would have recorded it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from eegauthd.headsets.electrodes import in_order, positions
 from eegauthd.headsets.profiles import profile
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import Day
+from eegauthd.lab.data.flaws import draw_flaws
 from eegauthd.recognition.evidence import vectors_from_spectra
 from eegauthd.recognition.probes import Probe, Template, covered_s, template_from
 
@@ -48,7 +49,7 @@ def _part_of(sites: tuple[str, ...], rng: np.random.Generator) -> tuple[str, ...
 
 @dataclass(frozen=True)
 class Headset:
-    """A simulated product: some of a recording's electrodes, perhaps with dead ones or another amplifier."""
+    """A simulated product: some of a recording's electrodes, perhaps with dead ones, flaws or another amplifier."""
 
     layout: FeatureLayout
     rows: list[int]  # of its electrodes in the recordings
@@ -56,6 +57,7 @@ class Headset:
     dead_in_template: bool  # whether the same electrodes were dead at enrolment
     amplifier: augment.Distortion | None
     level: float
+    flaws: augment.Distortion | None = None
 
     @classmethod
     def draw(cls, sites: tuple[str, ...], level: float, other_amplifier: bool, rng: np.random.Generator) -> "Headset":
@@ -68,12 +70,16 @@ class Headset:
         rows = [sites.index(name) for name in channels]
         return cls(FeatureLayout(channels), rows, usable, rng.random() < 0.5, amplifier, level)
 
+    def with_flaws(self, rng: np.random.Generator) -> "Headset":
+        """The same, with flaws that all its wearers share."""
+        return replace(self, flaws=draw_flaws(self.layout.channels, self.level, rng))
+
     def record(
         self, day: Day, change: augment.Distortion | None, for_template: bool, rng: np.random.Generator
     ) -> "Recorded":
         """The feature vectors that this headset would give of a day, after a `change` of fit if there is one."""
         spectra = np.ascontiguousarray(day.spectra[:, self.rows])
-        for distortion in (change, self.amplifier):
+        for distortion in (change, self.flaws, self.amplifier):
             spectra = distortion(spectra, rng) if distortion else spectra
         usable = self.usable | (for_template and not self.dead_in_template)
         if not usable.all():

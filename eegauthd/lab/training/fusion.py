@@ -35,6 +35,7 @@ _MARGINS_WITH_SPECIALISTS = Margins(
     unseen=1.4, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
+_FLAWED_RATIO = 0.4  # of episodes with a flawed headset, to the recipe's with a sound one
 
 
 class FusionRecipe(Settings):
@@ -73,7 +74,7 @@ class HeldOut:
 
 def margins_for(network: FusionNetwork, amplifiers: int) -> Margins:
     """The narrower margins if the network has specialists that learnt from enough amplifiers, or else the wider."""
-    has_specialists = all(len(panel.specialists) > 1 for panel in (network.same_sitting, network.other_day))
+    has_specialists = all(len(both.sound.specialists) > 1 for both in (network.same_sitting, network.other_day))
     return _MARGINS_WITH_SPECIALISTS if has_specialists and amplifiers >= _LEAST_AMPLIFIERS else Margins()
 
 
@@ -114,13 +115,16 @@ class Trainer:
             }
 
     def episode(self, number: int) -> Episode:
-        """Draw one episode. Its number seeds it, so episodes can be drawn in any order."""
+        """Draw one episode. Its number seeds it, so episodes can be drawn in any order.
+
+        Those beyond the recipe's number have a flawed headset.
+        """
         rng = np.random.default_rng([self.recipe.seed, number])
         # A larger montage stands for more headsets, since episodes use its parts.
         shares = np.array([len(group) ** 0.4 * len(a.channels) ** 0.6 for a, group in self.people.items()])
         amplifier, fold = list(self.people)[rng.choice(len(shares), p=shares / shares.sum())], number % FOLDS
         people = [person for person in self.people[amplifier] if self.fold_of[person.identity] == fold]
-        return draw_episode(amplifier, fold, people, self._backgrounds[fold], rng)
+        return draw_episode(amplifier, fold, people, self._backgrounds[fold], number >= self.recipe.episodes, rng)
 
     def cross_validations(self) -> list[HeldOut]:
         """Each fold, and each amplifier if there are several."""
@@ -170,8 +174,9 @@ def train_fusion(
     several_days = sum(len(person.days) > 1 for group in trainer.people.values() for person in group)
     say(f"Fitting background models to {len(trainer.fold_of)} people, of whom {several_days} have several days")
     trainer.fit_backgrounds()
-    say(f"Drawing {recipe.episodes} episodes")
-    episodes = in_parallel(trainer.episode, range(recipe.episodes))
+    n_flawed = round(_FLAWED_RATIO * recipe.episodes)
+    say(f"Drawing {recipe.episodes} episodes, and {n_flawed} with a flawed headset")
+    episodes = in_parallel(trainer.episode, range(recipe.episodes + n_flawed))
     say("Training the network")
     models = [HeldOut(), *(trainer.cross_validations() if cross_validate else [])]
     return max(in_parallel(lambda held_out: trainer.write(episodes, held_out, path), models))

@@ -12,6 +12,7 @@ from eegauthd.lab.data.episodes import Episode, Setting
 from eegauthd.lab.training.network import (
     Ensemble,
     FusionNetwork,
+    Guarded,
     Panel,
     portable_measures,
     rhythm_of,
@@ -31,6 +32,8 @@ _EVEN_PRIOR = 0.5
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 # How far an answer may exceed that of the last specialist. In tracking, a limit only dropped more owners.
 _MOST_ABOVE_LAST = {Question.SAME_SITTING: 1.5, Question.OTHER_DAY: 1.5, Question.SAME_HEAD: math.inf}
+# How far it may exceed that of the panel which has met flaws. With less, their chance differences cost owners.
+_MOST_ABOVE_WARY = {Question.SAME_SITTING: 0.5, Question.OTHER_DAY: 1.0, Question.SAME_HEAD: 0.5}
 _LEAST_EPISODES = 20  # for a specialist
 _AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from episodes of other days
 
@@ -81,9 +84,18 @@ def learn_panel(episodes: Sequence[Episode], question: Question, width: int, ste
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit a panel for each question, and an ensemble each for the rhythm alone and for a known amplifier."""
+    """Fit two panels for each question, and an ensemble each for the rhythm alone and for a known amplifier.
+
+    Only the second panels learn from flawed headsets.
+    """
     torch.manual_seed(seed)
-    panels = [learn_panel(episodes, question, width, steps) for question in Question]
-    evidence, genuine = _trials(episodes, Question.OTHER_DAY)
+    sound = [episode for episode in episodes if not episode.flawed]
+    panels = [learn_panel(sound, question, width, steps) for question in Question]
+    evidence, genuine = _trials(sound, Question.OTHER_DAY)
     rhythm = fit(rhythm_of(evidence), genuine, Plan(_EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4))
-    return FusionNetwork(panels, rhythm, learn_known_amplifier(episodes, steps // 2))
+    amplifier = learn_known_amplifier(sound, steps // 2)
+    guarded = [
+        Guarded(panels[question], learn_panel(episodes, question, width, steps), _MOST_ABOVE_WARY[question])
+        for question in Question
+    ]
+    return FusionNetwork(guarded, rhythm, amplifier)

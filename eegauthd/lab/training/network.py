@@ -7,10 +7,14 @@ What a measure is worth depends on whether the background model knows the amplif
 cases must guess which it is in, and is too sure of strangers when it guesses wrong. So on an unseen amplifier,
 it is joined by specialists, which have learnt from left-out and simulated amplifiers alone. Only the last of them
 has met much strong interference, which makes all wearers alike, so verification may not go far above its answer.
+
+A flaw of the headset makes its wearers alike too. So each question has a second panel, which has met flawed headsets
+as well, and can only lower the first one's answer. Used alone, it scored the strangers of a clean amplifier higher.
 """
 
 import math
 from itertools import pairwise
+from typing import Generic, TypeVar
 
 import torch
 from torch import Tensor, nn
@@ -75,10 +79,27 @@ class Panel(nn.Module):
         return general + unseen * (together - general)
 
 
+Answerer = TypeVar("Answerer", Ensemble, Panel)
+
+
+class Guarded(nn.Module, Generic[Answerer]):
+    """An answer learnt from sound headsets, held down by one that was learnt from flawed ones too."""
+
+    def __init__(self, sound: Answerer, wary: Answerer, most_above_wary: float) -> None:
+        super().__init__()
+        self.sound: Answerer = sound
+        self.wary: Answerer = wary
+        self.most_above_wary = most_above_wary
+
+    def forward(self, *inputs: Tensor) -> Tensor:
+        """(n_trials,), from the inputs that either takes."""
+        return torch.minimum(self.sound(*inputs), self.wary(*inputs) + self.most_above_wary)
+
+
 class FusionNetwork(nn.Module):
     """Answers every question."""
 
-    def __init__(self, panels: list[Panel], rhythm: Ensemble, amplifier: Ensemble) -> None:
+    def __init__(self, panels: list[Guarded[Panel]], rhythm: Ensemble, amplifier: Ensemble) -> None:
         """`panels` has one for each `Question`, in its order. The other two see a part of the evidence."""
         super().__init__()
         self.same_sitting, self.other_day, self.same_head = panels
@@ -108,7 +129,9 @@ class Graph(nn.Module):
         example = evidence, torch.ones(1)
         self.everything = torch.jit.trace(network, example)
         self.same_head_if_unseen = torch.jit.trace(network.same_head, example)
-        self.same_head = torch.jit.trace(network.same_head.general, evidence)
+        panels = network.same_head
+        general = Guarded(panels.sound.general, panels.wary.general, panels.most_above_wary)
+        self.same_head = torch.jit.trace(general, evidence)
 
     def forward(self, evidence: Tensor, least_unseen: Tensor, tracking: Tensor) -> Tensor:
         """As `FusionNetwork`. If `tracking` (1,) is 1, the result is (n_trials, 1): whether it is the same head."""

@@ -1,0 +1,119 @@
+"""Made-up flaws of a headset that several people wear, and how many strangers then score as high as the owner must.
+
+They are made on the samples, and share no code with those that training simulates on spectra.
+"""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import butter, lfilter, sosfilt
+
+from eegauthd.dsp.frontend import Frontend
+from eegauthd.headsets.electrodes import positions
+from eegauthd.lab.evaluation.protocol import Trials, enrolled
+from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.model import Model
+from eegauthd.recognition.probes import Probe
+from eegauthd.recognition.templates import probe_of
+
+_NOISE_TIMES_STEP = 2.2  # the size of added noise, in units of the signal's median step from one sample to the next
+_RUMBLE_S, _POP_S, _POPS_A_SECOND = 0.075, 0.15, 2
+_CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
+_LEAST_WINDOWS = 10
+
+
+@dataclass(frozen=True)
+class Worn:
+    """One wearer's signal, and what a flaw needs to know of the headset."""
+
+    signal: np.ndarray  # (n_channels, n_times) in microvolts, without offsets. A flaw changes it in place.
+    rate_hz: float
+    order: np.ndarray  # (n_channels,): the electrodes in a random order, which is the same for every wearer
+    neighbour: int  # of the first of them
+    noise: np.ndarray  # (n_channels, n_times): white, and drawn anew for each wearer
+
+    def fading(self, values: np.ndarray, seconds: float) -> np.ndarray:
+        """`values` (..., n_times), each of which dies away with this time constant."""
+        return lfilter([1], [1, -np.exp(-1 / (seconds * self.rate_hz))], values)
+
+
+def _noisy(worn: Worn, count: int) -> None:
+    worn.signal[worn.order[:count]] += worn.fading(worn.noise[:count], _RUMBLE_S)
+
+
+def _weak(worn: Worn) -> None:
+    worn.signal[worn.order[0]] *= 0.4
+
+
+def _bridged(worn: Worn) -> None:
+    pair = [worn.order[0], worn.neighbour]
+    worn.signal[pair] = 0.15 * worn.signal[pair] + 0.85 * worn.signal[pair].mean(axis=0)
+
+
+def _crossed(worn: Worn) -> None:
+    worn.signal[worn.order[:2]] = worn.signal[worn.order[1::-1]]
+
+
+def _hiss(worn: Worn) -> None:
+    worn.signal[:] += worn.noise
+
+
+def _low_passed(worn: Worn) -> None:
+    worn.signal[:] = sosfilt(butter(4, 20, fs=worn.rate_hz, output="sos"), worn.signal)
+
+
+def _popping(worn: Worn) -> None:
+    chance = np.abs(worn.noise[1])
+    pops = chance > np.quantile(chance, 1 - _POPS_A_SECOND / worn.rate_hz)
+    worn.signal[worn.order[0]] += worn.fading(5 * worn.noise[0] * pops, _POP_S)
+
+
+def _crosstalk(worn: Worn) -> None:
+    worn.signal[1:] += 0.4 * worn.signal[:-1]
+
+
+FLAWS: dict[str, Callable[[Worn], None]] = {
+    "none": lambda _worn: None,
+    "a noisy electrode": lambda worn: _noisy(worn, 1),
+    "two noisy electrodes": lambda worn: _noisy(worn, 2),
+    "a weak electrode": _weak,
+    "a bridge": _bridged,
+    "crossed cables": _crossed,
+    "hiss": _hiss,
+    "a low-pass": _low_passed,
+    # Training simulates nothing like these two.
+    "a popping electrode": _popping,
+    "crosstalk": _crosstalk,
+}
+
+
+def with_flaw(day: Day, flaw: str, headset: int = 0) -> Day:
+    """The day as a flawed headset would have recorded it. The number of the `headset` picks the electrodes."""
+    sites, offsets = positions(day.montage.channels), np.nanmedian(day.signal, axis=1, keepdims=True)
+    order = np.random.default_rng(headset).permutation(len(sites))
+    neighbour = int(np.argsort(-sites @ sites[order[0]])[1])
+    size_uv = _NOISE_TIMES_STEP * np.nanmedian(np.abs(np.diff(day.enrolment)))
+    noise = np.random.default_rng(zlib.crc32(day.person.encode())).normal(0, size_uv, day.signal.shape)
+    worn = Worn(np.nan_to_num(day.signal - offsets), day.montage.rate_hz, order, neighbour, noise)
+    FLAWS[flaw](worn)
+    return replace(day, signal=worn.signal + offsets)
+
+
+def _clips(model: Model, day: Day) -> list[Probe]:
+    every_second = Frontend(day.montage).push(day.worn(_CLIP_STARTS_S[-1] + _CLIP_S))[::2]
+    clips = ([w for w in every_second if start < w.t <= start + _CLIP_S and not w.problem] for start in _CLIP_STARTS_S)
+    probes = (probe_of(model, day.montage.channels, clip) for clip in clips if len(clip) >= _LEAST_WINDOWS)
+    return [probe for probe in probes if probe]
+
+
+def verification_trials(model: Model, days: Sequence[Day]) -> Trials:
+    """Everyone's clips against everyone's enrolment, with verification's margins. A refused one matches nobody."""
+    owners, probes = zip(*((day.person, probe) for day in days for probe in _clips(model, day)), strict=True)
+    columns = []
+    for day in days:
+        gallery = Gallery(model, day.montage.channels, {day.person: enrolled(model, day.montage, [day.enrolment])})
+        columns.append([scores.get(day.person, -np.inf) for scores in gallery.verify(probes, gallery.templates)])
+    return Trials(np.array(columns).T, list(owners), [day.person for day in days])
