@@ -121,7 +121,8 @@ class Tracker:
             if not math.isfinite(score):
                 continue
             if score >= self._clear[horizon]:
-                likeness = self._model.likeness(self._channels, probe.usable & template.usable, template)
+                usable = probe.usable & self._model.comparable(self._channels, template)
+                likeness = self._model.likeness(self._channels, usable, template)
                 self._estimators[horizon].begin(t, probe, score, likeness)
                 self._serving[horizon] = excerpt
                 if horizon is Horizon.RECENT:

@@ -38,7 +38,7 @@ class BackgroundBased(Model):
 
     def agreement(self, channels: tuple[str, ...], probe: Probe, template: Template) -> np.ndarray:
         """(n_features,): each feature's term in the whitened cosine, which is their sum. An unusable one's is 0."""
-        space = self._space(channels, template, probe.usable & template.usable)
+        space = self._space(channels, template, probe.usable & self.comparable(channels, template))
         terms = np.zeros(layout_for(channels).size)
         terms[space.kept] = space.embed(np.array([probe.mean, template.mean])).direction.prod(axis=0)
         return terms

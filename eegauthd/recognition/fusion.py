@@ -14,6 +14,7 @@ from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import COLUMNS, Comparator, vectors_from_spectra
 from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.model import Comparison, ModelCard
+from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
 
@@ -46,10 +47,19 @@ class Fusion(BackgroundBased):
         self._of_enrolment = lru_cache(maxsize=_PREPARED_ENROLMENTS)(lambda _template: _ByMask())
         # Tracking drops the templates that it has learnt. Their comparators go with them.
         self._of_recent: WeakKeyDictionary[Template, _ByMask] = WeakKeyDictionary()
+        self._comparable: WeakKeyDictionary[Template, np.ndarray] = WeakKeyDictionary()
 
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
         """(n_windows, n_values): the standard features, then the band covariances."""
         return vectors_from_spectra(layout_for(channels), psd.spectrum(windows))
+
+    def comparable(self, channels: tuple[str, ...], template: Template) -> np.ndarray:
+        """Noisy and bridged electrodes are left out, as far as they can be spared."""
+        if (mask := self._comparable.get(template)) is None:
+            mask = template.usable.copy()
+            mask[odd_electrodes(layout_for(channels), template).left_out] = False
+            self._comparable[template] = mask
+        return mask
 
     def compare(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template

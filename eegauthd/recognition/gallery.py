@@ -11,6 +11,7 @@ from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
+from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, by_mask, pooled
 from eegauthd.recognition.sketches import Sketches
@@ -39,8 +40,8 @@ def compare(
     The result is NaN for a probe that shares too few usable electrodes with the template.
     """
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
-    measure = model.track if tracking else model.compare
-    for mask, members in by_mask(probe.usable & against.usable for probe in probes).items():
+    measure, comparable = model.track if tracking else model.compare, model.comparable(channels, against)
+    for mask, members in by_mask(probe.usable & comparable for probe in probes).items():
         if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
             fields[:, members] = measure(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
     return Comparison(*fields)
@@ -74,7 +75,7 @@ class Gallery:
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
         self._least_margin = model.card.margins.least_on_a_cap if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
-        self._tone_margins: dict[str, float] = {}
+        self._shared_margins: dict[str, float] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         self._sketches = Sketches(model, channels, self.templates) if len(self.templates) > 1 else None
 
@@ -94,7 +95,7 @@ class Gallery:
         return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
     def verify(self, probes: Sequence[Probe], names: Collection[str], with_margin: bool = True) -> list[Scores]:
-        """The scores that decisions rest on: lowered by margins for an unseen amplifier and for interference.
+        """The scores that decisions rest on: lowered by margins for an unseen amplifier, interference and odd electrodes.
 
         Someone who shares too few usable electrodes with a probe has no score for it. Without the margins, the further
         demand of LEAST_UNSEEN_ELECTRODES is dropped too.
@@ -158,21 +159,25 @@ class Gallery:
             return plain, plain
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
         unfamiliarity = np.fmax.reduce([comparison.unfamiliarity for comparison in (*each, together)])
-        electrodes = np.array([max(np.count_nonzero(p.usable & s.usable) for s in sittings) for p in probes])
-        in_whole = np.array([np.count_nonzero(p.usable & whole.usable) for p in probes])
+        masks = np.array([self.model.comparable(self.channels, theirs) for theirs in (whole, *sittings)])
+        counts = (masks[:, None] & np.array([probe.usable for probe in probes])).sum(axis=2)
+        in_whole, electrodes = counts[0], counts[1:].max(axis=0)
         same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
         other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, in_whole), self._least_margin)
         for ratio, count in ((same_sitting, electrodes), (other_day, in_whole)):
             ratio -= margins.for_few_electrodes(unseen, count)
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
-        return plain, _log_sum([same_sitting, other_day]) - self._tone_margin(name)
+        return plain, _log_sum([same_sitting, other_day]) - self._shared_margin(name)
 
-    def _tone_margin(self, name: str) -> float:
-        """That of the person's worst sitting, since a stranger need match only one."""
-        if name not in self._tone_margins:
+    def _shared_margin(self, name: str) -> float:
+        """For what other wearers would share. It is that of the worst sitting, since a stranger need match only one."""
+        if name not in self._shared_margins:
             layout = layout_for(self.channels)
-            self._tone_margins[name] = max(sharpest_tone(layout, sitting).margin for sitting in self.templates[name])
-        return self._tone_margins[name]
+            self._shared_margins[name] = max(
+                sharpest_tone(layout, sitting).margin + odd_electrodes(layout, sitting).margin
+                for sitting in self.templates[name]
+            )
+        return self._shared_margins[name]
 
 
 def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:

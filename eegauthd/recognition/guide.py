@@ -15,6 +15,7 @@ from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Model
+from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.probes import Probe, Template, covered_s
 from eegauthd.recognition.templates import (
     good_electrodes,
@@ -137,18 +138,34 @@ def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
     return whole
 
 
-def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names: bool = True) -> list[str]:
-    """Refuse a sitting that cannot serve; return warnings about one that can."""
-    whole = checked_template(others.model, sitting, origin)
-    warnings = []
+def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
+    """Warnings. A noisy electrode that can be spared is common and harmless, so it gets none."""
+    layout, names, warnings = layout_for(channels), np.array(channels), []
     if not whole.usable.all():
-        left_out = ", ".join(np.array(others.channels)[~whole.usable])
+        left_out = ", ".join(names[~whole.usable])
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
-    if (tone := sharpest_tone(layout_for(others.channels), whole)).matters:
+    if (odd := odd_electrodes(layout, whole)).too_many:
+        warnings.append(
+            f"noise or a bridge at {', '.join(names[sorted(odd.bridged + odd.noisy)])} makes wearers look alike, so a "
+            "closer match will be demanded; refit the headset, and replace this sitting"
+        )
+    elif odd.bridged:
+        warnings.append(
+            f"the signal at {', '.join(names[sorted(odd.bridged)])} is nearly that of a neighbour; "
+            "wipe away any gel or sweat between them, and replace this sitting"
+        )
+    if (tone := sharpest_tone(layout, whole)).matters:
         warnings.append(
             f"a tone of interference near {tone.hz:.0f} Hz makes wearers look alike, so a closer match will be "
             "demanded; move away from chargers and other electronics, and replace this sitting"
         )
+    return warnings
+
+
+def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names: bool = True) -> list[str]:
+    """Refuse a sitting that cannot serve; return warnings about one that can."""
+    whole = checked_template(others.model, sitting, origin)
+    warnings = _about_the_headset(others.channels, whole)
     scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
     if alike:

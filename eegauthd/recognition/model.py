@@ -127,6 +127,10 @@ class Model(ABC):
         """`describe` for the front end's windows, from which a model may also take the unfiltered samples."""
         return self.describe(channels, np.array([window.signal for window in windows]))
 
+    def comparable(self, channels: tuple[str, ...], template: Template) -> np.ndarray:
+        """(n_channels,) of bool: those of the template's usable electrodes by which its wearer may be judged."""
+        return template.usable
+
     @abstractmethod
     def compare(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template

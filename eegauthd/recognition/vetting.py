@@ -15,6 +15,7 @@ from eegauthd.recognition.enrolment import Enrolment, Sitting
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.guide import agreement
 from eegauthd.recognition.interference import sharpest_tone
+from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.templates import probe_of, scored_windows, template
 
 _PARTS = 4
@@ -43,8 +44,11 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     whole = template(model, sitting, channels)
     if whole is None or (agreement(model, sitting) or -math.inf) < _LEAST_AGREEMENT:
         return "the signal was not steady"
-    if sharpest_tone(layout_for(channels), whole).matters:  # Its margin would apply to all the person's sittings.
+    # The margins of these two would apply to all the person's sittings.
+    if sharpest_tone(layout_for(channels), whole).matters:
         return "the signal holds a tone of interference"
+    if odd_electrodes(layout_for(channels), whole).too_many:
+        return "too many electrodes were noisy or bridged"
 
     windows = scored_windows(sitting, channels, model.card.window_s)
     edges = np.linspace(0, len(windows), _PARTS + 1).astype(int)
