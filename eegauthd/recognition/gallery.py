@@ -95,7 +95,7 @@ class Gallery:
         return [theirs if self.is_eeg(probe) else None for probe, theirs in zip(probes, scores, strict=True)]
 
     def verify(self, probes: Sequence[Probe], names: Collection[str], with_margin: bool = True) -> list[Scores]:
-        """The scores that decisions rest on: lowered by margins for an unseen amplifier, interference and odd electrodes.
+        """The scores that decisions rest on: lowered by margins for an unseen amplifier and a flawed signal.
 
         Someone who shares too few usable electrodes with a probe has no score for it. Without the margins, the further
         demand of LEAST_UNSEEN_ELECTRODES is dropped too.
