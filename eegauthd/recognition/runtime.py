@@ -43,7 +43,9 @@ class Session:
             providers.insert(0, _CUDA)
         try:
             content = path.read_bytes()
-            self._session = onnxruntime.InferenceSession(content, options, providers=providers)
+            # The runtime would keep a copy of any bytes that it is given, but it cannot open every name.
+            source = str(path) if str(path).isascii() and path.suffix == ".onnx" else content
+            self._session = onnxruntime.InferenceSession(source, options, providers=providers)
         except Exception as error:  # The runtime's errors share no narrower base.
             raise Refusal(f"cannot load the model {path}: {brief(error)}", "use one from `eegauthd train`") from error
         self.provider = "cuda" if _CUDA in self._session.get_providers() else "cpu"
