@@ -69,7 +69,7 @@ def test_the_same_dead_electrodes_on_both_sides_make_no_stranger_look_like_the_o
             assert not any(decision.identity for decision in log)
 
 
-@pytest.mark.parametrize(("flaw", "most_pct"), [("a noisy electrode", 1), ("crossed cables", 2), ("a bridge", 4.5)])
+@pytest.mark.parametrize(("flaw", "most_pct"), [("a noisy electrode", 0.25), ("crossed cables", 2), ("a bridge", 0.5)])
 def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
     entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("epoc", "test")]
     trials = verification_trials(model, [with_flaw(day, flaw) for day in days_of(entries[:16])])
