@@ -69,7 +69,7 @@ class Tracker:
         score = self._estimate(Horizon.RECENT, t, latest, in_doubt)
         # Signal that is so like the wearer's needs no other proof of being EEG.
         if score is None and not looks_like_eeg(layout_for(self._channels), latest):
-            return Reason.UNFAMILIAR_SIGNAL
+            return Reason.ARTEFACT if self._excused(recent) else Reason.UNFAMILIAR_SIGNAL
         if t >= self._learns_from_s:
             learnt.step(recent, in_doubt)
         # An estimate may hide a new wearer, so it does not count towards the lag unless a clear comparison follows.
@@ -82,8 +82,7 @@ class Tracker:
         shortfall = Horizon.RECENT.rule.holding_level(self._out_of_distribution) - score
         if shortfall < 0:
             self._muscle.relax()
-        elif shortfall > _BEARABLE_SHORTFALL and self._muscle.excuses(*recent.newest, self.usual.mean):
-            recent.drop_newest()
+        elif shortfall > _BEARABLE_SHORTFALL and self._excused(recent):
             return Reason.ARTEFACT
         self._lately.append((score, self._serving.get(Horizon.RECENT, learnt.recent).end_s))
         scores = {Horizon.RECENT: score}
@@ -93,6 +92,13 @@ class Tracker:
                 if (score := self._long_score(horizon, recent, against, in_doubt)) is not None:
                     scores[horizon] = score
         return Continuity(scores, self._out_of_distribution)
+
+    def _excused(self, recent: RecentSignal) -> bool:
+        """Whether the newest window holds muscle. It is then dropped, or it would spoil the next probes too."""
+        excused = self._muscle.excuses(*recent.newest, self.usual.mean)
+        if excused:
+            recent.drop_newest()
+        return excused
 
     def _long_score(self, horizon: Horizon, recent: RecentSignal, against: Excerpt, in_doubt: bool) -> float | None:
         scores, ends_s = zip(*self._lately, strict=True)

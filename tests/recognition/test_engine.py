@@ -95,11 +95,20 @@ def test_dead_electrodes_are_named_and_the_owner_stays(gallery):
     assert (last.identity, last.usable, last.total, last.repaired) == ("a", 11, 14, ("AF3", "FC6", "O2"))
 
 
+def test_a_burst_of_noise_that_is_nearly_a_gross_artefact_seldom_ends_trust(gallery):
+    def dropped(seed):
+        x = simulated("a", 25)
+        x[:, 1900:2100] += np.random.default_rng(seed).normal(0, 60, (14, 200))
+        return states(decisions(gallery, x), 8) != {"authenticated"}
+
+    assert sum(map(dropped, range(40))) <= 3
+
+
 def test_artefacts_are_no_evidence_but_trust_runs_out(gallery):
-    x = simulated("a", 45)
+    x, rng = simulated("a", 45), np.random.default_rng(0)
     x[:4, 1280:1330] += 300 * np.hanning(50)
-    x[:, 1900:2100] += RNG.normal(0, 60, (14, 200))
-    x[:, 3200:] += 600 * np.sin(np.arange(2560) / 9 + RNG.uniform(0, 6, (14, 1)))
+    x[:, 1900:2100] += rng.normal(0, 60, (14, 200))
+    x[:, 3200:] += 600 * np.sin(np.arange(2560) / 9 + rng.uniform(0, 6, (14, 1)))
     found = decisions(gallery, x)
     assert states(found, 8, 25) == {"authenticated"}
     assert states(found, 25.5 + PRESETS["balanced"].patience_s) == {"poor_signal"}
