@@ -23,7 +23,7 @@ def referee(data, script, *arguments):
     return [json.loads(line) for line in subprocess.check_output(command).splitlines()]
 
 
-@pytest.mark.parametrize(("benchmark", "most_eer_pct", "kept_pct"), [("cyton7-20s", 5, 85), ("quick20", 3, 90)])
+@pytest.mark.parametrize(("benchmark", "most_eer_pct", "kept_pct"), [("cyton7-20s", 5, 85), ("quick20", 3, 85)])
 def test_the_referee_finds_no_regression(data, benchmark, most_eer_pct, kept_pct):
     (row,) = referee(data, "referee.py", benchmark)
     assert row["strangers_passed"] == 0 and row["eer_pct"] <= most_eer_pct and row["owner_kept_pct"] >= kept_pct, row

@@ -38,8 +38,8 @@ def test_a_pooled_template_says_how_well_its_sittings_agree(model):
 
 
 def test_probes_that_meet_several_templates_are_projected_once_and_score_as_if_alone(model):
-    gallery = gallery_of(model, a=simulated("a", 12), b=simulated("b", 12), c=simulated("c", 12))
-    (probe,) = gallery_of(model, a=simulated("a", 12, seed=1)).templates["a"]
+    gallery = gallery_of(model, a=simulated("c", 12), b=simulated("d", 12), c=simulated("e", 12))
+    (probe,) = gallery_of(model, a=simulated("c", 12, seed=1)).templates["a"]
     alone = {name: gallery.verify([replace(probe)], [name], with_margin=False)[0][name] for name in "abc"}
     before = project_probes.cache_info().misses
     assert gallery.verify([probe], "abc", with_margin=False) == [alone]
