@@ -95,9 +95,10 @@ def test_dead_electrodes_are_named_and_the_owner_stays(gallery):
     assert (last.identity, last.usable, last.total, last.repaired) == ("a", 11, 14, ("AF3", "FC6", "O2"))
 
 
-def test_a_burst_of_noise_that_is_nearly_a_gross_artefact_seldom_ends_trust(gallery):
+def test_a_blink_and_then_a_loud_burst_of_noise_seldom_end_trust(gallery):
     def dropped(seed):
         x = simulated("a", 25)
+        x[:4, 1280:1330] += 300 * np.hanning(50)
         x[:, 1900:2100] += np.random.default_rng(seed).normal(0, 60, (14, 200))
         return states(decisions(gallery, x), 8) != {"authenticated"}
 
