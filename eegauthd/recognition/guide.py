@@ -146,7 +146,7 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
     if (odd := odd_electrodes(layout, whole)).too_many:
         warnings.append(
-            f"noise or a bridge at {', '.join(names[sorted(odd.bridged + odd.noisy)])} makes wearers look alike, so a "
+            f"noise or a bridge at {', '.join(names[sorted(odd.worst_first)])} makes wearers look alike, so a "
             "closer match will be demanded; refit the headset, and replace this sitting"
         )
     elif odd.bridged:

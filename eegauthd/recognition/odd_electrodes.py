@@ -1,6 +1,6 @@
 """Electrodes that work, but are noisy or bridged. They are so on whoever wears the headset, and make all alike.
 
-Both show in the electrical distance (Tenke and Kayser 2001): the power of the difference between two electrodes.
+Both show in the electrical distance: the power of the difference between two electrodes.
 A noisy electrode is far from every other, and a bridged one is too near to its neighbour. An electrode over a
 strong local source looks noisy too, and leaving it out costs little.
 """
@@ -13,7 +13,7 @@ from eegauthd.dsp.quality import fewest_usable
 from eegauthd.features.vector import BIPOLAR, FeatureLayout
 from eegauthd.recognition.probes import Probe
 
-# In log power, from the median electrode's distance to its nearest. Lower limits let no fewer strangers in.
+# In log power, from the median electrode's distance to its nearest. Both were set on `train` people.
 _NOISY_ABOVE, _BRIDGED_BELOW = 0.85, -1.8
 _LEAST_KEPT = 5  # so that one more may fail in a probe, and four are still compared
 _MARGIN = 1.5  # With one noisy electrode of four, it cut the strangers' clips that passed from 1.7% to 0.6%.
@@ -27,14 +27,19 @@ class OddElectrodes(NamedTuple):
     spare: int  # how many electrodes a comparison can do without
 
     @property
+    def worst_first(self) -> list[int]:
+        """Both kinds, in the order in which they are left out."""
+        return [*self.bridged, *self.noisy]
+
+    @property
     def left_out(self) -> list[int]:
         """Those that are not compared."""
-        return [*self.bridged, *self.noisy][: self.spare]
+        return self.worst_first[: self.spare]
 
     @property
     def too_many(self) -> bool:
         """Whether most of them must be compared all the same."""
-        return len(self.bridged) + len(self.noisy) > 2 * self.spare
+        return len(self.worst_first) > 2 * self.spare
 
     @property
     def margin(self) -> float:

@@ -43,5 +43,8 @@ def test_probes_that_meet_several_templates_are_projected_once_and_score_as_if_a
     alone = {name: gallery.verify([replace(probe)], [name], with_margin=False)[0][name] for name in "abc"}
     before = project_probes.cache_info().misses
     assert gallery.verify([probe], "abc", with_margin=False) == [alone]
-    spaces = {model._space(EPOC.channels, sitting, sitting.usable) for (sitting,) in gallery.templates.values()}
+    spaces = {
+        model._space(EPOC.channels, sitting, model.comparable(EPOC.channels, sitting))
+        for (sitting,) in gallery.templates.values()
+    }
     assert project_probes.cache_info().misses - before == len(spaces) < 3
