@@ -17,6 +17,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.hiss import hiss_in
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.plausibility import looks_like_eeg
@@ -41,6 +42,7 @@ class Tracker:
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
         unseen = float(compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0])
         self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
+        self._margin = hiss_in(layout_for(self._channels), enrolled).margin
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}
@@ -138,4 +140,4 @@ class Tracker:
         return max(scores, default=None)
 
     def _same_head(self, probe: Probe, template: Template) -> float:
-        return float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0])
+        return float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0]) - self._margin

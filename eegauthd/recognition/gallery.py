@@ -9,6 +9,7 @@ from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
+from eegauthd.recognition.hiss import hiss_in
 from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.odd_electrodes import odd_electrodes
@@ -174,7 +175,7 @@ class Gallery:
         if name not in self._shared_margins:
             layout = layout_for(self.channels)
             self._shared_margins[name] = max(
-                sharpest_tone(layout, sitting).margin + odd_electrodes(layout, sitting).margin
+                sum(flaw(layout, sitting).margin for flaw in (sharpest_tone, odd_electrodes, hiss_in))
                 for sitting in self.templates[name]
             )
         return self._shared_margins[name]

@@ -13,6 +13,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.hiss import hiss_in
 from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.odd_electrodes import odd_electrodes
@@ -153,6 +154,11 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
         warnings.append(
             f"the signal at {', '.join(names[sorted(odd.bridged)])} is nearly that of a neighbour; "
             "wipe away any gel or sweat between them, and replace this sitting"
+        )
+    if hiss_in(layout, whole).matters:
+        warnings.append(
+            "noise drowns much of the signal and makes wearers look alike, so a closer match will be demanded; "
+            "clean and refit the electrodes, and replace this sitting"
         )
     if (tone := sharpest_tone(layout, whole)).matters:
         warnings.append(
