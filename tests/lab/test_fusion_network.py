@@ -1,13 +1,14 @@
 import pytest
 import torch
 
+from eegauthd.lab.training.ensembles import Ensemble, Stack
 from eegauthd.lab.training.fusion import margins_for
 from eegauthd.lab.training.network import (
-    Ensemble,
     FusionNetwork,
     Graph,
     Guarded,
     Panel,
+    Verifier,
     portable_measures,
     rhythm_of,
     template_measures,
@@ -25,6 +26,23 @@ def always(score, measures):
     return ensemble
 
 
+def network_of(panels, known_amplifier=9):
+    rhythm, amplifier = always(0, rhythm_of(EVIDENCE)), always(known_amplifier, template_measures(EVIDENCE))
+    return FusionNetwork(Verifier(panels, panels, rhythm, amplifier), panels)
+
+
+@pytest.mark.parametrize("trials", [1, 8])
+def test_a_stack_answers_as_its_ensembles_do_one_by_one(trials):
+    torch.manual_seed(0)
+    columns = [list(range(EVIDENCE.shape[1])), [5, 0, 9], [1, 2, 3, 100]]
+    ensembles = [Ensemble(EVIDENCE[:, seen] / 3, 4, 6) for seen in columns]
+    for bias in (bias for ensemble in ensembles for bias in ensemble.biases):
+        bias.data.normal_()
+    each = torch.stack([ensemble(EVIDENCE[:trials, seen]) for ensemble, seen in zip(ensembles, columns, strict=True)])
+    assert torch.allclose(Stack(ensembles, columns)(EVIDENCE[:trials]), each, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:`torch.jit")
 @pytest.mark.parametrize(
     ("least_unseen", "known_amplifier", "specialists", "verifying", "tracking"),
     [
@@ -40,9 +58,8 @@ def test_specialists_have_a_say_as_far_as_the_amplifier_is_unseen(
     least_unseen, known_amplifier, specialists, verifying, tracking
 ):
     panel = Panel(always(6, EVIDENCE), [always(score, portable_measures(EVIDENCE)) for score in specialists])
-    amplifier = always(known_amplifier, template_measures(EVIDENCE))
-    network = FusionNetwork([Guarded(panel, panel, 0.5)] * 3, always(0, rhythm_of(EVIDENCE)), amplifier)
-    same_sitting, _, same_head, _ = network(EVIDENCE, torch.tensor([float(least_unseen)]))[0].tolist()
+    graph = Graph(network_of(Guarded(panel, panel, 0.5), known_amplifier), EVIDENCE)
+    same_sitting, _, same_head, _ = graph(EVIDENCE, torch.tensor([float(least_unseen)]), torch.zeros(1))[0].tolist()
     assert (same_sitting, same_head) == pytest.approx((verifying, tracking), abs=1e-4)
 
 
@@ -57,8 +74,7 @@ def test_on_an_unseen_amplifier_the_last_specialist_can_hold_an_answer_down(unse
 @pytest.mark.parametrize(("wary", "answer"), [(-3, -2.5), (5.8, 6), (9, 6)])
 def test_the_panel_that_has_met_flaws_can_only_lower_an_answer(least_unseen, wary, answer):
     panels = (Panel(always(score, EVIDENCE), [always(score, portable_measures(EVIDENCE))]) for score in (6, wary))
-    rhythm, amplifier = always(0, rhythm_of(EVIDENCE)), always(9, template_measures(EVIDENCE))
-    graph = Graph(FusionNetwork([Guarded(*panels, 0.5)] * 3, rhythm, amplifier), EVIDENCE)
+    graph = Graph(network_of(Guarded(*panels, 0.5)), EVIDENCE)
     everything, tracking = (graph(EVIDENCE, torch.tensor([float(least_unseen)]), torch.tensor([k]))[0] for k in (0, 1))
     assert [everything[0].item(), everything[2].item(), tracking.item()] == pytest.approx([answer] * 3, abs=1e-4)
 
@@ -70,7 +86,6 @@ def test_the_panel_that_has_met_flaws_can_only_lower_an_answer(least_unseen, war
 def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
     specialists, amplifiers, unseen, on_a_cap
 ):
-    ensemble = always(0, EVIDENCE)
-    panel = Panel(ensemble, [ensemble] * specialists)
-    margins = margins_for(FusionNetwork([Guarded(panel, panel, 0.5)] * 3, ensemble, ensemble), amplifiers)
+    panel = Panel(always(0, EVIDENCE), [always(0, portable_measures(EVIDENCE))] * specialists)
+    margins = margins_for(network_of(Guarded(panel, panel, 0.5)), amplifiers)
     assert (margins.unseen, margins.other_day, margins.least_on_a_cap) == (unseen, 2, on_a_cap)

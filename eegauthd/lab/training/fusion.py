@@ -74,7 +74,8 @@ class HeldOut:
 
 def margins_for(network: FusionNetwork, amplifiers: int) -> Margins:
     """The narrower margins if the network has specialists that learnt from enough amplifiers, or else the wider."""
-    has_specialists = all(len(both.sound.specialists) > 1 for both in (network.same_sitting, network.other_day))
+    verifier = network.verifier
+    has_specialists = all(both.sound.n_specialists > 1 for both in (verifier.same_sitting, verifier.other_day))
     return _MARGINS_WITH_SPECIALISTS if has_specialists and amplifiers >= _LEAST_AMPLIFIERS else Margins()
 
 

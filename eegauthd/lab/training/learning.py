@@ -9,11 +9,12 @@ import torch
 from torch import Tensor
 
 from eegauthd.lab.data.episodes import Episode, Setting
+from eegauthd.lab.training.ensembles import Ensemble
 from eegauthd.lab.training.network import (
-    Ensemble,
     FusionNetwork,
     Guarded,
     Panel,
+    Verifier,
     portable_measures,
     rhythm_of,
     template_measures,
@@ -94,8 +95,8 @@ def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int)
     evidence, genuine = _trials(sound, Question.OTHER_DAY)
     rhythm = fit(rhythm_of(evidence), genuine, Plan(_EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4))
     amplifier = learn_known_amplifier(sound, steps // 2)
-    guarded = [
+    same_sitting, other_day, same_head = [
         Guarded(panels[question], learn_panel(episodes, question, width, steps), _MOST_ABOVE_WARY[question])
         for question in Question
     ]
-    return FusionNetwork(guarded, rhythm, amplifier)
+    return FusionNetwork(Verifier(same_sitting, other_day, rhythm, amplifier), same_head)

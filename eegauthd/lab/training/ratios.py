@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from eegauthd.lab.training.network import Ensemble
+from eegauthd.lab.training.ensembles import Ensemble
 
 _MEMBERS = 4
 _BATCH = 512  # trials for each member, half of them genuine
