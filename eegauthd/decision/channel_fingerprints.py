@@ -9,7 +9,7 @@ A span is resampled to a fixed length, and its fingerprint is the quadrant of th
 
 import numpy as np
 
-from eegauthd.decision.fingerprints import is_broken, landmarks, peak_offset, regularity
+from eegauthd.decision.fingerprints import landmarks, newest_hops, peak_offset, regularity
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, RATE_HZ
 from eegauthd.dsp.ring import Ring
@@ -59,17 +59,21 @@ class ChannelFingerprinter:
 
     def __init__(self, channels: int, start_s: float = 0) -> None:
         self._signal = Ring(channels, _CAPACITY, np.float32)
+        self._unwritten: list[Window] = []
         self._start_s = start_s
         self._done_to = _REACH
 
     def add(self, window: Window) -> None:
         """Take the newest hop of the next window."""
-        # An interpolated channel depends on the labels, so it becomes silence, as a broken signal does.
-        usable = window.usable & (not is_broken(window))
-        self._signal.write(window.signal[:, -HOP:] * usable[:, None])
+        self._unwritten.append(window)
 
     def take(self, channels: np.ndarray | slice = _ALL) -> np.ndarray:
         """The new fingerprints of these channels, oldest first. Must be called at least every 2.5 s of signal."""
+        if self._unwritten:
+            # An interpolated channel depends on the labels, so it becomes silence, as a broken signal does.
+            usable = np.array([window.usable for window in self._unwritten], np.float32).T.repeat(HOP, axis=1)
+            self._signal.write(newest_hops(self._unwritten) * usable)
+            self._unwritten.clear()
         end = self._signal.written - _LOOKAHEAD
         if end <= self._done_to:
             return np.zeros(0, CHANNEL_FINGERPRINT)

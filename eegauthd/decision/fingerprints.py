@@ -6,6 +6,7 @@ phase of 32 frequencies in each trace, over the second after a landmark: 256 bit
 to second whatever a person's spectrum, so two real seconds agree in about half their bits.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -24,7 +25,6 @@ FINGERPRINT = np.dtype([("bits", "<u8", 4), ("at", "<f8")])
 _REACH = 18  # in samples: a landmark is the largest within this distance on either side
 _HZ = np.arange(3, 35)
 _TRANSFORM = fourier_matrix(tukey(RATE_HZ, 0.4), _HZ)
-_SILENCE = np.zeros((4, HOP), np.float32)
 _SPAN = np.arange(RATE_HZ)
 _CAPACITY = 4 * RATE_HZ
 # Under 1% of real fingerprints are more regular. Those of knocks that passed for copies were all above 0.65.
@@ -38,7 +38,7 @@ def _mixing(channels: tuple[str, ...]) -> np.ndarray:
     return np.vstack([scalp_mean(channels), gradients.T]).astype(np.float32)
 
 
-def is_broken(window: Window) -> bool:
+def _is_broken(window: Window) -> bool:
     """Whether a window must leave no fingerprints.
 
     A signal too loud to be judged counts too: it may be interference, which repeats as a loop does.
@@ -46,6 +46,12 @@ def is_broken(window: Window) -> bool:
     hop = window.signal[:, -HOP:]
     too_loud = window.problem == "artefact" and np.vecdot(hop, hop).max() > HOP * LOUD_UV**2
     return bool(too_loud) or window.problem in ("bad_electrodes", "samples_lost")
+
+
+def newest_hops(windows: Sequence[Window]) -> np.ndarray:
+    """(n_channels, n_windows x HOP): the last hop of each. A broken one becomes silence, which has no landmarks."""
+    hops = [np.zeros_like(w.signal[:, -HOP:]) if _is_broken(w) else w.signal[:, -HOP:] for w in windows]
+    return np.concatenate(hops, axis=1)
 
 
 def landmarks(size: np.ndarray, reach: int) -> np.ndarray:
@@ -85,29 +91,33 @@ class Fingerprinter:
     def __init__(self, channels: tuple[str, ...], start_s: float = 0) -> None:
         self._mixing = _mixing(channels)
         self._traces = Ring(4, _CAPACITY, np.float32)
+        self._unwritten: list[Window] = []  # They join the traces when these are needed, which delays no decision.
+        self._received = 0  # samples
         self._start_s = start_s
         self._done_to = _REACH
 
     @property
     def now_s(self) -> float:
         """The time at the end of the newest window."""
-        return self._start_s + self._traces.written / RATE_HZ
+        return self._start_s + self._received / RATE_HZ
 
     @property
     def waiting_s(self) -> float:
         """Seconds of signal whose landmarks are complete, but not yet taken."""
-        return (self._traces.written - RATE_HZ - self._done_to) / RATE_HZ
+        return (self._received - RATE_HZ - self._done_to) / RATE_HZ
 
     def add(self, window: Window) -> None:
         """Take the newest hop of the next window."""
-        # A broken signal becomes silence, which has no landmarks.
-        self._traces.write(_SILENCE if is_broken(window) else self._mixing @ window.signal[:, -HOP:])
+        self._unwritten.append(window)
+        self._received += HOP
 
     def take(self) -> np.ndarray:
         """The new fingerprints, as an array of FINGERPRINT. Must be called before `waiting_s` reaches 2.5."""
-        end = self._traces.written - RATE_HZ
+        end = self._received - RATE_HZ
         if end <= self._done_to:
             return np.zeros(0, FINGERPRINT)
+        self._traces.write(self._mixing @ newest_hops(self._unwritten))
+        self._unwritten.clear()
         first = self._done_to - _REACH
         traces = self._traces.latest(self._traces.written - first)
         self._done_to = end

@@ -9,26 +9,25 @@ from numpy.typing import DTypeLike
 class Ring:
     """The newest samples of several channels.
 
-    Preallocated. Every sample is stored twice, a capacity apart, so that any recent span is one contiguous view.
+    Preallocated. It has room for twice its capacity, and when that is used up the newest samples move back to the
+    start. So any recent span is one contiguous view.
     """
 
     def __init__(self, channels: int, capacity: int, dtype: DTypeLike = np.float64) -> None:
         self._data = np.zeros((channels, 2 * capacity), dtype)
         self.capacity = capacity
         self.written = 0
+        self._end = capacity
 
     def write(self, samples: np.ndarray) -> None:
         """Append (n_channels, n_times). Whatever exceeds the capacity drops out, oldest first."""
-        size = self.capacity
-        kept = samples[:, -size:]
-        start = (self.written + samples.shape[1] - kept.shape[1]) % size
-        end = start + kept.shape[1]
-        self._data[:, start:end] = kept
-        if end <= size:
-            self._data[:, start + size : end + size] = kept
-        else:
-            self._data[:, start + size :] = kept[:, : size - start]
-            self._data[:, : end - size] = kept[:, size - start :]
+        kept = samples[:, -self.capacity :]
+        count = kept.shape[1]
+        if self._end + count > 2 * self.capacity:
+            staying = self.capacity - count
+            self._data[:, :staying], self._end = self._data[:, self._end - staying : self._end], staying
+        self._data[:, self._end : self._end + count] = kept
+        self._end += count
         self.written += samples.shape[1]
 
     def latest(self, count: int) -> np.ndarray:
@@ -38,8 +37,7 @@ class Ring:
         """
         if not 0 <= count <= self.capacity:
             raise ValueError(f"asked for {count} samples of a ring that holds {self.capacity}")
-        end = self.written % self.capacity + self.capacity
-        return self._data[:, end - count : end]
+        return self._data[:, self._end - count : self._end]
 
 
 @lru_cache(maxsize=256)

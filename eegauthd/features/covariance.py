@@ -51,7 +51,7 @@ def half_band_covariances(spectra: np.ndarray) -> np.ndarray:
 
     Both halves of a band are divided by its `local_power`, so that a loud window weighs no more than another.
     """
-    products = cross_power(psd.split_bands(spectra, _HALF_BANDS_HZ))
+    products = cross_power(spectra, _HALF_BANDS_HZ)
     products /= local_power(whole_bands(products)).repeat(2, axis=1)[..., None, None]
     return products
 

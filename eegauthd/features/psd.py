@@ -36,12 +36,3 @@ def log_power(spectra: np.ndarray) -> np.ndarray:
 def pooled(power: np.ndarray) -> np.ndarray:
     """Power at each hertz (..., 44) to its mean in each bin (..., BINS)."""
     return (power.reshape(-1, len(_HZ)) @ _POOL).reshape(*power.shape[:-1], BINS)
-
-
-def split_bands(spectra: np.ndarray, bands_hz: tuple[tuple[int, int], ...] = BANDS_HZ) -> np.ndarray:
-    """(..., n_channels, 44) to (..., n_bands, n_channels, n_bins), padded with zeros so that bands can be stacked."""
-    widest = max(high - low for low, high in bands_hz)
-    bands = np.zeros((*spectra.shape[:-2], len(bands_hz), spectra.shape[-2], widest), spectra.dtype)
-    for k, (low, high) in enumerate(bands_hz):
-        bands[..., k, :, : high - low] = spectra[..., low:high]
-    return bands

@@ -50,14 +50,13 @@ class FeatureLayout:
         spectra = recorded[:, None].repeat(2, axis=1)
         parts = spectra[:, 1].view(spectra.real.dtype)
         parts -= (scalp_mean(self.channels) @ parts)[:, None]
-        bands = psd.split_bands(spectra)
         count = len(recorded)
         features = np.empty((count, self.size), np.float32)
         nodes, edges = self.split(features)
         nodes[:] = psd.log_power(spectra).swapaxes(1, 2).reshape(nodes.shape)
-        correlation, bipolar = correlation_and_difference(bands, self.first, self.second)
+        correlation, bipolar = correlation_and_difference(spectra, self.first, self.second)
         edges[..., CORRELATION] = fisher(correlation).reshape(count, 2 * _BANDS, len(self.first)).swapaxes(1, 2)
-        edges[..., PLV] = band_phase_locking(bands[:, 0], self.first, self.second).swapaxes(1, 2)
+        edges[..., PLV] = band_phase_locking(recorded, self.first, self.second).transpose(1, 2, 0)
         edges[..., BIPOLAR] = np.log(bipolar[:, 0] + psd.FLOOR).swapaxes(1, 2)
         return features
 

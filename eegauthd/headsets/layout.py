@@ -83,7 +83,7 @@ class Layout:
 
         The result has shape `(n_channels, n_times)` and is still in the source's units. An absent electrode is NaN.
         """
-        samples = np.asarray(block[self._rows], np.float64)
+        samples = np.asarray(block.take(self._rows, axis=0), np.float64)
         if len(self.columns) < len(self._rows):
             samples[self._rows < 0] = np.nan
         return samples

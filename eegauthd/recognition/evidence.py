@@ -77,8 +77,8 @@ DAY_COLUMNS = [COLUMNS["template"].start + 2, *range(COLUMNS["days"].start, COLU
 
 def vectors_from_spectra(layout: FeatureLayout, spectra: np.ndarray) -> np.ndarray:
     """Complex (n_windows, n_channels, 44) to (n_windows, n_values): the standard features, then covariances."""
-    covariances = covariance.half_band_covariances(spectra[:, spread_electrodes(layout.channels)])
-    return np.hstack([layout.from_spectra(spectra), covariance.packed(covariances)])
+    covariances = covariance.half_band_covariances(spectra.take(spread_electrodes(layout.channels), axis=1))
+    return np.concatenate([layout.from_spectra(spectra), covariance.packed(covariances)], axis=1)
 
 
 class Comparator:

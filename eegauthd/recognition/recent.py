@@ -4,7 +4,6 @@ import bisect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from eegauthd.recognition.probes import Probe, Template, covered_s, steady_elect
 
 KEPT_S = 38.0  # tracking's template and its lag; a model with longer windows gets a shorter template
 SLACK_S = 0.1  # Windows do not end exactly on the beat at every rate.
-_END = attrgetter("t")
 
 
 class _Entry(NamedTuple):
@@ -46,30 +44,33 @@ class RecentSignal:
     def __init__(self, window_s: float, n_features: int) -> None:
         self._window_s, self._n_features = window_s, n_features
         self._entries: list[_Entry] = []
+        self._ends_s: list[float] = []  # of the entries
+        self._probes: dict[float, Probe] = {}  # by their length, until the entries change
         self.newest: tuple[Window, np.ndarray]  # the last window that was added, and its vector
 
     def add(self, window: Window, vector: np.ndarray) -> None:
         """Append a window's vector (n_values,), and forget what is older than KEPT_S."""
         self._entries.append(_Entry(window.t, vector, window.usable, window.disturbed))
+        self._ends_s.append(window.t)
         self.newest = window, vector
         self.keep_last(KEPT_S)
 
     def drop_newest(self) -> None:
         """Take back the last window, so that no probe or template holds it."""
-        self._entries.pop()
+        self._forget(slice(-1, None))
 
     def clear(self) -> None:
         """Forget all signal, as after a break in it."""
-        self._entries.clear()
+        self._forget(slice(None))
 
     def keep_last(self, seconds: float) -> None:
         """Forget all but the newest `seconds`."""
-        del self._entries[: self._first_of(seconds, self.t)]
+        self._forget(slice(self._first_of(seconds, self.t)))
 
     @property
     def t(self) -> float:
         """When the newest window ended."""
-        return self._entries[-1].t
+        return self._ends_s[-1]
 
     @property
     def span_s(self) -> float:
@@ -77,7 +78,15 @@ class RecentSignal:
         return self.t - self._entries[0].t + 1 if self._entries else 0
 
     def probe(self, seconds: float) -> Probe:
-        """The probe of the last `seconds`, or of as much as there is."""
+        """The probe of the last `seconds`, or of as much as there is.
+
+        Whoever asks for the same length gets the same probe, so a model can reuse its work on it.
+        """
+        if seconds not in self._probes:
+            self._probes[seconds] = self._probe(seconds)
+        return self._probes[seconds]
+
+    def _probe(self, seconds: float) -> Probe:
         entries = self._entries[self._first_of(seconds, self.t) :]
         total = entries[0].vector.copy()
         for entry in entries[1:]:
@@ -88,9 +97,13 @@ class RecentSignal:
     def excerpt(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Excerpt | None:
         """The `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
         end = self.t - lag_s - (self._window_s - 1)
-        stop = bisect.bisect_right(self._entries, end, key=_END)
+        stop = bisect.bisect_right(self._ends_s, end)
         entries = self._entries[self._first_of(seconds, end) : stop]
         return Excerpt(end, partial(self._template, entries, follows)) if len(entries) >= least_windows else None
+
+    def _forget(self, span: slice) -> None:
+        del self._entries[span], self._ends_s[span]
+        self._probes.clear()
 
     def _template(self, entries: list[_Entry], follows: Template) -> Template:
         vectors = np.array([entry.vector for entry in entries])
@@ -98,7 +111,7 @@ class RecentSignal:
 
     def _first_of(self, seconds: float, end: float) -> int:
         """The index of the first window whose last second lies within the `seconds` up to `end`."""
-        return bisect.bisect_left(self._entries, end - seconds + 1 - SLACK_S, key=_END)
+        return bisect.bisect_left(self._ends_s, end - seconds + 1 - SLACK_S)
 
     def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
         """The usable electrodes, the seconds of signal and the share of disturbed windows."""

@@ -56,7 +56,7 @@ def cut_at_losses(samples: np.ndarray, lost: np.ndarray) -> list[Chunk]:
 
     `lost` has shape `(n_times,)`, and counts the samples that are missing just before each one.
     """
-    if not lost.any():
+    if not np.count_nonzero(lost):
         return [Chunk(samples)] if len(lost) else []
     starts = sorted({0, *np.flatnonzero(lost).tolist()})
     stops = [*starts[1:], len(lost)]

@@ -81,7 +81,8 @@ class Timestamps:
 
     def _lateness(self, stamps: np.ndarray, counted: np.ndarray | int) -> np.ndarray:
         """Return by how many seconds each step is longer than it should be, with shape `(n_times,)`."""
-        steps = stamps - np.concatenate([[self._last if self._seen else stamps[0]], stamps[:-1]])
+        steps = np.empty(len(stamps))
+        steps[0], steps[1:] = stamps[0] - (self._last if self._seen else stamps[0]), stamps[1:] - stamps[:-1]
         self._last = stamps[-1]
         self._units = self._units or self._learn_units(steps)
         if not self._units:

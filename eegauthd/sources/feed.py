@@ -24,6 +24,7 @@ WAIT_S = 0.3  # the longest that one read waits
 _UNIT_CHECK_HOPS = 3  # how much signal is gathered to judge its amplitude
 # Over how long the rate is measured, and by what factor it may then differ from the declared one.
 _RATE_CHECKS = ((4.0, 1.5), (20.0, 1.15))
+_AWAKE_CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 class Stalled(Absent):
@@ -35,7 +36,7 @@ def awake_clock() -> float:
 
     Signal that was buffered before a suspend is then not taken as fresh.
     """
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    return time.clock_gettime(_AWAKE_CLOCK)
 
 
 def connect(config: SourceConfig, wait_for_turn: Callable[[], None] = lambda: None) -> Connection:

@@ -124,10 +124,11 @@ class LslConnection(Connection):
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
         """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up are NaN."""
-        if quiet_s := min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):
+        if quiet_s := timeout_s and min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):
             time.sleep(quiet_s)
+        least = wanted if timeout_s else None  # Asking for a least number takes two calls to liblsl.
         try:
-            block, stamps = self._inlet.pull_chunk(timeout_s - quiet_s, self._most, min_samples=wanted, as_numpy=True)
+            block, stamps = self._inlet.pull_chunk(timeout_s - quiet_s, self._most, min_samples=least, as_numpy=True)
         except LostError as error:
             raise Absent(f"{self.title} has closed", "start the sender again") from error
         self._pace.note(len(stamps), time.monotonic())

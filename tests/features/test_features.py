@@ -31,10 +31,9 @@ def test_matrix_kernels_equal_a_plain_loop_over_pairs(band):
     low, high = psd.BANDS_HZ[band]
     waves = np.fft.ifft(spectra * ((np.arange(44) >= low) & (np.arange(44) < high)), 128)
     plv = [[abs(np.mean(np.exp(1j * (np.angle(a) - np.angle(b))[::4]))) for b in waves] for a in waves]
-    bands = psd.split_bands(spectra)
     first, second = np.triu_indices(4, 1)
-    assert np.allclose(band_phase_locking(bands, first, second)[band], np.array(plv)[first, second], atol=1e-5)
-    correlation, difference = correlation_and_difference(bands, first, second)
+    assert np.allclose(band_phase_locking(spectra, first, second)[band], np.array(plv)[first, second], atol=1e-5)
+    correlation, difference = correlation_and_difference(spectra, first, second)
     assert np.allclose(correlation[band], np.corrcoef(waves.real)[first, second], atol=1e-5)
     assert np.allclose(difference[band], 128 * (np.abs(waves[first] - waves[second]) ** 2).sum(axis=1), rtol=1e-4)
 

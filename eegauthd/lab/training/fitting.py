@@ -53,7 +53,7 @@ def scatter(person: Person, sitting_weight: float, amplifier_weight: float, rng:
     # Each window and frequency weighs the same, as they do in a mean of logarithms.
     spectra = person.days[0].spectra
     even = spectra / (np.linalg.norm(spectra, axis=1, keepdims=True) + 1e-6)
-    cross = cross_power(even.transpose(2, 1, 0).copy()) / len(spectra)
+    cross = cross_power(even.transpose(2, 1, 0), [(0, len(even))])[:, 0] / len(spectra)
     wide = head_wide(mean[None], len(sites) * NODE_WIDTH)[0]
     return Scatter(person.identity, mean, np.vstack(rows) / len(means) ** 0.5, cross, wide)
 
