@@ -9,7 +9,7 @@ second one is scored, and the others repeat its verdict unless the signal has a 
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -30,6 +30,7 @@ from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.templates import RunningProbe, vectors_of
 from eegauthd.tracker import Tracker
+from eegauthd.turns import Turns
 
 _SCORE_EVERY_S = 0.4  # every second hop, with room for rates that do not divide evenly
 _LATEST_S = Horizon.RECENT.rule.probe_s
@@ -40,8 +41,6 @@ _SHORT_S, _LONG_S = 8.0, 30.0
 _SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
-# Verification costs several times as much as tracking, and can wait: meanwhile nobody is trusted, and signal gathers.
-_HURRIED_EVERY_S = 3.9
 _MAX_BATCH = 256  # windows that are described before any of them is decided
 
 
@@ -94,7 +93,12 @@ class Engine:
         self._scored_at = window.t
         return True
 
-    def decision(self, window: Window, vector: np.ndarray | None, hurried: bool = False) -> Decision:
+    @property
+    def unverified_s(self) -> float:
+        """How long ago verification last scored this stream."""
+        return self._scored_at - self._verified_at if math.isfinite(self._verified_at) else math.inf
+
+    def decision(self, window: Window, vector: np.ndarray | None, turns: Turns) -> Decision:
         """The decision at the end of a window. `vector` (n_values,) describes the window if it `wants_scored`."""
         self.trust.tick()
         if window.recovering:  # A knock on the reference can saturate the whole amplifier for a moment.
@@ -103,7 +107,7 @@ class Engine:
             self.trust.abstain(Reason(window.problem), self._is_swamped(window))
         elif vector is not None:
             self._recent.add(window, vector)
-            self._excuse = self._weigh(hurried)
+            self._excuse = self._weigh(turns)
         if self._excuse and not window.problem:
             self.trust.abstain(self._excuse)
         if not self.trust.identity:
@@ -115,7 +119,7 @@ class Engine:
             return False
         return swamped(layout_for(self.gallery.channels), window.signal, self._tracker.usual.mean)
 
-    def _weigh(self, hurried: bool) -> Reason | None:
+    def _weigh(self, turns: Turns) -> Reason | None:
         """Give the newest evidence to `trust`, or return the reason that there is none."""
         latest = self._recent.probe(_LATEST_S)
         if self._tracker:
@@ -128,7 +132,7 @@ class Engine:
         if not self.gallery.templates:
             self.trust.reset(Reason.OTHER_HEADSET if self.gallery.anyone_enrolled else Reason.NOBODY_ENROLLED)
             return None
-        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest, hurried)
+        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest, turns)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
         continuity = tracker.continuity(self._recent, latest, self.trust.doubt.share > 0)
@@ -152,14 +156,19 @@ class Engine:
         names = self.gallery.templates.keys() & {owner, *rivals}
         return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
 
-    def _verify(self, latest: Probe, hurried: bool) -> Reason | None:
-        usual_s = _REJECTED_EVERY_S if self.trust.verdict.reason == Reason.NO_MATCH else 0
-        if self.trust.is_verifying and self._recent.t - self._verified_at < (_HURRIED_EVERY_S if hurried else usual_s):
+    def _verify(self, latest: Probe, turns: Turns) -> Reason | None:
+        since_s = self._recent.t - self._verified_at
+        if self.trust.is_rejected and since_s < _REJECTED_EVERY_S:
             return None
         probes = [self._recent.probe(_SHORT_S)]
         if self._recent.span_s > _SHORT_S:
             probes.append(self._recent.probe(_LONG_S))
         if self.trust.gather(probes[-1].seconds):
+            return None
+        if not turns.grants(self, since_s, probes[-1].seconds):
+            if self._excuse == Reason.BAD_ELECTRODES:  # Only a score can show that enough are shared again.
+                return self._excuse
+            self.trust.postpone()
             return None
         self._verified_at = self._recent.t
         now, *gathered = self.gallery.verify([latest, *probes], self.gallery.contenders(probes[0]))
@@ -196,10 +205,10 @@ class Engine:
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 
-def decide(due: Sequence[tuple[Engine, Window]], hurried: bool = False) -> list[Decision]:
+def decide(due: Sequence[tuple[Engine, Window]], is_behind: Callable[[], bool] = lambda: False) -> list[Decision]:
     """One decision for each window. An engine's windows must be in order.
 
-    If the caller is `hurried`, wearers who are not yet trusted are scored less often. Tracking is the same.
+    While the caller `is_behind`, wearers who are not yet trusted take `Turns`. Tracking is the same.
     """
     decisions = []
     for first in range(0, len(due), _MAX_BATCH):
@@ -212,7 +221,13 @@ def decide(due: Sequence[tuple[Engine, Window]], hurried: bool = False) -> list[
         for (model, channels), members in alike.items():
             described = chain.from_iterable(vectors_of(model, channels, [batch[k][1] for k in members]))
             vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
-        decisions += [engine.decision(window, vectors.get(k), hurried) for k, (engine, window) in enumerate(batch)]
+        # Whoever has waited longest asks first. The sort is stable, so each engine's windows stay in order.
+        turns, waited_s = Turns(is_behind), [engine.unverified_s for engine, _ in batch]
+        made = {
+            k: batch[k][0].decision(batch[k][1], vectors.get(k), turns)
+            for k in sorted(range(len(batch)), key=waited_s.__getitem__, reverse=True)
+        }
+        decisions += [made[k] for k in range(len(batch))]
     return decisions
 
 

@@ -40,7 +40,7 @@ _NO_DATA = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"
 _RUNS, _REAL_WEARERS = 5, 5  # for `analyze`
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 _LONGEST_ROOM_S = 30  # Likewise the EPOC recordings, when they are shared among a room.
-_FILLING_S = 40  # of signal, for the time until a room's last source has begun
+_FILLING_S = 110  # of signal, for the time until a room's last source has begun
 
 
 def _row(name: str, seen: bench.Observation) -> dict[str, Any]:
@@ -124,16 +124,20 @@ def room(folder: Path, seconds: float) -> Rows:
 
 
 def real_room(folder: Path, seconds: float) -> Rows:
-    """Everyone who wore an EPOC is enrolled, and wears up to three headsets, each with another part of their signal."""
+    """Everyone who wore an EPOC is enrolled, and wears up to three headsets, each with another part of their signal.
+
+    The recordings are too short for that, so each part runs forwards and then backwards.
+    """
     if not DATA.is_dir():
         yield {"name": "real_room", "skipped": _NO_DATA}
         return
     seconds, signals = min(seconds, _LONGEST_ROOM_S), []
-    length = round((seconds + _FILLING_S) * EPOC.rate_hz)
+    length = round((seconds + _FILLING_S) / 2 * EPOC.rate_hz)
     for entry in (entry for entry in find(DATA) if entry.dataset == "epoc"):
         with contextlib.suppress(Refusal):
             signal = bench.real_wearer(folder, [entry.path], entry.person)
-            signals += [signal[:, end - length : end] for end in range(length, signal.shape[1] + 1, length)][:3]
+            parts = [signal[:, end - length : end] for end in range(length, signal.shape[1] + 1, length)][:3]
+            signals += [np.hstack([part, part[:, ::-1]]) for part in parts]
     # Without cached templates, the first sources would have to connect twice, and their events could not be timed.
     with EnrolmentCache(Store(folder), load_model()).holding(EPOC.channels) as gallery:
         wearers = f"{len(gallery.templates)} real people"

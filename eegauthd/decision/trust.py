@@ -31,7 +31,7 @@ _NOT_VERIFIED = Reason.GATHERING_EVIDENCE, Reason.NO_MATCH, Reason.NEAR_TIE
 class Trust:
     """Whether anyone is trusted at one source.
 
-    `tick` is called once a hop, and then at most one of `gather`, `verify`, `vouch`, `track` and `abstain`.
+    `tick` is called once a hop, and then at most one of `gather`, `postpone`, `verify`, `vouch`, `track` and `abstain`.
     """
 
     def __init__(self, preset: Preset) -> None:
@@ -53,9 +53,9 @@ class Trust:
         return self.verdict.identity
 
     @property
-    def is_verifying(self) -> bool:
-        """Whether the last verdict came from verification and trusts nobody, so that it can safely stand a while."""
-        return self.verdict.reason in _NOT_VERIFIED and not self.starts_afresh
+    def is_rejected(self) -> bool:
+        """Whether verification last found that the wearer matches nobody."""
+        return self.verdict.reason == Reason.NO_MATCH and not self.starts_afresh
 
     def tick(self) -> None:
         """Let one hop pass, which uses up patience, or counts against a rejected wearer."""
@@ -70,6 +70,12 @@ class Trust:
         if too_early := begun and seconds < verification.LEAST_S:
             self._heard()
         return too_early
+
+    def postpone(self) -> None:
+        """There is signal to verify, and no time for it. Verification's last verdict stands, if it made one."""
+        if self.verdict.reason not in _NOT_VERIFIED:
+            self.verdict = Verdict(Reason.GATHERING_EVIDENCE)
+        self._heard()
 
     def verify(self, match: Match) -> Verdict:
         """Weigh the evidence while nobody is trusted. It may grant trust."""

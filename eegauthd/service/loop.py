@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, TypeVar
 from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.states import Reason
-from eegauthd.service.admission import Admission, Openings
+from eegauthd.service.admission import WAITS_ITS_TURN, Admission, Openings
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.inbox import Inbox
 from eegauthd.service.learner import Learnt
@@ -23,6 +23,7 @@ from eegauthd.service.notify import Notifier
 from eegauthd.service.polling import CROWD, Loan, Poller
 from eegauthd.service.publisher import Publisher
 from eegauthd.service.reader import Connected, Lost, Message, Reader, Samples
+from eegauthd.service.scheduling import wake_without_interrupting
 from eegauthd.service.source_monitor import Due, SourceMonitor, decide_and_review
 from eegauthd.service.storage_writer import StorageWriter
 from eegauthd.service.stretch import Offer
@@ -94,6 +95,8 @@ class Loop:
         """A source whose settings have not changed stays connected. Lockouts and counts outlive any change."""
         same_engine = enrolments is self.enrolments
         self.enrolments = enrolments
+        if len(config.sources) > CROWD:
+            wake_without_interrupting()
         wanted = {source.name: source for source in config.sources}
         for name, monitor in list(self.monitors.items()):
             unchanged = (monitor.config.preset, monitor.config.allow_replay) == (config.preset, config.allow_replay)
@@ -154,8 +157,11 @@ class Loop:
         def book_turn() -> float:
             return self._openings.wait_s(awake_clock(), self._connected())
 
+        def may_open() -> bool:
+            return self._openings.can_afford_one(awake_clock(), self._connected())
+
         reader = self._readers[monitor] = Reader(
-            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, book_turn
+            monitor.source, monitor.config.allow_replay, self.enrolments.holding, post, book_turn, may_open
         )
         reader.thread.start()
 
@@ -199,16 +205,19 @@ class Loop:
         if not self._admission.take_turn(awake_clock(), self._connected()):
             monitor.last = Decision(monitor.t, Reason.OVERLOAD)
             monitor.link = link
-            monitor.explanation = "the daemon is busy with other sources, and this one waits its turn"
+            monitor.explanation = WAITS_ITS_TURN
         elif gallery := self.enrolments.galleries.get(link.montage.channels):  # Gone only if the reader has let go.
             monitor.connect(link, gallery, time.time())
             self._publish(monitor, Decision(monitor.t, Reason.WARMING_UP, total=len(link.montage.channels)))
 
     def _samples(self, monitor: SourceMonitor, message: Samples, unseen_s: float = 0) -> None:
-        waiting_since = message.arrived - unseen_s
-        if awake_clock() - waiting_since > STALE_S:
+        now, waiting_since = awake_clock(), message.arrived - unseen_s
+        self._openings.note_wait(now, now - waiting_since)
+        if now - waiting_since > STALE_S:
             self._overloaded(monitor)
             return
+        if self._admission.is_sinking(now, now - waiting_since):
+            self._shed(now)
         if not monitor.engine and monitor.link:
             self._connect(monitor, monitor.link)
         if not monitor.engine:
@@ -229,6 +238,14 @@ class Loop:
             self._admission.note_overload(awake_clock(), self._connected())
             self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, "the daemon is overloaded")))
 
+    def _shed(self, now: float) -> None:
+        """Those who are not trusted give way first, and otherwise the last in the config."""
+        running = [monitor for monitor in reversed(self.monitors.values()) if monitor.engine]
+        running.sort(key=lambda monitor: monitor.last.identity is not None)
+        for monitor in running[: self._admission.shed(now, len(running))]:
+            log.warning("%s: set aside, so that the others are not late; run fewer sources here", monitor.name)
+            self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, WAITS_ITS_TURN)))
+
     def _noticed_a_suspend(self) -> bool:
         """If so, all trust and every hand-over end."""
         if not self._suspends.has_woken():
@@ -240,11 +257,13 @@ class Loop:
                 self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the machine was suspended")))
         return True
 
+    def _is_behind(self, due: list[Due]) -> bool:
+        return len(self.monitors) > 1 and awake_clock() - due[0].arrived > _BEHIND_S
+
     def _decide(self) -> None:
         self._noticed_a_suspend()
         due, self._due = self._due, []
-        hurried = len(self.monitors) > 1 and bool(due) and awake_clock() - due[0].arrived > _BEHIND_S
-        for (monitor, _, arrived), decision in decide_and_review(due, hurried):
+        for (monitor, _, arrived), decision in decide_and_review(due, partial(self._is_behind, due)):
             # The event is stamped before the last checks, so that a pause after them leaves it expired.
             unix_s = time.time()
             delay_s = awake_clock() - arrived

@@ -10,6 +10,7 @@ from eegauthd.config import SourceConfig
 from eegauthd.decision.states import Reason
 from eegauthd.errors import Refusal, printable
 from eegauthd.headsets.layout import Montage
+from eegauthd.service.admission import WAITS_ITS_TURN
 from eegauthd.service.polling import Loan
 from eegauthd.sources.connection import Absent, Chunk
 from eegauthd.sources.feed import Feed, Stalled, awake_clock, connect
@@ -56,13 +57,15 @@ class Reader:
         prepare: Callable[[tuple[str, ...]], AbstractContextManager[object]],
         post: Callable[[Message], None],
         book_turn: Callable[[], float] = lambda: 0,
+        may_open: Callable[[], bool] = lambda: True,
     ) -> None:
         """`prepare` does the slow work that a montage needs before its samples can be judged, and holds the result.
 
-        `book_turn` gives the seconds to wait between finding an LSL stream and opening it.
+        `book_turn` gives the seconds to wait between finding an LSL stream and opening it. If `may_open` then says no,
+        another turn is booked.
         """
         self._config, self._allow_replay, self._prepare, self._post = config, allow_replay, prepare, post
-        self._book_turn = book_turn
+        self._book_turn, self._may_open = book_turn, may_open
         self._stopping = threading.Event()
         # A flooding source waits here, and its own buffer overflows instead of our queue.
         self.room = threading.Semaphore(_IN_FLIGHT)
@@ -95,8 +98,11 @@ class Reader:
             self._retry_s = min(_LAST_RETRY_S, max(_FIRST_RETRY_S, 2 * self._retry_s))
 
     def _wait_for_turn(self) -> None:
-        if self._stopping.wait(self._book_turn()):
-            raise _Stopped
+        while not self._stopping.wait(self._book_turn()):
+            if self._may_open():
+                return
+            self._post(Lost(Reason.OVERLOAD, WAITS_ITS_TURN))
+        raise _Stopped
 
     def _stream(self) -> None:
         with Feed(connect(self._config, self._wait_for_turn), self._allow_replay) as feed, ExitStack() as held:

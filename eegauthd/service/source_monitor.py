@@ -218,13 +218,15 @@ class Due(NamedTuple):
     arrived: float
 
 
-def decide_and_review(due: Sequence[Due], hurried: bool = False) -> Iterator[tuple[Due, Decision]]:
+def decide_and_review(
+    due: Sequence[Due], is_behind: Callable[[], bool] = lambda: False
+) -> Iterator[tuple[Due, Decision]]:
     """Decide on the windows of many sources together, then review them in turn.
 
     The caller may disconnect a monitor between two results; its remaining windows are then dropped.
     """
     connected = [(entry, entry.monitor.engine, entry.monitor.grounds) for entry in due if entry.monitor.engine]
-    decisions = decide([(engine, entry.window) for entry, engine, _ in connected], hurried)
+    decisions = decide([(engine, entry.window) for entry, engine, _ in connected], is_behind)
     for (entry, engine, grounds), decision in zip(connected, decisions, strict=True):
         if entry.monitor.engine is engine:
             yield entry, entry.monitor.review(entry.window, decision, grounds, entry.arrived)

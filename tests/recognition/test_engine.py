@@ -133,26 +133,6 @@ def test_what_is_not_eeg_neither_authenticates_nor_enrols(gallery, kind):
         review("x", sitting_of(NOT_EEG[kind]), gallery, "test")
 
 
-def in_a_hurry(gallery, signal):
-    engine = Engine(EPOC, gallery, PRESETS["balanced"])
-    return decide([(engine, window) for window in engine.take(signal)], hurried=True)
-
-
-def test_in_a_hurry_a_stranger_is_scored_seldom_and_still_rejected(gallery, monkeypatch):
-    calls, verify = [], Gallery.verify
-    monkeypatch.setattr(Gallery, "verify", lambda *arguments: calls.append(1) or verify(*arguments))
-    found = in_a_hurry(gallery, simulated("c", 21))
-    assert len(calls) == 5 and states(found, 6) == {"rejected"}
-
-
-def test_in_a_hurry_the_owner_waits_longer_but_is_dropped_as_soon(gallery):
-    swapped = joined(simulated("a", 40), simulated("c", 10))
-    usual, hurried = (
-        [d.t for d in found if d.identity] for found in (decisions(gallery, swapped), in_a_hurry(gallery, swapped))
-    )
-    assert usual[0] < hurried[0] < 6 and hurried[-1] == pytest.approx(usual[-1], abs=0.5)
-
-
 def test_twins_are_a_near_tie(model):
     twins = gallery_of(model, one=simulated("a", 60, 0), two=simulated("a", 60, 2))
     found = decisions(twins, simulated("a", 20))

@@ -4,19 +4,22 @@ import contextlib
 import queue
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from eegauthd.config import Config, SourceConfig
+from eegauthd.decision.events import Decision
+from eegauthd.decision.states import Reason
 from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
 from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.loop import Loop
 from eegauthd.service.notify import Notifier
 from eegauthd.service.polling import Loan
-from eegauthd.service.reader import Reader
-from eegauthd.service.source_monitor import Due
+from eegauthd.service.reader import Connected, Reader, Samples
+from eegauthd.service.source_monitor import Due, SourceMonitor
 from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.connection import Absent
 from tests.support.daemon import eventually
@@ -101,7 +104,7 @@ def test_a_decision_that_took_too_long_is_not_published(desk, monkeypatch):
 )
 def test_the_loop_hurries_when_it_is_behind_with_several_sources(desk, monkeypatch, sources, waited_s, hurried):
     asked, loop = [], Loop(desk.enrolments, desk.writer, desk.memories, None, None)
-    monkeypatch.setattr(loop_module, "decide_and_review", lambda due, hurried: asked.append(hurried) or ())
+    monkeypatch.setattr(loop_module, "decide_and_review", lambda due, is_behind: asked.append(is_behind()) or ())
     monkeypatch.setattr(loop_module, "awake_clock", lambda: 100 + waited_s)
     loop.monitors, loop._due = dict.fromkeys(range(sources)), [Due(None, None, arrived=100)]
     loop._decide()
@@ -161,6 +164,54 @@ def test_repeated_overloads_limit_the_sources_for_a_while(overloads_s, running, 
         for dropped in range(running):
             admission.note_overload(overload_s + dropped / running, running - dropped)
     assert admission.take_turn(asked_s, most - 1) and admission.take_turn(asked_s, most) == (most == 256)
+
+
+@pytest.mark.parametrize(
+    ("running", "waited_s", "later_s", "affordable"),
+    [(100, 0.2, 0, True), (100, 0.3, 0.3, False), (100, 0.3, 0.5, True), (47, 0.7, 0, True)],
+)
+def test_no_stream_is_opened_in_a_room_whose_samples_have_just_had_to_wait(running, waited_s, later_s, affordable):
+    openings = Openings()
+    openings.note_wait(100, waited_s)
+    assert openings.can_afford_one(100 + later_s, running) == affordable
+
+
+def test_a_stream_that_may_not_be_opened_says_so_and_is_opened_later(desk, rig, monkeypatch):
+    free = threading.Event()
+    monkeypatch.setattr(Openings, "can_afford_one", lambda *_: free.is_set())
+    rig.sender(EPOC).play(simulated("a", 90))
+    with contextlib.closing(Running(desk, lsl="test")) as running:
+        running.until(reason="overload")
+        free.set()
+        running.until(identity="a")
+
+
+@pytest.mark.parametrize(
+    ("sources", "waits_s", "set_aside"),
+    [
+        pytest.param(100, [0.4] * 6, {3, 50, 99, 98, 97}, id="behind for over a second"),
+        pytest.param(100, [0.4] * 4 + [0.2] + [0.4] * 4, set(), id="caught up in between"),
+        pytest.param(64, [0.4] * 6, set(), id="few sources"),
+    ],
+)
+def test_a_loop_that_cannot_catch_up_sets_a_few_aside_and_the_untrusted_first(
+    desk, monkeypatch, sources, waits_s, set_aside
+):
+    now_s, link = [100.0], Connected(EPOC, True, False)
+    monkeypatch.setattr(loop_module, "awake_clock", lambda: now_s[0])
+    loop = Loop(desk.enrolments, desk.writer, desk.memories, SimpleNamespace(send=lambda event: None), None)
+    with desk.enrolments.holding(EPOC.channels) as gallery:
+        for k in range(sources):
+            monitor = SourceMonitor(SourceConfig(name=f"s{k}"), Config(), desk.writer, desk.memories, None)
+            monitor.connect(link, gallery, 0)
+            monitor.last = Decision(0, Reason.NO_MATCH) if k in (3, 50) else Decision(0, None, "a")
+            loop.monitors[monitor.name] = monitor
+        for waited_s in waits_s:
+            now_s[0] += 0.25
+            loop._samples(loop.monitors["s0"], Samples([], now_s[0] - waited_s))
+        for monitor in loop.monitors.values():
+            loop._samples(monitor, Samples([], now_s[0]))
+    assert {k for k, monitor in enumerate(loop.monitors.values()) if monitor.last.reason == "overload"} == set_aside
 
 
 def test_a_source_that_must_wait_says_that_the_daemon_is_overloaded(desk, monkeypatch):
