@@ -12,9 +12,10 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from eegauthd.config import Config
-from eegauthd.decision.events import Decision, event, iso_time
+from eegauthd.decision.events import Decision
 from eegauthd.decision.states import Reason
 from eegauthd.service.admission import WAITS_ITS_TURN, Admission, Openings
+from eegauthd.service.announcer import Announcer
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.inbox import Inbox
 from eegauthd.service.learner import Learnt
@@ -58,7 +59,8 @@ class Loop:
         self.enrolments = enrolments
         self.monitors: dict[str, SourceMonitor] = {}
         self.offers: queue.SimpleQueue[Offer] = queue.SimpleQueue()
-        self._writer, self._publisher, self._metrics = writer, publisher, metrics
+        self._writer, self._metrics = writer, metrics
+        self._announcer = Announcer(publisher, writer, metrics)
         self._readers: dict[SourceMonitor, Reader] = {}
         self._poller = Poller()
         self._inbox: Inbox[_Delivery | Callable[[], object]] = Inbox()
@@ -102,7 +104,7 @@ class Loop:
             unchanged = (monitor.config.preset, monitor.config.allow_replay) == (config.preset, config.allow_replay)
             if not (same_engine and unchanged and wanted.get(name) == monitor.source):
                 self._readers.pop(monitor).stop()
-                self._publish(monitor, monitor.disconnect(Lost(Reason.NO_SOURCE, "its settings changed")))
+                self._disconnect(monitor, Reason.NO_SOURCE, "its settings changed")
         self.monitors = {
             name: self.monitors.get(name)
             or SourceMonitor(source, config, self._writer, self._memories, self.offers.put)
@@ -118,7 +120,7 @@ class Loop:
         for monitor in self.monitors.values():
             gallery = self.enrolments.galleries.get(monitor.engine.gallery.channels) if monitor.engine else None
             if monitor.engine and not gallery:  # Its reader has let go, and will say so in a moment.
-                self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the signal stopped")))
+                self._disconnect(monitor, Reason.STALLED, "the signal stopped")
             monitor.adopt(gallery, changed, awake_clock())
 
     def adopt_learnt(self, learnt: Learnt) -> None:
@@ -144,7 +146,7 @@ class Loop:
         deadline = time.monotonic() + timeout_s
         for monitor, reader in self._readers.items():
             reader.stop()
-            self._publish(monitor, monitor.disconnect(Lost(Reason.STOPPING, "")))
+            self._disconnect(monitor, Reason.STOPPING, "")
         self._memories.flush()
         self._writer.wait(timeout_s)
         for reader in self._readers.values():
@@ -236,7 +238,7 @@ class Loop:
         if monitor.engine:
             log.warning("%s: overloaded, so stale samples were dropped; run fewer sources here", monitor.name)
             self._admission.note_overload(awake_clock(), self._connected())
-            self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, "the daemon is overloaded")))
+            self._disconnect(monitor, Reason.OVERLOAD, "the daemon is overloaded")
 
     def _shed(self, now: float) -> None:
         """Those who are not trusted give way first, and otherwise the last in the config."""
@@ -244,7 +246,7 @@ class Loop:
         running.sort(key=lambda monitor: monitor.last.identity is not None)
         for monitor in running[: self._admission.shed(now, len(running))]:
             log.warning("%s: set aside, so that the others are not late; run fewer sources here", monitor.name)
-            self._publish(monitor, monitor.disconnect(Lost(Reason.OVERLOAD, WAITS_ITS_TURN)))
+            self._disconnect(monitor, Reason.OVERLOAD, WAITS_ITS_TURN)
 
     def _noticed_a_suspend(self) -> bool:
         """If so, all trust and every hand-over end."""
@@ -254,7 +256,7 @@ class Loop:
         self._due = []
         for monitor in self.monitors.values():
             if monitor.engine:
-                self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the machine was suspended")))
+                self._disconnect(monitor, Reason.STALLED, "the machine was suspended")
         return True
 
     def _is_behind(self, due: list[Due]) -> bool:
@@ -291,25 +293,15 @@ class Loop:
             limit_s = STALL_S + 0.15 if monitor.engine else _HEARTBEAT_S
             if now - monitor.published_at >= limit_s - 0.05:
                 if monitor.engine:
-                    self._publish(monitor, monitor.disconnect(Lost(Reason.STALLED, "the signal stopped")))
+                    self._disconnect(monitor, Reason.STALLED, "the signal stopped")
                 else:
                     self._publish(monitor, monitor.last)
             else:
                 soonest = min(soonest, monitor.published_at + limit_s)
         return soonest
 
+    def _disconnect(self, monitor: SourceMonitor, reason: Reason, explanation: str) -> None:
+        self._publish(monitor, monitor.disconnect(Lost(reason, explanation)))
+
     def _publish(self, monitor: SourceMonitor, decision: Decision, unix_s: float | None = None) -> None:
-        before, monitor.last = monitor.last, decision
-        message = event(decision, monitor.name, monitor.seq, unix_s or time.time(), monitor.live)
-        if (age_s := monitor.clock.age_s(decision.t, awake_clock())) is not None:
-            message["window_end"] = iso_time(time.time() - age_s)
-        if self._metrics:  # First, so that whoever has seen an event finds it counted.
-            self._metrics.count(monitor.name, decision)
-        self._publisher.send(message | {"sources": len(self.monitors)})
-        monitor.seq += 1
-        monitor.published_at = awake_clock()
-        if (before.state, before.identity) != (decision.state, decision.identity):
-            fields = {key: message[key] for key in ("source", "state", "identity", "basis", "reason", "live")}
-            self._writer.audit("state", **fields)
-            # Names stay out of the journal, which `users remove` cannot erase.
-            log.info("%s: %s%s", monitor.name, decision.state, f" ({decision.reason})" if decision.reason else "")
+        self._announcer.announce(monitor, decision, unix_s or time.time(), len(self.monitors))
