@@ -10,6 +10,7 @@ sought in the cheapest place first:
 
 import math
 from collections import deque
+from weakref import WeakKeyDictionary
 
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
@@ -42,7 +43,7 @@ class Tracker:
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
         unseen = float(compare(self._model, self._channels, [enrolled], enrolled).out_of_distribution[0])
         self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
-        self._margin = hiss_in(layout_for(self._channels), enrolled).margin
+        self._margins: WeakKeyDictionary[Template, float] = WeakKeyDictionary()
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}
@@ -140,4 +141,11 @@ class Tracker:
         return max(scores, default=None)
 
     def _same_head(self, probe: Probe, template: Template) -> float:
-        return float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0]) - self._margin
+        score = float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0])
+        # Noise may have been there at the enrolment, or have come since, as when electrodes dry out.
+        return score - max(self._margin(template), self._margin(self._learnt.enrolled.template))
+
+    def _margin(self, template: Template) -> float:
+        if template not in self._margins:
+            self._margins[template] = hiss_in(layout_for(self._channels), template).margin
+        return self._margins[template]

@@ -166,11 +166,12 @@ def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
 
 
 def flaws() -> None:
-    """The shares of clips that reach the bar, if all wearers share one flawed headset; then whole sittings on one."""
+    """The shares of clips that reach the bar, if all wearers share one flawed headset; then whole sittings on two."""
     for dataset, known in (("epoc", True), ("muse", True), ("rest19", False)):
         days = [day if known else _on_a_cytons_sites(day) for day in _train_days(dataset)]
         in_parallel(partial(_share_a_flaw, (dataset, known, "balanced"), days), FLAWS)
-    _wear(("epoc", True, "balanced"), partial(with_flaw, flaw="a noisy electrode"))
+    noisy = {"epoc": "a noisy electrode", "muse": "two noisy electrodes"}
+    in_parallel(lambda name: _wear((name, True, "balanced"), partial(with_flaw, flaw=noisy[name])), list(noisy))
 
 
 def _disturb(job: Job) -> None:
