@@ -142,10 +142,12 @@ def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
 def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
     """Warnings. A noisy electrode that can be spared is common and harmless, so it gets none."""
     layout, names, warnings = layout_for(channels), np.array(channels), []
+    odd = odd_electrodes(layout, whole)
     if not whole.usable.all():
         left_out = ", ".join(names[~whole.usable])
-        warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing")
-    if (odd := odd_electrodes(layout, whole)).too_many:
+        cost = ", so a closer match will be demanded; refit it, and replace this sitting" if odd.too_few else ""
+        warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing{cost}")
+    if odd.too_many:
         warnings.append(
             f"noise or a bridge at {', '.join(names[sorted(odd.worst_first)])} makes wearers look alike, so a "
             "closer match will be demanded; refit the headset, and replace this sitting"

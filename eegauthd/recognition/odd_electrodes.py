@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.dsp.quality import fewest_usable
+from eegauthd.dsp.quality import MIN_USABLE, fewest_usable
 from eegauthd.features.vector import BIPOLAR, FeatureLayout
 from eegauthd.recognition.probes import Probe
 
 # In log power, from the median electrode's distance to its nearest. Both were set on `train` people.
 _NOISY_ABOVE, _BRIDGED_BELOW = 0.85, -1.8
 _LEAST_KEPT = 5  # so that one more may fail in a probe, and four are still compared
-_MARGIN = 1.5  # With one noisy electrode of four, it cut the strangers' clips that passed from 1.7% to 0.6%.
+# It cut the strangers' clips that passed: from 1.7% to 0.6% with one noisy electrode of four, and from 2.2% to 0.4%
+# with one of three.
+_MARGIN = 1.5
 
 
 class OddElectrodes(NamedTuple):
@@ -25,6 +27,7 @@ class OddElectrodes(NamedTuple):
     bridged: tuple[int, ...]  # one of each pair
     noisy: tuple[int, ...]  # the noisiest first
     spare: int  # how many electrodes a comparison can do without
+    too_few: bool  # Among only three, a noisy one has no others to stand out from.
 
     @property
     def worst_first(self) -> list[int]:
@@ -44,7 +47,7 @@ class OddElectrodes(NamedTuple):
     @property
     def margin(self) -> float:
         """What verification subtracts from a score."""
-        return _MARGIN if self.too_many else 0
+        return _MARGIN if self.too_many or self.too_few else 0
 
 
 def _excess(distances: np.ndarray, kept: np.ndarray, ranks: list[int]) -> np.ndarray:
@@ -57,8 +60,9 @@ def odd_electrodes(layout: FeatureLayout, template: Probe) -> OddElectrodes:
     """A dense cap has none: not all its pairs are measured, so an electrode's nearest may be unknown."""
     count, kept = len(layout.channels), np.flatnonzero(template.usable)
     spare = max(0, len(kept) - max(_LEAST_KEPT, fewest_usable(count)))
+    too_few = len(kept) <= MIN_USABLE
     if len(layout.first) < count * (count - 1) // 2:
-        return OddElectrodes((), (), spare)
+        return OddElectrodes((), (), spare, too_few)
     by_pair = layout.split(template.mean[: layout.size])[1][:, BIPOLAR]
     distances = np.full((count, count, by_pair.shape[1]), np.inf, np.float32)
     distances[layout.first, layout.second] = distances[layout.second, layout.first] = by_pair
@@ -72,4 +76,4 @@ def odd_electrodes(layout: FeatureLayout, template: Probe) -> OddElectrodes:
     # Blinks and muscle set an electrode apart in some bands only, so the band in which it is nearest counts for half.
     noise = (excess.mean(axis=1) + excess.min(axis=1)) / 2
     noisy = [int(kept[k]) for k in np.argsort(-noise) if noise[k] > _NOISY_ABOVE]
-    return OddElectrodes(tuple(bridged), tuple(noisy), spare)
+    return OddElectrodes(tuple(bridged), tuple(noisy), spare, too_few)

@@ -48,8 +48,8 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     # The margins of these three would apply to all the person's sittings.
     if sharpest_tone(layout_for(channels), whole).matters:
         return "the signal holds a tone of interference"
-    if odd_electrodes(layout_for(channels), whole).too_many:
-        return "too many electrodes were noisy or bridged"
+    if odd_electrodes(layout_for(channels), whole).margin:
+        return "too many electrodes were dead, noisy or bridged"
     if hiss_in(layout_for(channels), whole).matters:
         return "noise drowned much of the signal"
 

@@ -14,6 +14,7 @@ from eegauthd.recognition.vetting import objection
 from tests.support.signals import EPOC, decisions, gallery_of, joined, simulated, sitting_of
 
 FOUR = Montage(tuple(name for name in EPOC.channels if name in ("F3", "F4", "O1", "O2")), 128)
+MUSE = Montage(("AF7", "AF8", "TP9", "TP10"), 256)
 
 
 def worn(name, seconds=30, seed=1, montage=EPOC, noisy=(), bridged=(), flat=()):
@@ -91,11 +92,23 @@ def test_four_electrodes_can_spare_none_so_the_bar_rises(model, monkeypatch, fla
     assert score() - lowered == pytest.approx(1.5)
 
 
+def test_three_electrodes_cannot_show_a_noisy_one_so_the_bar_rises(model, monkeypatch):
+    def score():
+        gallery = gallery_of(model, MUSE, a=signal)
+        return gallery.verify(gallery.templates["a"], ["a"])[0]["a"]
+
+    signal = worn("c", montage=MUSE, flat=("AF7",))
+    assert any("without AF7" in line and "closer match" in line for line in warnings_about(model, signal, MUSE))
+    lowered = score()
+    monkeypatch.setattr("eegauthd.recognition.odd_electrodes._MARGIN", 0)
+    assert score() - lowered == pytest.approx(1.5)
+
+
 def test_a_sitting_that_would_raise_the_bar_is_not_learnt(model):
     enrolment = Enrolment("a", (sitting_of(worn("c", seed=0)),))
     today = replace(sitting_of(worn("c", noisy=("F4", "O1", "T8"), flat=("F7", "P8"))), origin="login")
     why_not = objection(today, enrolment, Gallery.of(model, EPOC.channels, [enrolment]), PRESETS["balanced"])
-    assert why_not == "too many electrodes were noisy or bridged"
+    assert why_not == "too many electrodes were dead, noisy or bridged"
 
 
 def test_a_dead_electrode_is_not_odd_although_its_repair_is_near_to_its_neighbours(model):
