@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from eegauthd.features.psd import BIN_CENTRES_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
@@ -14,6 +15,7 @@ _BEYOND_ALPHA = (_HZ < 7) | (_HZ > 13)
 _HIGHEST_RHYTHM, _LOUD_TONE = 0.6, 1.9
 _MOST_MARGIN = 4.0  # In cross-validation, strangers who shared a loud tone scored up to 3.5 above the bar.
 _NOTICEABLE_MARGIN = 0.5
+_MOST_TIMES_PROMINENCE = 2.0  # It leaves room for the slope of the spectrum beneath a tone.
 
 
 class Tone(NamedTuple):
@@ -37,6 +39,10 @@ def sharpest_tone(layout: FeatureLayout, template: Probe) -> Tone:
     """From the median of the usable electrodes' spectra."""
     spectra = np.sort(layout.split(template.mean[: layout.size])[0][template.usable, :BINS], axis=0)
     spectrum = (spectra[len(spectra) // 2] + spectra[(len(spectra) - 1) // 2]) / 2
-    beside = (spectrum[:-1] + np.r_[spectrum[2:], spectrum[-2]]) / 2
-    heights = (spectrum[1:] - beside) * _BEYOND_ALPHA
+    # Above the last bin lies the daemon's own filter, so the bins below it stand in.
+    padded = np.r_[spectrum[0], spectrum, spectrum[-2], spectrum[-3]]
+    far_below, below, own, above, far_above = sliding_window_view(padded, BINS - 1)
+    # The edge of a sender's filter is high above one side only. A tone may fill two bins, so each side reaches further.
+    prominence = own - np.maximum(np.minimum(far_below, below), np.minimum(above, far_above))
+    heights = np.minimum(own - (below + above) / 2, _MOST_TIMES_PROMINENCE * prominence) * _BEYOND_ALPHA
     return Tone(float(_HZ[heights.argmax()]), float(heights.max()))

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import firwin, lfilter
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.recognition.enrolment import Enrolment
@@ -29,6 +30,17 @@ def test_a_tone_outside_the_alpha_band_is_named_at_enrolment_and_raises_the_marg
     warnings = review("a", sitting_of(signal), Gallery(model, EPOC.channels, {}), "the test")
     assert any(f"interference near {hz} Hz" in warning for warning in warnings) == warned
     assert (margin_of(model, signal) > 3) == warned
+
+
+@pytest.mark.parametrize("edges_hz", [(1, 20), (1, 30), (1, 35), (4, 60), (15, 50)])
+def test_the_edge_of_a_senders_filter_is_no_tone_and_hides_none(model, edges_hz):
+    def names_a_tone(signal):
+        filtered = lfilter(firwin(257, edges_hz, pass_zero=False, fs=128), 1, signal - signal[:, :1])
+        warnings = review("a", sitting_of(filtered), Gallery(model, EPOC.channels, {}), "the test")
+        return any("interference" in warning for warning in warnings)
+
+    assert not names_a_tone(with_tone(18, 0))
+    assert names_a_tone(with_tone(18, 25))
 
 
 def test_a_margin_never_puts_someone_else_ahead(model):
