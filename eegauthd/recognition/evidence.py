@@ -27,6 +27,7 @@ from eegauthd.features.groups import N_GROUPS, feature_groups
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.headsets.electrodes import positions
 from eegauthd.recognition.background import COHORT_SCORES, Whitener, clipped_direction, cohort_scores
+from eegauthd.recognition.equalisation import Equalised, EqualisedReference, headset_offsets
 from eegauthd.recognition.likeness import DIRECTIONS, Likeness
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.projection import project, project_probes
@@ -85,7 +86,7 @@ class Comparator:
     """One template, made ready for the probes that share the `usable` electrodes with it."""
 
     def __init__(self, template: Template, space: Whitener) -> None:
-        self._space, self._dead = space, ~template.usable
+        self._space, self._dead, self._seconds = space, ~template.usable, min(template.seconds, MAX_TEMPLATE_S)
         self.same_sites = space.same_sites
         self._own = own = project(space, template.mean[None])
         self._groups = groups = feature_groups(space.node_size, own.features.shape[1])
@@ -140,11 +141,22 @@ class Comparator:
             days=self._days.repeat(len(probes), axis=0),
         )
 
+    def equalised(self, probes: Sequence[Probe]) -> Equalised:
+        """The linear rule's input."""
+        white = self._white_variation.removed_from(project_probes(self._space, tuple(probes)).embedding.white)
+        return self._equalised.measures(white, np.minimum([probe.seconds for probe in probes], MAX_PROBE_S))
+
+    @cached_property
+    def _equalised(self) -> EqualisedReference:
+        space, white = self._space, self._white[0, : len(self._direction)]
+        offsets = space.whiten(headset_offsets(self._own.features[0] - space.mean, space.node_size))
+        return EqualisedReference(white, self._white_variation.removed_from(offsets), self._seconds, space.usable.sum())
+
     def _describe(self, template: Template) -> np.ndarray:
         """(1, n): the measures of the template alone."""
         sites, embedding = positions(self._space.layout.channels)[self._space.usable], self._own.embedding
         amounts = [
-            math.log(min(template.seconds, MAX_TEMPLATE_S)),
+            math.log(self._seconds),
             math.log(template.seconds / len(template.blocks)),
             math.log(min(template.sittings, _MAX_SITTINGS)),
             template.disturbed,

@@ -24,6 +24,7 @@ _MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
 # Many makers sell the plain 10-20 cap, so it always counts as at least this far unseen. In cross-validation that
 # nearly halved the strangers who passed, at little cost to owners.
 _UNSEEN_ON_A_CAP = 0.5
+_SURELY_KNOWN = 0.01  # With less wariness, the linear rule has too little say to be worth its work.
 _FORMAT_WITH_SPECIALISTS, _FORMAT_WITH_TOPOGRAPHY = 4, 5
 _EVERYTHING, _TRACKING_ALONE = np.zeros(1), np.ones(1)  # the graph's last input
 
@@ -67,9 +68,13 @@ class Fusion(BackgroundBased):
         """Answer every `Question` for each probe, in one run of the network."""
         comparator = self._comparator(channels, usable.tobytes(), template)
         evidence = comparator(probes)[:, self._measures]
-        inputs = (evidence, _least_unseen(channels, comparator), _EVERYTHING) if self._has_specialists else (evidence,)
+        least_unseen = _least_unseen(channels, comparator)
+        inputs = (evidence, least_unseen, _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         unfamiliarity = (1 - np.tanh(known_amplifier)) / 2
+        wariness = self.card.margins.wariness(least_unseen, unfamiliarity, int(usable.sum()))
+        if self.card.linear_rule and wariness.max() > _SURELY_KNOWN:
+            same_sitting = self.card.linear_rule.joined_with(same_sitting, comparator.equalised(probes), wariness)
         out_of_distribution = unfamiliarity if comparator.same_sites else np.ones(len(probes))
         agreement = np.full(len(probes), comparator.agreement)
         return Comparison(same_sitting, other_day, same_head, out_of_distribution, unfamiliarity, agreement)

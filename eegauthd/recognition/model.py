@@ -10,6 +10,7 @@ from pydantic import Field
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.features.preprocessing import Preprocessing
+from eegauthd.recognition.equalisation import LinearRule
 from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -70,11 +71,15 @@ class Margins(Settings):
         """(n_probes,), from this field of a `Comparison` and the number of electrodes that were compared."""
         return np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.few_unseen, 0)) * (unseen >= 1)
 
-    def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
-        """(n_probes,), likewise."""
+    def wariness(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray | int) -> np.ndarray:
+        """(n_probes,), from 0 to 1: `unseen`, but less where many electrodes give a familiar signal."""
         share = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_familiar))
+        return np.maximum(unfamiliarity, share * unseen)
+
+    def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), from these fields of a `Comparison` and the number of electrodes that were compared."""
         least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.share_if_known, 0))
-        return self.unseen * np.maximum(np.maximum(unfamiliarity, share * unseen), least)
+        return self.unseen * np.maximum(self.wariness(unseen, unfamiliarity, electrodes), least)
 
     def for_another_day(self, unseen: np.ndarray, agreement: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
         """(n_probes,), likewise."""
@@ -87,17 +92,18 @@ class ModelCard(Settings):
     """The JSON in the ONNX metadata.
 
     Format 1 has the kinds `judge` and `network`. Format 2 adds `fusion`, format 3 a network's `preprocessing`,
-    format 4 the `margins` and a fusion network's specialists for unseen amplifiers, and format 5 two more
-    families of evidence.
+    format 4 the `margins` and a fusion network's specialists for unseen amplifiers, format 5 two more families
+    of evidence, and format 6 the `linear_rule`.
     """
 
-    format: Literal[1, 2, 3, 4, 5] = 1
+    format: Literal[1, 2, 3, 4, 5, 6] = 1
     kind: Literal["fusion", "judge", "network"]
     name: str
     window_s: int = Field(default=1, ge=1, le=30)
     trained_on: tuple[str, ...]  # dataset/person
     populations_sha256: str = ""  # of the background models, which lie beside the file as NAME.npz
     margins: Margins = Margins()
+    linear_rule: LinearRule | None = None
     preprocessing: Preprocessing | None = None  # a network's own; without it, a network gets the daemon's
     inputs: str = ""  # a network's features, by its name in features.inputs
     channels: tuple[str, ...] = ()  # a network's montage

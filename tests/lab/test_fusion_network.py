@@ -81,7 +81,7 @@ def test_the_panel_that_has_met_flaws_can_only_lower_an_answer(least_unseen, war
 
 @pytest.mark.parametrize(
     ("specialists", "amplifiers", "unseen", "on_a_cap"),
-    [(2, 6, 1.4, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
+    [(2, 6, 1, 0), (2, 5, 2, 0.5), (1, 7, 2, 0.5), (0, 7, 2, 0.5)],
 )
 def test_the_narrow_margins_need_specialists_that_learnt_from_many_amplifiers(
     specialists, amplifiers, unseen, on_a_cap

@@ -35,7 +35,7 @@ def margin_of(data, model, worn):
 
 @pytest.mark.parametrize(
     ("worn", "least", "most"),
-    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.7, 1), (FEW, 1.9, 2.1), (UNFAMILIAR, 1.3, 1.6)],
+    [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.5, 0.8), (FEW, 1.5, 1.7), (UNFAMILIAR, 0.9, 1.2)],
     ids=[*IDS, "few other electrodes", "an unfamiliar amplifier"],
 )
 def test_the_margin(data, model, worn, least, most):
@@ -52,20 +52,21 @@ def test_a_model_that_names_no_margins_gets_the_wider_ones(data, worn, least, mo
 @pytest.mark.parametrize(
     ("worn", "same_sitting", "other_day", "known_amplifier", "margin"),
     [
-        pytest.param(OTHER, 9, -9, -9, 1.4, id="unfamiliar"),
-        pytest.param(OTHER, 9, -9, 9, 0.7, id="familiar"),
-        pytest.param(FEW, 9, -9, 9, 1.9, id="familiar, on few electrodes"),
+        pytest.param(OTHER, 9, -9, -9, 1, id="unfamiliar"),
+        pytest.param(OTHER, 9, -9, 9, 0.5, id="familiar"),
+        pytest.param(FEW, 9, -9, 9, 1.5, id="familiar, on few electrodes"),
         pytest.param(FEW, -9, 9, 9, 2.5, id="on few electrodes and another day"),
         pytest.param(OTHER, -9, 9, 9, 2, id="familiar, on another day"),
         pytest.param(KNOWN, 9, -9, 9, 0, id="known"),
         pytest.param(KNOWN, -9, 9, 9, 0.6, id="known, on another day"),
-        pytest.param(MUSE, 9, -9, 9, 0.42, id="known, on few electrodes"),
+        pytest.param(MUSE, 9, -9, 9, 0.3, id="known, on few electrodes"),
     ],
 )
 def test_the_margin_by_what_the_network_answers(
     data, model, monkeypatch, worn, same_sitting, other_day, known_amplifier, margin
 ):
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[same_sitting, other_day, 0, known_amplifier]]))
+    monkeypatch.setattr(model, "card", model.card.model_copy(update={"linear_rule": None}))
     assert margin_of(data, model, worn) == margin
 
 
@@ -98,6 +99,7 @@ def test_the_margins_of_another_day_count_only_the_electrodes_that_every_sitting
     (whole,) = gallery.templates["a"]
     both = Gallery(model, gallery.channels, {"a": [whole, replace(whole, usable=np.arange(8) < 6)]})
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[-9, 9, 0, 9]]))
+    monkeypatch.setattr(model, "card", model.card.model_copy(update={"linear_rule": None}))
     monkeypatch.setattr(Margins, "for_another_day", lambda _, unseen, agreement, count: count)
     on_six = 6 + model.card.margins.for_few_electrodes(1, 6)
     assert both.score(probes)[0]["a"] - both.verify(probes, ["a"])[0]["a"] == pytest.approx(on_six, abs=1e-3) != 6

@@ -4,9 +4,10 @@ The headset is a random part of a training montage. Its background model has nev
 half of the episodes has never seen their amplifier either, since that is what a user's headset is to us.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,12 +54,17 @@ _SAME_TASK_SHARE = 0.6  # of simulated days, which are cut from the first half o
 _CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one that they were made from
 
 
-@dataclass(frozen=True)
-class Trials:
+class Trials(NamedTuple):
     """Comparisons of probes with templates, and which of them were of the same person."""
 
     evidence: np.ndarray  # (n_trials, n_measures)
+    equalised: np.ndarray  # (n_trials, n_equalised): the measures for the linear rule
     genuine: np.ndarray  # (n_trials,) of bool
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        """All the parts as one, in their order."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,11 @@ class Episode:
     setting: Setting
     trials: dict[Question, Trials]
     flawed: bool = False
+
+
+def trials_of(episodes: Sequence[Episode], question: Question) -> Trials:
+    """All those that ask this question."""
+    return Trials.joined([episode.trials[question] for episode in episodes if question in episode.trials])
 
 
 # A template, the probes of the same person, and the index of that person.
@@ -198,10 +209,8 @@ def draw_episode(
     for question, template, genuine, owner in claims:
         strangers = rng.choice([k for k in range(len(people)) if k != owner], _IMPOSTOR)
         probes = genuine + [_any_probe(wearers[k], question, rng) for k in strangers]
-        evidence = Comparator(template, spaces[chosen])(probes)
-        parts.setdefault(question, []).append(Trials(evidence, np.arange(len(probes)) < len(genuine)))
-    trials = {
-        question: Trials(np.vstack([t.evidence for t in theirs]), np.concatenate([t.genuine for t in theirs]))
-        for question, theirs in parts.items()
-    }
+        comparator, is_genuine = Comparator(template, spaces[chosen]), np.arange(len(probes)) < len(genuine)
+        equalised = np.stack(comparator.equalised(probes), axis=1, dtype=np.float32)
+        parts.setdefault(question, []).append(Trials(comparator(probes), equalised, is_genuine))
+    trials = {question: Trials.joined(theirs) for question, theirs in parts.items()}
     return Episode(amplifier, chosen, fold, setting, trials, flawed)

@@ -21,6 +21,7 @@ from eegauthd.lab.parallel import in_parallel
 from eegauthd.lab.training.export import export
 from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, signature_whitening
 from eegauthd.lab.training.learning import learn_fusion
+from eegauthd.lab.training.linear_rule import learn_linear_rule
 from eegauthd.lab.training.network import INPUTS, FusionNetwork, Graph
 from eegauthd.recognition import background
 from eegauthd.recognition.background import Background
@@ -30,9 +31,10 @@ from eegauthd.settings import Settings
 
 FOLDS = 3
 _DENSE_FROM = 33  # electrodes
-# These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six.
+# These were chosen by leaving out each of seven amplifiers in turn, so they hold for specialists that learnt from six,
+# together with the linear rule.
 _MARGINS_WITH_SPECIALISTS = Margins(
-    unseen=1.4, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
+    unseen=1.0, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
 _FLAWED_RATIO = 0.4  # of episodes with a flawed headset, to the recipe's with a sound one
@@ -136,18 +138,21 @@ class Trainer:
     def write(self, episodes: list[Episode], held_out: HeldOut, path: Path) -> float:
         """Train a network and export the model. Returns the largest difference between the export and torch."""
         recipe, kept = self.recipe, self._kept(held_out)
-        network = learn_fusion([e for e in episodes if not held_out.covers(e)], recipe.width, recipe.steps, recipe.seed)
+        lessons = [episode for episode in episodes if not held_out.covers(episode)]
+        network = learn_fusion(lessons, recipe.width, recipe.steps, recipe.seed)
         signature = signature_whitening(list(kept.values()))
         content = io.BytesIO()
         background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
         path = path.with_stem(path.stem + held_out.suffix)
+        margins = margins_for(network, len(kept))
         card = ModelCard(
-            format=5,
+            format=6,
             kind="fusion",
             name=path.stem,
             trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
-            margins=margins_for(network, len(kept)),
+            margins=margins,
+            linear_rule=learn_linear_rule(lessons) if margins == _MARGINS_WITH_SPECIALISTS else None,
         )
         some = [torch.from_numpy(trials.evidence) for episode in episodes[:10] for trials in episode.trials.values()]
         difference = export_fusion(network, some, card, path)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegauthd.lab.data.episodes import Episode, Setting
+from eegauthd.lab.data.episodes import Episode, Setting, trials_of
 from eegauthd.lab.training.ensembles import Ensemble
 from eegauthd.lab.training.network import (
     FusionNetwork,
@@ -40,9 +40,8 @@ _AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from ep
 
 
 def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
-    trials = [episode.trials[question] for episode in episodes if question in episode.trials]
-    evidence, genuine = np.vstack([t.evidence for t in trials]), np.concatenate([t.genuine for t in trials])
-    return torch.from_numpy(evidence), torch.from_numpy(genuine)
+    trials = trials_of(episodes, question)
+    return torch.from_numpy(trials.evidence), torch.from_numpy(trials.genuine)
 
 
 def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
