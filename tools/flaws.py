@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import butter, lfilter, sosfilt
+from scipy.signal import butter, firwin, lfilter, sosfilt
 
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.headsets.electrodes import positions
@@ -65,6 +65,14 @@ def _low_passed(worn: Worn) -> None:
     worn.signal[:] = sosfilt(butter(4, 20, fs=worn.rate_hz, output="sos"), worn.signal)
 
 
+def _steeply_low_passed(worn: Worn) -> None:
+    worn.signal[:] = lfilter(firwin(int(worn.rate_hz) | 1, 30, fs=worn.rate_hz), 1, worn.signal)
+
+
+def _from_one_source(worn: Worn) -> None:
+    worn.signal[worn.order] += np.linspace(-1, 1, len(worn.order))[:, None] * worn.noise[0]
+
+
 def _popping(worn: Worn) -> None:
     chance = np.abs(worn.noise[1])
     pops = chance > np.quantile(chance, 1 - _POPS_A_SECOND / worn.rate_hz)
@@ -84,6 +92,8 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "crossed cables": _crossed,
     "hiss": _hiss,
     "a low-pass": _low_passed,
+    "a steep low-pass": _steeply_low_passed,
+    "noise from one source": _from_one_source,
     # Training simulates nothing like these two.
     "a popping electrode": _popping,
     "crosstalk": _crosstalk,
