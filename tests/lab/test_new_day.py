@@ -72,7 +72,7 @@ def test_another_day_is_also_learnt_from_strangers_as_they_were_recorded():
     def trials(genuine_mark, stranger_mark, sittings):
         evidence = np.repeat(np.float32([[genuine_mark], [stranger_mark]]), 100, axis=0) * np.ones(max(DAY_COLUMNS) + 1)
         evidence[:, DAY_COLUMNS] = np.log(sittings)
-        return episodes.Trials(evidence, np.arange(200) < 100)
+        return episodes.Trials(evidence, evidence[:, :0], np.arange(200) < 100)
 
     drawn = [
         episodes.Episode(None, None, 0, episodes.Setting.KNOWN, {question: theirs})
