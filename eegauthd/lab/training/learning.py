@@ -24,7 +24,7 @@ from eegauthd.recognition.evidence import DAY_COLUMNS
 from eegauthd.recognition.model import Question
 
 # Verification must keep the most similar strangers out, and tracking must keep the owner through their oddest moments.
-_PRIORS = {Question.SAME_SITTING: 0.05, Question.OTHER_DAY: 0.1, Question.SAME_HEAD: 0.7}
+PRIORS = {Question.SAME_SITTING: 0.05, Question.OTHER_DAY: 0.1, Question.SAME_HEAD: 0.7}
 _INPUT_NOISE = {Question.SAME_SITTING: 0.3, Question.OTHER_DAY: 0.2, Question.SAME_HEAD: 0.25}
 _KNOWN_AMPLIFIER_NOISE = 0.4
 _KNOWN_AMPLIFIER_WIDTH, _RHYTHM_WIDTH = 16, 4
@@ -72,7 +72,7 @@ def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
 
 def learn_panel(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> Panel:
     """The general ensemble for one question, and each specialist for which there are enough episodes."""
-    plan, specialists = Plan(_PRIORS[question], _INPUT_NOISE[question], width, steps), []
+    plan, specialists = Plan(PRIORS[question], _INPUT_NOISE[question], width, steps), []
     general = fit_on_hard_trials(*_lessons(episodes, question), plan)
     for settings in _SPECIALISMS:
         theirs = [episode for episode in episodes if episode.setting in settings]

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from sklearn.linear_model import LogisticRegression
 
 from eegauthd.lab.data.episodes import Episode, Setting, trials_of
+from eegauthd.lab.training.learning import PRIORS
 from eegauthd.recognition.equalisation import LinearRule
 from eegauthd.recognition.model import Question
 
-_PRIOR = 0.05  # of a genuine trial, as for the networks of the same question
+_PRIOR = PRIORS[Question.SAME_SITTING]
 _SHARE = 0.4  # On left-out amplifiers, shares from 0.35 to 0.5 did about equally well.
 _DECIMALS = 3
 
