@@ -43,10 +43,10 @@ class LinearRule(Settings):
     offset: float
     share: float = Field(ge=0, le=1)  # of the answer that is its own, on a wholly unseen amplifier
 
-    def joined_with(self, ratios: np.ndarray, measures: Equalised, wariness: np.ndarray) -> np.ndarray:
-        """The networks' `ratios`, moved towards its own as `Margins.wariness` goes from 0 to 1. All are (n_probes,)."""
+    def joined_with(self, ratios: np.ndarray, measures: Equalised, say: np.ndarray) -> np.ndarray:
+        """The networks' `ratios`, moved towards its own as its `say` goes from 0 to 1. All are (n_probes,)."""
         own = np.dot(self.weights, measures) + self.offset
-        return ratios + self.share * wariness * (own - ratios)
+        return ratios + self.share * say * (own - ratios)
 
 
 def _offsets(features: np.ndarray, width: int, n_frequencies: int) -> np.ndarray:

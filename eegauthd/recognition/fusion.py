@@ -13,7 +13,7 @@ from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import COLUMNS, Comparator, vectors_from_spectra
 from eegauthd.recognition.likeness import Likeness
-from eegauthd.recognition.model import Comparison, ModelCard
+from eegauthd.recognition.model import Comparison, ModelCard, how_few
 from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -24,7 +24,8 @@ _MASKS_A_TEMPLATE = 3  # as many as there are probes in one verification
 # Many makers sell the plain 10-20 cap, so it always counts as at least this far unseen. In cross-validation that
 # nearly halved the strangers who passed, at little cost to owners.
 _UNSEEN_ON_A_CAP = 0.5
-_SURELY_KNOWN = 0.01  # With less wariness, the linear rule has too little say to be worth its work.
+_LEAST_SAY = 0.01  # With less, the linear rule is not worth its work.
+_LONG_PROBE_S = 4.0  # On tracking's shorter ones, the rule was no help.
 _FORMAT_WITH_SPECIALISTS, _FORMAT_WITH_TOPOGRAPHY = 4, 5
 _EVERYTHING, _TRACKING_ALONE = np.zeros(1), np.ones(1)  # the graph's last input
 
@@ -72,9 +73,10 @@ class Fusion(BackgroundBased):
         inputs = (evidence, least_unseen, _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         unfamiliarity = (1 - np.tanh(known_amplifier)) / 2
-        wariness = self.card.margins.wariness(least_unseen, unfamiliarity, int(usable.sum()))
-        if self.card.linear_rule and wariness.max() > _SURELY_KNOWN:
-            same_sitting = self.card.linear_rule.joined_with(same_sitting, comparator.equalised(probes), wariness)
+        electrodes = int(usable.sum())
+        say = np.maximum(self.card.margins.wariness(least_unseen, unfamiliarity, electrodes), how_few(electrodes))
+        if self.card.linear_rule and say.max() > _LEAST_SAY:
+            same_sitting = self.card.linear_rule.joined_with(same_sitting, comparator.equalised(probes), say)
         out_of_distribution = unfamiliarity if comparator.same_sites else np.ones(len(probes))
         agreement = np.full(len(probes), comparator.agreement)
         return Comparison(same_sitting, other_day, same_head, out_of_distribution, unfamiliarity, agreement)
@@ -82,12 +84,19 @@ class Fusion(BackgroundBased):
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
-        """Run only the part of the network that answers whether it is the same head."""
+        """Run only the part of the network that answers whether it is the same head.
+
+        On few electrodes, the linear rule may lower that answer. If it could raise it too, more strangers stayed.
+        """
         if not self._has_specialists:
             return self.compare(channels, usable, probes, template)
         comparator = self._comparator(channels, usable.tobytes(), template)
         evidence = comparator(probes)[:, self._measures]
         (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
+        say = how_few(int(usable.sum())) * np.array([probe.seconds >= _LONG_PROBE_S for probe in probes])
+        if self.card.linear_rule and say.any():
+            joined = self.card.linear_rule.joined_with(same_head, comparator.equalised(probes), say)
+            same_head = np.minimum(same_head, joined)
         unasked = np.full(len(probes), np.nan)
         return Comparison(unasked, unasked, same_head, unasked, unasked, unasked)
 

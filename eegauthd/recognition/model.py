@@ -24,6 +24,11 @@ _FEW_ELECTRODES, _MANY_ELECTRODES = 5, 8
 _DAYS_DIFFER, _DAYS_AGREE = 0.3, 0.5
 
 
+def how_few(electrodes: int) -> float:
+    """From 0 on many electrodes to 1 on few."""
+    return min(1, max(0, (_MANY_ELECTRODES - electrodes) / (_MANY_ELECTRODES - _FEW_ELECTRODES)))
+
+
 class Question(IntEnum):
     """What is asked of a probe and a template. The values are the columns of a fusion network's output."""
 
@@ -146,7 +151,7 @@ class Model(ABC):
     def track(
         self, channels: tuple[str, ...], usable: np.ndarray, probes: Sequence[Probe], template: Template
     ) -> Comparison:
-        """As `compare`, but all fields other than `same_head` may be NaN, if that saves work."""
+        """As `compare`, but `same_head` may be warier, and all other fields may be NaN if that saves work."""
         return self.compare(channels, usable, probes, template)
 
     def likeness(self, channels: tuple[str, ...], usable: np.ndarray, template: Template) -> Likeness | None:

@@ -11,6 +11,7 @@ from eegauthd.recognition.equalisation import LinearRule, headset_offsets
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.runtime import Session
+from eegauthd.recordings.datasets import find
 from tests.support.signals import EPOC, gallery_of, real
 
 LAYOUT = layout_for(EPOC.channels)
@@ -20,6 +21,12 @@ EIGHT, FIVE = (replace(EPOC, channels=EPOC.channels[:count]) for count in (8, 5)
 
 def low_passed(signal):
     return sosfilt(butter(4, 18, fs=128, output="sos"), signal - signal[:, :1])
+
+
+def with_a_rule_that_says(ratio):
+    model = load_model()
+    model.card = model.card.model_copy(update={"linear_rule": LinearRule(weights=[0] * 7, offset=ratio, share=0.4)})
+    return model
 
 
 def test_the_first_view_holds_a_filter_and_the_second_each_electrodes_gain_too():
@@ -54,13 +61,36 @@ def test_a_filter_makes_real_strangers_alike_in_the_plain_cosine_and_not_in_the_
     ],
 )
 def test_the_rule_has_a_say_as_far_as_the_amplifier_is_unseen(data, monkeypatch, montage, known_amplifier, ratio):
-    model, says_nothing = load_model(), LinearRule(weights=[0] * 7, offset=0, share=0.4)
-    model.card = model.card.model_copy(update={"linear_rule": says_nothing})
-    signal = real(data, "epoc/e01.edf", 20, 30)[: len(montage.channels)]
+    model, signal = with_a_rule_that_says(0), real(data, "epoc/e01.edf", 20, 30)[: len(montage.channels)]
     (template,) = gallery_of(model, montage, a=signal).templates["a"]
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10, 3, 5, known_amplifier]]))
     same_sitting, other_day, same_head, *_ = compare(model, montage.channels, [template], template)
     assert np.r_[same_sitting, other_day, same_head] == pytest.approx([ratio, 3, 5], abs=1e-3)
+
+
+def test_the_rule_has_its_whole_say_on_a_known_headset_with_few_electrodes(data, monkeypatch):
+    model, (montage, signal) = with_a_rule_that_says(0), next(iter(find(data / "eeg/muse"))).load()
+    (template,) = gallery_of(model, montage, a=signal).templates["a"]
+    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10, 3, 5, 9]]))
+    answers = compare(model, montage.channels, [template], template)
+    assert np.r_[answers.out_of_distribution, answers.same_sitting] == pytest.approx([0, 6], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("montage", "probe_s", "rule", "same_head"),
+    [
+        pytest.param(FIVE, 8, 0, 6, id="lower"),
+        pytest.param(FIVE, 8, 20, 10, id="never higher"),
+        pytest.param(FIVE, 2, 0, 10, id="a short probe"),
+        pytest.param(EIGHT, 8, 0, 10, id="many electrodes"),
+    ],
+)
+def test_tracking_asks_the_rule_of_long_probes_on_few_electrodes(data, monkeypatch, montage, probe_s, rule, same_head):
+    model, signal = with_a_rule_that_says(rule), real(data, "epoc/e01.edf", 20, 30)[: len(montage.channels)]
+    (template,) = gallery_of(model, montage, a=signal).templates["a"]
+    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10.0]]))
+    answers = compare(model, montage.channels, [replace(template, seconds=probe_s)], template, tracking=True)
+    assert answers.same_head == pytest.approx([same_head])
 
 
 def test_the_shipped_rule_alone_speaks_for_most_owners_and_against_most_strangers_through_a_filter(data):
