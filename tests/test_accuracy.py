@@ -14,7 +14,7 @@ from eegauthd.lab.evaluation.other_days import other_day_figures
 from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
 from eegauthd.lab.evaluation.sittings import days_of
 from eegauthd.recordings.datasets import find
-from tools.accuracy import BENCHMARKS
+from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.flaws import verification_trials, with_flaw
 
 
@@ -75,6 +75,13 @@ def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model
     trials = verification_trials(model, [with_flaw(day, flaw) for day in days_of(entries[:16])])
     assert np.mean(trials.genuine >= PRESETS["balanced"].accept) >= 0.9
     assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
+
+
+def test_noise_from_one_source_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model):
+    """Without the margin for white noise, 2.8% do."""
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
+    days = [with_flaw(on_a_cytons_sites(day), "noise from one source") for day in days_of(entries)]
+    assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= 2.3
 
 
 def test_people_are_told_apart_on_another_day(data, model):

@@ -1,11 +1,13 @@
 """The accuracy benchmarks of the model card."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.profiles import profile
 from eegauthd.lab.evaluation.protocol import Subject, subjects
+from eegauthd.lab.evaluation.sittings import Day
 from eegauthd.recordings.datasets import find
 
 
@@ -45,3 +47,10 @@ BENCHMARKS = {
     "cyton7-20s": Benchmark("days7", one_file=True, enrol_s=20),
     "ganglion4-20s": Benchmark("days4", one_file=True, enrol_s=20),
 }
+
+
+def on_a_cytons_sites(day: Day) -> Day:
+    """A cap's day on eight of its electrodes, a montage that no training set has."""
+    channels = in_order(profile("openbci-cyton").channels)
+    signal = day.signal[[day.montage.channels.index(name) for name in channels]]
+    return replace(day, montage=replace(day.montage, channels=channels), signal=signal)

@@ -19,8 +19,6 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", ORT_DISABLE_TELEMETRY="1")
 import numpy as np
 
 from eegauthd.decision.presets import PRESETS, PresetName
-from eegauthd.headsets.electrodes import in_order
-from eegauthd.headsets.profiles import profile
 from eegauthd.lab.evaluation import sittings as whole
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.plots import det_figure
@@ -30,7 +28,7 @@ from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
 from eegauthd.recordings.datasets import find
-from tools.accuracy import BENCHMARKS
+from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 
@@ -63,12 +61,6 @@ def _models(dataset: str, known: bool) -> Iterator[Model]:
 
 def _train_days(dataset: str) -> list[whole.Day]:
     return whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
-
-
-def _on_a_cytons_sites(day: whole.Day) -> whole.Day:
-    channels = in_order(profile("openbci-cyton").channels)
-    signal = day.signal[[day.montage.channels.index(name) for name in channels]]
-    return replace(day, montage=replace(day.montage, channels=channels), signal=signal)
 
 
 class _InBothStates(whole.Day):
@@ -130,12 +122,12 @@ def sittings() -> None:
 def eight() -> None:
     """Whole sittings on eight of the clinical caps' electrodes, a montage that no training set has."""
     both = [(name, known, "balanced") for name in ("rest19", "eegmat") for known in (True, False)]
-    in_parallel(partial(_wear, cut=_on_a_cytons_sites), both)
+    in_parallel(partial(_wear, cut=on_a_cytons_sites), both)
 
 
 def states() -> None:
     """Whole sittings on unseen amplifiers, after an enrolment with the eyes both open and closed."""
-    cuts = {"epoc": lambda day: day, "rest19": _on_a_cytons_sites}
+    cuts = {"epoc": lambda day: day, "rest19": on_a_cytons_sites}
     in_parallel(
         lambda name: _wear((name, False, "balanced"), lambda day: _InBothStates(**vars(cuts[name](day)))), list(cuts)
     )
@@ -151,7 +143,7 @@ def clips() -> None:
 def presets() -> None:
     """Whole sittings on the EPOC with the other two presets, and with `strict` where most strangers pass."""
     in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
-    _wear(("rest19", False, "strict"), _on_a_cytons_sites)
+    _wear(("rest19", False, "strict"), on_a_cytons_sites)
 
 
 def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
@@ -168,7 +160,7 @@ def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
 def flaws() -> None:
     """The shares of clips that reach the bar, if all wearers share one flawed headset; then whole sittings on two."""
     for dataset, known in (("epoc", True), ("muse", True), ("rest19", False)):
-        days = [day if known else _on_a_cytons_sites(day) for day in _train_days(dataset)]
+        days = [day if known else on_a_cytons_sites(day) for day in _train_days(dataset)]
         in_parallel(partial(_share_a_flaw, (dataset, known, "balanced"), days), FLAWS)
     noisy = {"epoc": "a noisy electrode", "muse": "two noisy electrodes"}
     in_parallel(lambda name: _wear((name, True, "balanced"), partial(with_flaw, flaw=noisy[name])), list(noisy))

@@ -9,12 +9,10 @@ from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
-from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Comparison, Model
-from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, by_mask, pooled
+from eegauthd.recognition.shared_flaws import SharedFlaws
 from eegauthd.recognition.sketches import Sketches
 from eegauthd.recognition.templates import template
 
@@ -76,7 +74,7 @@ class Gallery:
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
         self._least_margin = model.card.margins.least_on_a_cap if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
-        self._shared_margins: dict[str, float] = {}
+        self._flaws: dict[str, list[SharedFlaws]] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         self._sketches = Sketches(model, channels, self.templates) if len(self.templates) > 1 else None
 
@@ -168,17 +166,16 @@ class Gallery:
         for ratio, count in ((same_sitting, electrodes), (other_day, in_whole)):
             ratio -= margins.for_few_electrodes(unseen, count)
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
-        return plain, _log_sum([same_sitting, other_day]) - self._shared_margin(name)
+        # The worst sitting counts, since a stranger need match only one.
+        flaws, wariness = self._shared_flaws(name), margins.wariness(unseen, unfamiliarity, electrodes)
+        same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness) for theirs in flaws])
+        other_day -= max(theirs.margin for theirs in flaws)
+        return plain, _log_sum([same_sitting, other_day])
 
-    def _shared_margin(self, name: str) -> float:
-        """For what other wearers would share. It is that of the worst sitting, since a stranger need match only one."""
-        if name not in self._shared_margins:
-            layout = layout_for(self.channels)
-            self._shared_margins[name] = max(
-                sum(flaw(layout, sitting).margin for flaw in (sharpest_tone, odd_electrodes, hiss_in))
-                for sitting in self.templates[name]
-            )
-        return self._shared_margins[name]
+    def _shared_flaws(self, name: str) -> list[SharedFlaws]:
+        if name not in self._flaws:
+            self._flaws[name] = [SharedFlaws.of(layout_for(self.channels), sitting) for sitting in self.templates[name]]
+        return self._flaws[name]
 
 
 def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:

@@ -13,11 +13,9 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Origin, Sitting
 from eegauthd.recognition.gallery import Gallery, compare
-from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.interference import sharpest_tone
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.probes import Probe, Template, covered_s
+from eegauthd.recognition.shared_flaws import SharedFlaws
 from eegauthd.recognition.templates import (
     good_electrodes,
     probe_of,
@@ -141,8 +139,8 @@ def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
 
 def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
     """Warnings. A noisy electrode that can be spared is common and harmless, so it gets none."""
-    layout, names, warnings = layout_for(channels), np.array(channels), []
-    odd = odd_electrodes(layout, whole)
+    names, warnings = np.array(channels), []
+    tone, odd, hiss, white_noise = SharedFlaws.of(layout_for(channels), whole)
     if not whole.usable.all():
         left_out = ", ".join(names[~whole.usable])
         cost = ", so a closer match will be demanded; refit it, and replace this sitting" if odd.too_few else ""
@@ -157,12 +155,17 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
             f"the signal at {', '.join(names[sorted(odd.bridged)])} is nearly that of a neighbour; "
             "wipe away any gel or sweat between them, and replace this sitting"
         )
-    if hiss_in(layout, whole).matters:
+    if hiss.matters:
         warnings.append(
             "noise drowns much of the signal and makes wearers look alike, so a closer match will be demanded; "
             "clean and refit the electrodes, and replace this sitting"
         )
-    if (tone := sharpest_tone(layout, whole)).matters:
+    elif white_noise.matters:
+        warnings.append(
+            "steady noise covers the faster rhythms and makes wearers look alike, so a closer match may be demanded; "
+            "refit the electrodes, move away from chargers and other electronics, and replace this sitting"
+        )
+    if tone.matters:
         warnings.append(
             f"a tone of interference near {tone.hz:.0f} Hz makes wearers look alike, so a closer match will be "
             "demanded; move away from chargers and other electronics, and replace this sitting"

@@ -14,9 +14,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Enrolment, Sitting
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.guide import agreement
-from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.interference import sharpest_tone
-from eegauthd.recognition.odd_electrodes import odd_electrodes
+from eegauthd.recognition.shared_flaws import SharedFlaws
 from eegauthd.recognition.templates import probe_of, scored_windows, template
 
 _PARTS = 4
@@ -45,12 +43,13 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     whole = template(model, sitting, channels)
     if whole is None or (agreement(model, sitting) or -math.inf) < _LEAST_AGREEMENT:
         return "the signal was not steady"
-    # The margins of these three would apply to all the person's sittings.
-    if sharpest_tone(layout_for(channels), whole).matters:
+    # Their margins would apply to all the person's sittings.
+    flaws = SharedFlaws.of(layout_for(channels), whole)
+    if flaws.tone.matters:
         return "the signal holds a tone of interference"
-    if odd_electrodes(layout_for(channels), whole).margin:
+    if flaws.odd.margin:
         return "too many electrodes were dead, noisy or bridged"
-    if hiss_in(layout_for(channels), whole).matters:
+    if flaws.hiss.matters or flaws.white_noise.matters:
         return "noise drowned much of the signal"
 
     windows = scored_windows(sitting, channels, model.card.window_s)

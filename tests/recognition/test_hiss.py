@@ -43,6 +43,7 @@ def test_hiss_lowers_the_scores_of_verification_and_of_tracking(model, monkeypat
         (template,) = gallery.templates["a"]
         return np.array([gallery.verify([template], ["a"])[0]["a"], Tracker(gallery, template).first_score(template)])
 
+    monkeypatch.setattr("eegauthd.recognition.white_noise._MOST_MARGIN", 0)
     lowered = scores()
     monkeypatch.setattr("eegauthd.recognition.hiss._MOST_MARGIN", 0)
     assert scores() - lowered == pytest.approx([3, 3])

@@ -38,7 +38,8 @@ def margin_of(data, model, worn):
     [(KNOWN, 0, 0.3), (CAP, 0, 0.3), (OTHER, 0.5, 0.8), (FEW, 1.5, 1.7), (UNFAMILIAR, 0.9, 1.2)],
     ids=[*IDS, "few other electrodes", "an unfamiliar amplifier"],
 )
-def test_the_margin(data, model, worn, least, most):
+def test_the_margin(data, model, monkeypatch, worn, least, most):
+    monkeypatch.setattr("eegauthd.recognition.white_noise._MOST_MARGIN", 0)
     assert least <= margin_of(data, model, worn) <= most
 
 

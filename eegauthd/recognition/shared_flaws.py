@@ -1,0 +1,41 @@
+"""What a headset or a room has given to a template, and would give to any other wearer too."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eegauthd.features.vector import FeatureLayout
+from eegauthd.recognition.hiss import Hiss, hiss_in
+from eegauthd.recognition.interference import Tone, sharpest_tone
+from eegauthd.recognition.odd_electrodes import OddElectrodes, odd_electrodes
+from eegauthd.recognition.probes import Template
+from eegauthd.recognition.white_noise import WhiteNoise, white_noise_in
+
+
+class SharedFlaws(NamedTuple):
+    """Verification demands a closer match for each, enrolment warns of it, and no sitting with one is learnt."""
+
+    tone: Tone
+    odd: OddElectrodes
+    hiss: Hiss
+    white_noise: WhiteNoise
+
+    @classmethod
+    def of(cls, layout: FeatureLayout, template: Template) -> Self:
+        """Search a template for every kind."""
+        return cls(
+            sharpest_tone(layout, template),
+            odd_electrodes(layout, template),
+            hiss_in(layout, template),
+            white_noise_in(layout, template),
+        )
+
+    @property
+    def margin(self) -> float:
+        """What verification subtracts from the ratio of another day. With white noise's too, it stopped nobody more."""
+        return self.tone.margin + self.odd.margin + self.hiss.margin
+
+    def margin_in_a_sitting(self, wariness: np.ndarray) -> np.ndarray:
+        """(n_probes,): what it subtracts from the ratio of the same sitting, given `Margins.wariness`."""
+        # Each electrode's own white noise is hiss too, and counts once.
+        return self.margin + np.maximum(0, wariness * self.white_noise.margin - self.hiss.margin)
