@@ -29,7 +29,8 @@ class FeatureLayout:
     def __init__(self, channels: tuple[str, ...], max_edges: int = MAX_EDGES) -> None:
         self.channels = channels
         first, second = np.triu_indices(len(channels), 1)
-        if len(first) > max_edges:
+        self.is_dense = len(first) > max_edges
+        if self.is_dense:
             # A dense cap's pairs are redundant. Keep the nearest, and an even spread of the rest.
             sites = positions(channels)
             by_distance = np.argsort(-np.vecdot(sites[first], sites[second]).round(6), kind="stable")

@@ -73,8 +73,7 @@ class Fusion(BackgroundBased):
         inputs = (evidence, least_unseen, _EVERYTHING) if self._has_specialists else (evidence,)
         same_sitting, other_day, same_head, known_amplifier = self.session(*inputs).T
         unfamiliarity = (1 - np.tanh(known_amplifier)) / 2
-        electrodes = int(usable.sum())
-        say = np.maximum(self.card.margins.wariness(least_unseen, unfamiliarity, electrodes), how_few(electrodes))
+        say = self.card.margins.wariness(least_unseen, unfamiliarity, int(usable.sum()))
         if self.card.linear_rule and say.max() > _LEAST_SAY:
             same_sitting = self.card.linear_rule.joined_with(same_sitting, comparator.equalised(probes), say)
         out_of_distribution = unfamiliarity if comparator.same_sites else np.ones(len(probes))

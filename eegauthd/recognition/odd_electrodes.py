@@ -61,7 +61,7 @@ def odd_electrodes(layout: FeatureLayout, template: Probe) -> OddElectrodes:
     count, kept = len(layout.channels), np.flatnonzero(template.usable)
     spare = max(0, len(kept) - max(_LEAST_KEPT, fewest_usable(count)))
     too_few = len(kept) <= MIN_USABLE
-    if len(layout.first) < count * (count - 1) // 2:
+    if layout.is_dense:
         return OddElectrodes((), (), spare, too_few)
     by_pair = layout.split(template.mean[: layout.size])[1][:, BIPOLAR]
     distances = np.full((count, count, by_pair.shape[1]), np.inf, np.float32)

@@ -40,7 +40,12 @@ class WhiteNoise(NamedTuple):
 
 
 def white_noise_in(layout: FeatureLayout, template: Template) -> WhiteNoise:
-    """From the power of each usable pair's difference, which no reference changes."""
+    """From the power of each usable pair's difference, which no reference changes.
+
+    A dense cap has none. Its neighbours differ by little but a sound amplifier's noise, and it needs no margin.
+    """
+    if layout.is_dense:
+        return WhiteNoise(0)
     pairs = layout.usable_edges(template.usable)
     power, variance = (layout.split(v[: layout.size])[1][pairs, BIPOLAR] for v in (template.mean, template.variance))
     density = power - _LOG_WIDTHS_HZ

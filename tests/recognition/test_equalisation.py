@@ -11,7 +11,6 @@ from eegauthd.recognition.equalisation import LinearRule, headset_offsets
 from eegauthd.recognition.gallery import compare
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.runtime import Session
-from eegauthd.recordings.datasets import find
 from tests.support.signals import EPOC, gallery_of, real
 
 LAYOUT = layout_for(EPOC.channels)
@@ -66,14 +65,6 @@ def test_the_rule_has_a_say_as_far_as_the_amplifier_is_unseen(data, monkeypatch,
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10, 3, 5, known_amplifier]]))
     same_sitting, other_day, same_head, *_ = compare(model, montage.channels, [template], template)
     assert np.r_[same_sitting, other_day, same_head] == pytest.approx([ratio, 3, 5], abs=1e-3)
-
-
-def test_the_rule_has_its_whole_say_on_a_known_headset_with_few_electrodes(data, monkeypatch):
-    model, (montage, signal) = with_a_rule_that_says(0), next(iter(find(data / "eeg/muse"))).load()
-    (template,) = gallery_of(model, montage, a=signal).templates["a"]
-    monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10, 3, 5, 9]]))
-    answers = compare(model, montage.channels, [template], template)
-    assert np.r_[answers.out_of_distribution, answers.same_sitting] == pytest.approx([0, 6], abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,15 @@ import numpy as np
 import pytest
 
 from eegauthd.decision.presets import PRESETS
+from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import ORDER
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
 from eegauthd.recognition.runtime import Session
 from eegauthd.recognition.shared_flaws import SharedFlaws
+from eegauthd.recognition.templates import template_of
 from eegauthd.recognition.vetting import objection
 from eegauthd.recognition.white_noise import WhiteNoise
 from eegauthd.tracker import Tracker
@@ -51,6 +54,16 @@ def test_what_is_not_white_noise(model, sound, added):
 def test_dead_electrodes_are_no_white_noise(model, sound):
     sound[[0, 5, 9]] = 0
     assert flaws_of(model, sound).white_noise.margin < 0.1
+
+
+def test_a_dense_cap_is_not_searched(model):
+    def margin(count):
+        montage = replace(EPOC, channels=tuple(ORDER)[:count])
+        noise = np.random.default_rng(0).normal(0, 10, (count, 30 * 128))
+        template = template_of(model, montage.channels, Frontend(montage).push(noise)[5::2])
+        return SharedFlaws.of(layout_for(montage.channels), template).white_noise.margin
+
+    assert (margin(19), margin(20)) == (3, 0)
 
 
 @pytest.mark.parametrize(("montage", "margins"), [(FIVE, [3, 1.5]), (EPOC, [0, 0])], ids=["unseen", "known"])
