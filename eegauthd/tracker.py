@@ -47,8 +47,8 @@ class Tracker:
         itself = compare(self._model, self._channels, [enrolled], enrolled)
         unseen = float(itself.out_of_distribution[0])
         self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
-        self._least_margin = self._margin_for_noise(enrolled, itself)
         self._margins: WeakKeyDictionary[Template, float] = WeakKeyDictionary()
+        self._least_margin = self._margin_for_noise(enrolled, itself)
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}
@@ -155,7 +155,7 @@ class Tracker:
         layout, electrodes = layout_for(self._channels), int(enrolled.usable.sum())
         (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * white_noise_in(layout, enrolled).margin
-        return max(hiss_in(layout, enrolled).margin, white_noise)
+        return max(self._margin(enrolled), white_noise)
 
     def _margin(self, template: Template) -> float:
         if template not in self._margins:

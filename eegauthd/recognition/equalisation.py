@@ -41,7 +41,7 @@ class LinearRule(Settings):
 
     weights: tuple[float, ...] = Field(min_length=len(Equalised._fields), max_length=len(Equalised._fields))
     offset: float
-    share: float = Field(ge=0, le=1)  # of the answer that is its own, on a wholly unseen amplifier
+    share: float = Field(ge=0, le=1)  # of the answer that is its own, where it has its whole say
 
     def joined_with(self, ratios: np.ndarray, measures: Equalised, say: np.ndarray) -> np.ndarray:
         """The networks' `ratios`, moved towards its own as its `say` goes from 0 to 1. All are (n_probes,)."""

@@ -13,7 +13,7 @@ from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
 from eegauthd.recognition.evidence import COLUMNS, Comparator, vectors_from_spectra
 from eegauthd.recognition.likeness import Likeness
-from eegauthd.recognition.model import Comparison, ModelCard, how_few
+from eegauthd.recognition.model import Comparison, ModelCard, by_electrodes
 from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.runtime import Session
@@ -92,7 +92,8 @@ class Fusion(BackgroundBased):
         comparator = self._comparator(channels, usable.tobytes(), template)
         evidence = comparator(probes)[:, self._measures]
         (same_head,) = self.session(evidence, _least_unseen(channels, comparator), _TRACKING_ALONE).T
-        say = how_few(int(usable.sum())) * np.array([probe.seconds >= _LONG_PROBE_S for probe in probes])
+        is_long = np.array([probe.seconds >= _LONG_PROBE_S for probe in probes])
+        say = is_long * by_electrodes(int(usable.sum()), few=1, many=0)
         if self.card.linear_rule and say.any():
             joined = self.card.linear_rule.joined_with(same_head, comparator.equalised(probes), say)
             same_head = np.minimum(same_head, joined)

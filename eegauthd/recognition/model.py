@@ -24,9 +24,9 @@ _FEW_ELECTRODES, _MANY_ELECTRODES = 5, 8
 _DAYS_DIFFER, _DAYS_AGREE = 0.3, 0.5
 
 
-def how_few(electrodes: int) -> float:
-    """From 0 on many electrodes to 1 on few."""
-    return min(1, max(0, (_MANY_ELECTRODES - electrodes) / (_MANY_ELECTRODES - _FEW_ELECTRODES)))
+def by_electrodes(electrodes: np.ndarray | int, few: float, many: float) -> np.ndarray:
+    """One value on few electrodes and another on many, with a gradual change between."""
+    return np.asarray(np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (few, many)))
 
 
 class Question(IntEnum):
@@ -74,21 +74,21 @@ class Margins(Settings):
 
     def for_few_electrodes(self, unseen: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
         """(n_probes,), from this field of a `Comparison` and the number of electrodes that were compared."""
-        return np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.few_unseen, 0)) * (unseen >= 1)
+        return by_electrodes(electrodes, few=self.few_unseen, many=0) * (unseen >= 1)
 
     def wariness(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray | int) -> np.ndarray:
         """(n_probes,), from 0 to 1: `unseen`, but less where many electrodes give a familiar signal."""
-        share = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_familiar))
+        share = by_electrodes(electrodes, few=1, many=self.share_if_familiar)
         return np.maximum(unfamiliarity, share * unseen)
 
     def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
         """(n_probes,), from these fields of a `Comparison` and the number of electrodes that were compared."""
-        least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (self.share_if_known, 0))
+        least = by_electrodes(electrodes, few=self.share_if_known, many=0)
         return self.unseen * np.maximum(self.wariness(unseen, unfamiliarity, electrodes), least)
 
     def for_another_day(self, unseen: np.ndarray, agreement: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
         """(n_probes,), likewise."""
-        least = np.interp(electrodes, (_FEW_ELECTRODES, _MANY_ELECTRODES), (1, self.share_if_days_differ))
+        least = by_electrodes(electrodes, few=1, many=self.share_if_days_differ)
         share = np.maximum(least, np.interp(agreement, (_DAYS_DIFFER, _DAYS_AGREE), (0, 1)))
         return self.other_day * share * np.maximum(unseen, self.share_if_known)
 
