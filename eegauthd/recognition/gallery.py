@@ -161,13 +161,14 @@ class Gallery:
         masks = np.array([self.model.comparable(self.channels, theirs) for theirs in (whole, *sittings)])
         counts = (masks[:, None] & np.array([probe.usable for probe in probes])).sum(axis=2)
         in_whole, electrodes = counts[0], counts[1:].max(axis=0)
-        same_sitting -= np.maximum(margins.for_a_sitting(unseen, unfamiliarity, electrodes), self._least_margin)
+        wariness = margins.wariness(unseen, unfamiliarity, electrodes)
+        same_sitting -= np.maximum(margins.for_a_sitting(wariness, electrodes), self._least_margin)
         other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, in_whole), self._least_margin)
         for ratio, count in ((same_sitting, electrodes), (other_day, in_whole)):
             ratio -= margins.for_few_electrodes(unseen, count)
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
         # The worst sitting counts, since a stranger need match only one.
-        flaws, wariness = self._shared_flaws(name), margins.wariness(unseen, unfamiliarity, electrodes)
+        flaws = self._shared_flaws(name)
         same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness) for theirs in flaws])
         other_day -= max(theirs.margin for theirs in flaws)
         return plain, _log_sum([same_sitting, other_day])

@@ -81,13 +81,13 @@ class Margins(Settings):
         share = by_electrodes(electrodes, few=1, many=self.share_if_familiar)
         return np.maximum(unfamiliarity, share * unseen)
 
-    def for_a_sitting(self, unseen: np.ndarray, unfamiliarity: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
-        """(n_probes,), from these fields of a `Comparison` and the number of electrodes that were compared."""
+    def for_a_sitting(self, wariness: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), from the `wariness` and the number of electrodes that were compared."""
         least = by_electrodes(electrodes, few=self.share_if_known, many=0)
-        return self.unseen * np.maximum(self.wariness(unseen, unfamiliarity, electrodes), least)
+        return self.unseen * np.maximum(wariness, least)
 
     def for_another_day(self, unseen: np.ndarray, agreement: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
-        """(n_probes,), likewise."""
+        """(n_probes,), from these fields of a `Comparison` and the number of electrodes that were compared."""
         least = by_electrodes(electrodes, few=1, many=self.share_if_days_differ)
         share = np.maximum(least, np.interp(agreement, (_DAYS_DIFFER, _DAYS_AGREE), (0, 1)))
         return self.other_day * share * np.maximum(unseen, self.share_if_known)
