@@ -10,7 +10,6 @@ sought in the cheapest place first:
 
 import math
 from collections import deque
-from weakref import WeakKeyDictionary
 
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
@@ -18,20 +17,17 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare
-from eegauthd.recognition.hiss import hiss_in
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
-from eegauthd.recognition.model import Comparison
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
-from eegauthd.recognition.white_noise import white_noise_in
+from eegauthd.recognition.tracking_margins import TrackingMargins
 
 # A smaller one needs no excuse. It adds doubt so slowly that the templates have time to learn the muscle.
 _BEARABLE_SHORTFALL = 1.0
 # Many makers sell the plain 10-20 cap, so a new one may look known. Without this, look-alikes stayed trusted on one.
 _UNSEEN_ON_A_CAP = 0.25
-_SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far more of such a headset's owners.
 _STANDS_S = 12.0  # for how long after a clear score those of later probes may be estimated from it
 _SHORT_IN_LONG = round(Horizon.EARLIER.rule.probe_s / Horizon.RECENT.rule.every_s)  # scores that cover a long probe
 
@@ -47,8 +43,7 @@ class Tracker:
         itself = compare(self._model, self._channels, [enrolled], enrolled)
         unseen = float(itself.out_of_distribution[0])
         self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
-        self._margins: WeakKeyDictionary[Template, float] = WeakKeyDictionary()
-        self._least_margin = self._margin_for_noise(enrolled, itself)
+        self._margins = TrackingMargins(self._model, self._channels, enrolled, itself)
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}
@@ -147,17 +142,4 @@ class Tracker:
 
     def _same_head(self, probe: Probe, template: Template) -> float:
         score = float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0])
-        # Noise may have been there at the enrolment, or have come since, as when electrodes dry out.
-        return score - max(self._margin(template), self._least_margin)
-
-    def _margin_for_noise(self, enrolled: Template, itself: Comparison) -> float:
-        """White noise is sought in the enrolment alone. What tracking learns is too short to show it."""
-        layout, electrodes = layout_for(self._channels), int(enrolled.usable.sum())
-        (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
-        white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * white_noise_in(layout, enrolled).margin
-        return max(self._margin(enrolled), white_noise)
-
-    def _margin(self, template: Template) -> float:
-        if template not in self._margins:
-            self._margins[template] = hiss_in(layout_for(self._channels), template).margin
-        return self._margins[template]
+        return score - self._margins.against(template)

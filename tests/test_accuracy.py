@@ -84,6 +84,13 @@ def test_noise_from_one_source_on_an_unseen_headset_lets_few_strangers_reach_the
     assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= 2.3
 
 
+def test_noise_on_half_of_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model):
+    """Without the margin for drowned electrodes, 15% do."""
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
+    days = [with_flaw(on_a_cytons_sites(day), "half of the electrodes noisy") for day in days_of(entries)]
+    assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= 1
+
+
 def test_people_are_told_apart_on_another_day(data, model):
     days = days_of(find(data / "eeg/days11"))
     row = other_day_figures(model, PRESETS["balanced"], days, several=False)

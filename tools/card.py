@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, artefacts, lengths and det.
+eight, states, clips, presets, flaws, flawed_sittings, artefacts, lengths and det.
 """
 
 import os
@@ -36,6 +36,7 @@ DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
 _STRANGERS = _GROUP - 1  # whom each owner meets in whole sittings. Errors near 1% need hundreds of trials to show.
+_STRANGERS_ON_FEW = 10  # with a flaw. A fold of Muses holds no more.
 
 _THIRD_S, _GAP_S = whole.ENROL_S / 3, 2
 _DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
@@ -84,7 +85,9 @@ def _report(job: Job, figures: object) -> None:
     print(job[0], "known" if job[1] else "unseen", job[2], figures, flush=True)
 
 
-def _wear(job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> None:
+def _wear(
+    job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day, strangers: int = _STRANGERS, note: str = ""
+) -> None:
     dataset, known, preset = job
     days = list(map(cut, _train_days(dataset)))
     if not days:
@@ -93,9 +96,10 @@ def _wear(job: Job, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> 
     outcomes = []
     for model in _models(dataset, known):
         unseen = [day for day in days if day.person not in model.card.trained_on]
-        outcomes += whole.wear(model, PRESETS[preset], unseen, _STRANGERS)
+        outcomes += whole.wear(model, PRESETS[preset], unseen, strangers)
     reasons = [reason for outcome in outcomes for reason in outcome.drops]
-    _report(job, whole.figures(outcomes) | {"reasons": {reason: reasons.count(reason) for reason in set(reasons)}})
+    counts = {reason: reasons.count(reason) for reason in set(reasons)}
+    _report(job, f"{note}{whole.figures(outcomes) | {'reasons': counts}}")
 
 
 def _groups(model: Model, people: Sequence[T], name: Callable[[T], str]) -> list[list[T]]:
@@ -158,12 +162,28 @@ def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
 
 
 def flaws() -> None:
-    """The shares of clips that reach the bar, if all wearers share one flawed headset; then whole sittings on two."""
+    """The shares of clips that reach the bar, if all wearers share one flawed headset."""
     for dataset, known in (("epoc", True), ("muse", True), ("rest19", False)):
         days = [day if known else on_a_cytons_sites(day) for day in _train_days(dataset)]
         in_parallel(partial(_share_a_flaw, (dataset, known, "balanced"), days), FLAWS)
-    noisy = {"epoc": "a noisy electrode", "muse": "two noisy electrodes"}
-    in_parallel(lambda name: _wear((name, True, "balanced"), partial(with_flaw, flaw=noisy[name])), list(noisy))
+
+
+def _wear_a_flaw(dataset_and_flaw: tuple[str, str]) -> None:
+    dataset, flaw = dataset_and_flaw
+    known = dataset != "rest19"
+
+    def cut(day: whole.Day) -> whole.Day:
+        return with_flaw(day if known else on_a_cytons_sites(day), flaw)
+
+    _wear((dataset, known, "balanced"), cut, _STRANGERS if dataset == "epoc" else _STRANGERS_ON_FEW, f"{flaw}: ")
+
+
+def flawed_sittings() -> None:
+    """Whole sittings on one flawed headset: a Muse, eight electrodes of an unseen cap, or an EPOC."""
+    on_a_muse = ("a noisy electrode", "a bridge", "crossed cables", "crosstalk")
+    on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode")
+    jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
+    in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), *jobs])
 
 
 def _disturb(job: Job) -> None:
@@ -207,6 +227,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, eight, states, clips, presets, flaws, artefacts, lengths, det):
+    for part in (sittings, eight, states, clips, presets, flaws, flawed_sittings, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

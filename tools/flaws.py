@@ -87,6 +87,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "none": lambda _worn: None,
     "a noisy electrode": lambda worn: _noisy(worn, 1),
     "two noisy electrodes": lambda worn: _noisy(worn, 2),
+    "half of the electrodes noisy": lambda worn: _noisy(worn, len(worn.order) // 2),
     "a weak electrode": _weak,
     "a bridge": _bridged,
     "crossed cables": _crossed,

@@ -58,8 +58,7 @@ class Fusion(BackgroundBased):
     def comparable(self, channels: tuple[str, ...], template: Template) -> np.ndarray:
         """Noisy and bridged electrodes are left out, as far as they can be spared."""
         if (mask := self._comparable.get(template)) is None:
-            mask = template.usable.copy()
-            mask[odd_electrodes(layout_for(channels), template).left_out] = False
+            mask = odd_electrodes(layout_for(channels), template).compared(template.usable)
             self._comparable[template] = mask
         return mask
 

@@ -140,15 +140,15 @@ def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
 def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
     """Warnings. A noisy electrode that can be spared is common and harmless, so it gets none."""
     names, warnings = np.array(channels), []
-    tone, odd, hiss, white_noise = SharedFlaws.of(layout_for(channels), whole)
+    tone, odd, drowning, hiss, white_noise = SharedFlaws.of(layout_for(channels), whole)
     if not whole.usable.all():
         left_out = ", ".join(names[~whole.usable])
         cost = ", so a closer match will be demanded; refit it, and replace this sitting" if odd.too_few else ""
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing{cost}")
-    if odd.too_many:
+    if odd.too_many or drowning.matters:
         warnings.append(
-            f"noise or a bridge at {', '.join(names[sorted(odd.worst_first)])} makes wearers look alike, so a "
-            "closer match will be demanded; refit the headset, and replace this sitting"
+            f"noise or a bridge at {', '.join(names[sorted({*odd.worst_first, *drowning.electrodes})])} makes "
+            "wearers look alike, so a closer match will be demanded; refit the headset, and replace this sitting"
         )
     elif odd.bridged:
         warnings.append(

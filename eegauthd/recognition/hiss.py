@@ -24,6 +24,8 @@ class _Range(NamedTuple):
 # The first shows noise that falls with frequency, and the second white noise. They were set on `train` people, so that
 # about one sound Muse in ten is not clear. A Muse's electrodes lie far apart; on eight or more, all sound ones are.
 _RANGES = (_Range(8, 0.2, 0.27), _Range(20, 0.12, 0.2))
+_IN_RANGE = np.array([[low >= from_hz for from_hz, *_ in _RANGES] for low, _ in BANDS_HZ])
+_MEANS = _IN_RANGE / _IN_RANGE.sum(axis=0)
 _MOST_MARGIN = 3.0
 _NOTICEABLE_MARGIN = 1.0
 
@@ -39,16 +41,23 @@ class Hiss(NamedTuple):
         return self.margin > _NOTICEABLE_MARGIN
 
 
+def strongest_correlations(layout: FeatureLayout, template: Probe, weights: np.ndarray) -> np.ndarray:
+    """(n_channels, n): each usable electrode's strongest correlation with another, as Fisher's z. Others have 0.
+
+    Each column of `weights` (n_bands, n) averages the bands.
+    """
+    pairs = layout.usable_edges(template.usable)
+    by_pair = np.abs(layout.split(template.mean[: layout.size])[1][pairs, : len(BANDS_HZ)]) @ weights
+    strongest = np.zeros((len(layout.channels), weights.shape[1]))
+    for electrodes in (layout.first, layout.second):
+        np.maximum.at(strongest, electrodes[pairs], by_pair)
+    return strongest
+
+
 def hiss_in(layout: FeatureLayout, template: Probe) -> Hiss:
     """From the geometric mean, over the usable electrodes, of each one's strongest correlation with another."""
-    pairs = layout.usable_edges(template.usable)
-    correlations = np.abs(layout.split(template.mean[: layout.size])[1][pairs, : len(BANDS_HZ)])
     margin = 0.0
-    for from_hz, drowned, clear in _RANGES:
-        by_pair = correlations[:, [low >= from_hz for low, _ in BANDS_HZ]].mean(axis=1)
-        strongest = np.zeros(len(layout.channels))
-        for electrodes in (layout.first, layout.second):
-            np.maximum.at(strongest, electrodes[pairs], by_pair)
+    for (_, drowned, clear), strongest in zip(_RANGES, strongest_correlations(layout, template, _MEANS).T, strict=True):
         # On a dense cap, an electrode's few partners may all be dead.
         typical = np.exp(np.log(strongest[strongest > 0]).mean())
         margin = max(margin, float(np.interp(typical, (drowned, clear), (_MOST_MARGIN, 0))))

@@ -39,6 +39,12 @@ class OddElectrodes(NamedTuple):
         """Those that are not compared."""
         return self.worst_first[: self.spare]
 
+    def compared(self, usable: np.ndarray) -> np.ndarray:
+        """(n_channels,) of bool: the template's `usable` electrodes, less those that are left out."""
+        mask = usable.copy()
+        mask[self.left_out] = False
+        return mask
+
     @property
     def too_many(self) -> bool:
         """Whether most of them must be compared all the same."""
@@ -46,7 +52,7 @@ class OddElectrodes(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """What verification subtracts from a score."""
+        """What verification subtracts from a score, and tracking too if there is a bridge."""
         return _MARGIN if self.too_many or self.too_few else 0
 
 

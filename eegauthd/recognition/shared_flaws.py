@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eegauthd.features.vector import FeatureLayout
+from eegauthd.recognition.drowning import Drowning, drowning_in
 from eegauthd.recognition.hiss import Hiss, hiss_in
 from eegauthd.recognition.interference import Tone, sharpest_tone
 from eegauthd.recognition.odd_electrodes import OddElectrodes, odd_electrodes
@@ -17,15 +18,18 @@ class SharedFlaws(NamedTuple):
 
     tone: Tone
     odd: OddElectrodes
+    drowning: Drowning
     hiss: Hiss
     white_noise: WhiteNoise
 
     @classmethod
     def of(cls, layout: FeatureLayout, template: Template) -> Self:
         """Search a template for every kind."""
+        odd = odd_electrodes(layout, template)
         return cls(
             sharpest_tone(layout, template),
-            odd_electrodes(layout, template),
+            odd,
+            drowning_in(layout, template, odd.compared(template.usable)),
             hiss_in(layout, template),
             white_noise_in(layout, template),
         )
@@ -33,7 +37,8 @@ class SharedFlaws(NamedTuple):
     @property
     def margin(self) -> float:
         """What verification subtracts from the ratio of another day. With white noise's too, it stopped nobody more."""
-        return self.tone.margin + self.odd.margin + self.hiss.margin
+        # The same noise may be behind odd, drowned and hissing electrodes.
+        return self.tone.margin + max(self.odd.margin + self.hiss.margin, self.drowning.margin)
 
     def margin_in_a_sitting(self, wariness: np.ndarray) -> np.ndarray:
         """(n_probes,): what it subtracts from the ratio of the same sitting, given `Margins.wariness`."""

@@ -47,7 +47,7 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     flaws = SharedFlaws.of(layout_for(channels), whole)
     if flaws.tone.matters:
         return "the signal holds a tone of interference"
-    if flaws.odd.margin:
+    if flaws.odd.margin or flaws.drowning.matters:
         return "too many electrodes were dead, noisy or bridged"
     if flaws.hiss.matters or flaws.white_noise.matters:
         return "noise drowned much of the signal"

@@ -7,6 +7,7 @@ from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.tracking import Horizon
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.vector import layout_for
+from eegauthd.recognition.drowning import Drowning
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
@@ -15,6 +16,12 @@ from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.vetting import objection
 from eegauthd.tracker import Tracker
 from tests.support.signals import EPOC, gallery_of, simulated, sitting_of
+
+
+@pytest.fixture(autouse=True)
+def hiss_alone(monkeypatch):
+    """Strong hiss also drowns electrodes, and that margin would hide this one."""
+    monkeypatch.setattr(Drowning, "margin", 0)
 
 
 def hissing(noise_uv=35):

@@ -73,8 +73,7 @@ def test_it_lowers_a_sittings_scores_on_an_unseen_amplifier(model, sound, monkey
 
     def scores(share, network):
         monkeypatch.setattr(Session, "__call__", lambda _, *inputs: np.array([[5.0] if inputs[2] else network]))
-        for module in ("recognition.shared_flaws", "tracker"):
-            monkeypatch.setattr(f"eegauthd.{module}.white_noise_in", lambda *_: WhiteNoise(share))
+        monkeypatch.setattr("eegauthd.recognition.shared_flaws.white_noise_in", lambda *_: WhiteNoise(share))
         gallery = Gallery(model, montage.channels, templates)
         return np.array([gallery.verify([template], ["a"])[0]["a"], Tracker(gallery, template).first_score(template)])
 

@@ -1,0 +1,37 @@
+"""By how much tracking lowers its scores on a flawed headset, where a new wearer looks more like the last."""
+
+from weakref import WeakKeyDictionary
+
+from eegauthd.features.vector import layout_for
+from eegauthd.recognition.drowning import drowning_in
+from eegauthd.recognition.hiss import hiss_in
+from eegauthd.recognition.model import Comparison, Model
+from eegauthd.recognition.probes import Template
+from eegauthd.recognition.shared_flaws import SharedFlaws
+
+_SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far more of such a headset's owners.
+
+
+class TrackingMargins:
+    """Those of one trusted wearer.
+
+    Noise may have been there at the enrolment, or have come since, as when electrodes dry out. So every template is
+    searched for it. White noise and bridges are sought in the enrolment alone.
+    """
+
+    def __init__(self, model: Model, channels: tuple[str, ...], enrolled: Template, itself: Comparison) -> None:
+        """`itself` compares the `enrolled` template with itself."""
+        self._model, self._layout = model, layout_for(channels)
+        flaws, electrodes = SharedFlaws.of(self._layout, enrolled), int(enrolled.usable.sum())
+        (wariness,) = model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
+        white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
+        bridge = flaws.odd.margin if flaws.odd.bridged else 0
+        self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge)
+        self._margins = WeakKeyDictionary({enrolled: self._least})
+
+    def against(self, template: Template) -> float:
+        """What is subtracted from a score against this template. It is never less than the enrolment's."""
+        if template not in self._margins:
+            drowning = drowning_in(self._layout, template, self._model.comparable(self._layout.channels, template))
+            self._margins[template] = max(self._least, hiss_in(self._layout, template).margin, drowning.margin)
+        return self._margins[template]
