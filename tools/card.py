@@ -119,8 +119,8 @@ def _clips(job: Job) -> None:
 
 def sittings() -> None:
     """Whole sittings of the `train` people, on each amplifier as a known one and as an unseen one."""
-    both = [(name, known, "balanced") for name in ("epoc", "rest19", "eegmat") for known in (True, False)]
-    in_parallel(_wear, [*both, ("muse", True, "balanced"), ("daisy15", False, "balanced")])
+    both = [(name, known, "balanced") for name in ("epoc", "rest19", "eegmat", "muse") for known in (True, False)]
+    in_parallel(_wear, [*both, ("daisy15", False, "balanced")])
 
 
 def eight() -> None:
@@ -148,6 +148,7 @@ def presets() -> None:
     """Whole sittings on the EPOC with the other two presets, and with `strict` where most strangers pass."""
     in_parallel(_wear, [("epoc", True, "convenient"), ("epoc", True, "strict"), ("muse", True, "strict")])
     _wear(("rest19", False, "strict"), on_a_cytons_sites)
+    _wear(("muse", True, "strict"), partial(with_flaw, flaw="noise from one source"), note="noise from one source: ")
 
 
 def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
