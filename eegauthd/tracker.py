@@ -43,7 +43,7 @@ class Tracker:
         itself = compare(self._model, self._channels, [enrolled], enrolled)
         unseen = float(itself.out_of_distribution[0])
         self._out_of_distribution = max(unseen, _UNSEEN_ON_A_CAP if set(self._channels) == TEN_TWENTY else 0)
-        self._margins = TrackingMargins(self._model, self._channels, enrolled, itself)
+        self._margins = TrackingMargins(gallery, enrolled, itself)
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
         self._estimators = {horizon: Estimator() for horizon in Horizon}

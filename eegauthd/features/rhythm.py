@@ -5,7 +5,7 @@ import numpy as np
 from eegauthd.features.psd import BIN_CENTRES_HZ, BIN_EDGES_HZ, BINS
 
 
-def _detrending(from_hz: float, to_hz: float, degree: int) -> np.ndarray:
+def detrending(from_hz: float, to_hz: float, degree: int) -> np.ndarray:
     """(BINS, BINS): keeps the bins of a range, less the polynomial in log frequency that fits them best."""
     weight = np.sqrt(np.diff(BIN_EDGES_HZ)) * ((from_hz < BIN_CENTRES_HZ) & (to_hz > BIN_CENTRES_HZ))
     trend = np.linalg.qr(np.vander(np.log(BIN_CENTRES_HZ), degree + 1) * weight[:, None])[0]
@@ -13,7 +13,7 @@ def _detrending(from_hz: float, to_hz: float, degree: int) -> np.ndarray:
 
 
 # Below 3 Hz are eye movements. Above 31 Hz are muscle and the amplifier's own filter, which a curve follows better.
-_DETRENDINGS = np.array([_detrending(3, 31, 1), _detrending(3, 44, 2)])
+_DETRENDINGS = np.array([detrending(3, 31, 1), detrending(3, 44, 2)])
 
 
 def rhythms(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

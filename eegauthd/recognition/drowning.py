@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ, BIN_EDGES_HZ, BINS
+from eegauthd.features.psd import BAND_CENTRES_HZ, BIN_CENTRES_HZ, BIN_EDGES_HZ, BINS, means_over
+from eegauthd.features.rhythm import detrending
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.recognition.hiss import strongest_correlations
 from eegauthd.recognition.probes import Template
 
 _RANGES_HZ = (2, 8), (8, 20), (20, 44)
-_BIN_WIDTHS_HZ = np.diff(BIN_EDGES_HZ)
+_OF_BINS, _OF_BANDS = means_over(_RANGES_HZ, BIN_CENTRES_HZ), means_over(_RANGES_HZ, BAND_CENTRES_HZ)
 # About how far the mean of a bin's log power falls short of the log of its mean, in bins of 1, 2, 3 and 4 Hz.
-_LOG_BIAS = np.array([0.577, 0.29, 0.2, 0.15])[_BIN_WIDTHS_HZ - 1]
-_SMOOTH = np.linalg.qr(np.vander(np.log(BIN_CENTRES_HZ), 4) * np.sqrt(_BIN_WIDTHS_HZ)[:, None])[0]  # cubics
+_LOG_BIAS = np.array([0.577, 0.29, 0.2, 0.15])[np.diff(BIN_EDGES_HZ) - 1]
+_WITHOUT_A_CUBIC = detrending(0, np.inf, 3)
 # A calm wearer of a Muse shows all four signs, but is quieter than noise. On more electrodes the signs suffice, and
 # quietness would hide the noise of a quiet amplifier.
 _QUIET_BELOW, _FEW_ELECTRODES = 2.0, 4  # The level is in log uV^2/Hz, in the slowest range.
@@ -50,15 +51,6 @@ class Drowning(NamedTuple):
         return self.margin > _NOTICEABLE_MARGIN
 
 
-def _means_over_ranges(centres_hz: np.ndarray) -> np.ndarray:
-    """(n_centres, n_ranges): weights that average the values at these frequencies within each range."""
-    member = np.array([(low <= centres_hz) & (centres_hz < high) for low, high in _RANGES_HZ]).T
-    return member / member.sum(axis=0)
-
-
-_OF_BINS, _OF_BANDS = _means_over_ranges(BIN_CENTRES_HZ), _means_over_ranges(np.mean(BANDS_HZ, axis=1))
-
-
 def signs_of_noise(layout: FeatureLayout, template: Template) -> np.ndarray:
     """(n_usable, 11), all logarithms. The first three signs have a column for each range of frequency."""
     power = layout.split(template.mean[: layout.size])[0][template.usable, :BINS]
@@ -66,8 +58,8 @@ def signs_of_noise(layout: FeatureLayout, template: Template) -> np.ndarray:
     above_the_quieter = level - np.sort(level, axis=0)[(len(level) - 1) // 4]
     correlation = np.log(strongest_correlations(layout, template, _OF_BANDS)[template.usable] + _LEAST_CORRELATION)
     variance = np.log(layout.split(template.variance)[0][template.usable, :BINS] + _TINY) @ _OF_BINS
-    spectrum = (power + _LOG_BIAS) * np.sqrt(_BIN_WIDTHS_HZ)
-    roughness = np.log(np.mean((spectrum - spectrum @ _SMOOTH @ _SMOOTH.T) ** 2, axis=1) + _TINY)
+    ripples = (power + _LOG_BIAS) @ _WITHOUT_A_CUBIC
+    roughness = np.log(np.mean(ripples**2, axis=1) + _TINY)
     quietness = np.maximum(0, _QUIET_BELOW - level[:, 0]) * (len(layout.channels) <= _FEW_ELECTRODES)
     return np.column_stack([above_the_quieter, correlation, variance, roughness, quietness])
 

@@ -74,7 +74,7 @@ class Gallery:
         self.templates = {name: theirs for name, theirs in templates.items() if theirs}
         self._least_margin = model.card.margins.least_on_a_cap if set(channels) == TEN_TWENTY else 0
         self._pooled: dict[str, Template] = {}
-        self._flaws: dict[str, list[SharedFlaws]] = {}
+        self._flaws: dict[Template, SharedFlaws] = {}
         self.shortlists = len(self.templates) > SCORE_ALL_UP_TO
         self._sketches = Sketches(model, channels, self.templates) if len(self.templates) > 1 else None
 
@@ -126,6 +126,12 @@ class Gallery:
         ratios = [compare(self.model, self.channels, [probe], sitting).same_sitting[0] for sitting in sittings]
         return sittings[int(np.nan_to_num(ratios, nan=-np.inf).argmax())]
 
+    def flaws_of(self, sitting: Template) -> SharedFlaws:
+        """Those of an enrolled sitting's template, which is searched only once."""
+        if sitting not in self._flaws:
+            self._flaws[sitting] = SharedFlaws.of(layout_for(self.channels), sitting)
+        return self._flaws[sitting]
+
     def _not_far_behind(self, probe: Probe, leader: str | None) -> list[str]:
         """The candidates who are about as near as `leader` or nearer. None stands for the nearest of them."""
         most = SHORTLIST if self.shortlists else len(self.templates)
@@ -168,15 +174,10 @@ class Gallery:
             ratio -= margins.for_few_electrodes(unseen, count)
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
         # The worst sitting counts, since a stranger need match only one.
-        flaws = self._shared_flaws(name)
+        flaws = [self.flaws_of(sitting) for sitting in sittings]
         same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness) for theirs in flaws])
         other_day -= max(theirs.margin for theirs in flaws)
         return plain, _log_sum([same_sitting, other_day])
-
-    def _shared_flaws(self, name: str) -> list[SharedFlaws]:
-        if name not in self._flaws:
-            self._flaws[name] = [SharedFlaws.of(layout_for(self.channels), sitting) for sitting in self.templates[name]]
-        return self._flaws[name]
 
 
 def templates_of(model: Model, enrolment: Enrolment, channels: tuple[str, ...]) -> list[Template]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.features.psd import BANDS_HZ
+from eegauthd.features.psd import BAND_CENTRES_HZ, BANDS_HZ, means_over
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.recognition.probes import Probe
 
@@ -24,8 +24,7 @@ class _Range(NamedTuple):
 # The first shows noise that falls with frequency, and the second white noise. They were set on `train` people, so that
 # about one sound Muse in ten is not clear. A Muse's electrodes lie far apart; on eight or more, all sound ones are.
 _RANGES = (_Range(8, 0.2, 0.27), _Range(20, 0.12, 0.2))
-_IN_RANGE = np.array([[low >= from_hz for from_hz, *_ in _RANGES] for low, _ in BANDS_HZ])
-_MEANS = _IN_RANGE / _IN_RANGE.sum(axis=0)
+_MEANS = means_over([(from_hz, np.inf) for from_hz, *_ in _RANGES], BAND_CENTRES_HZ)
 _MOST_MARGIN = 3.0
 _NOTICEABLE_MARGIN = 1.0
 

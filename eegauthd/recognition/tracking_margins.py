@@ -4,10 +4,10 @@ from weakref import WeakKeyDictionary
 
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.drowning import drowning_in
+from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.model import Comparison, Model
+from eegauthd.recognition.model import Comparison
 from eegauthd.recognition.probes import Template
-from eegauthd.recognition.shared_flaws import SharedFlaws
 
 _SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far more of such a headset's owners.
 
@@ -19,11 +19,11 @@ class TrackingMargins:
     searched for it. White noise and bridges are sought in the enrolment alone.
     """
 
-    def __init__(self, model: Model, channels: tuple[str, ...], enrolled: Template, itself: Comparison) -> None:
+    def __init__(self, gallery: Gallery, enrolled: Template, itself: Comparison) -> None:
         """`itself` compares the `enrolled` template with itself."""
-        self._model, self._layout = model, layout_for(channels)
-        flaws, electrodes = SharedFlaws.of(self._layout, enrolled), int(enrolled.usable.sum())
-        (wariness,) = model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
+        self._model, self._layout = gallery.model, layout_for(gallery.channels)
+        flaws, electrodes = gallery.flaws_of(enrolled), int(enrolled.usable.sum())
+        (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
         bridge = flaws.odd.margin if flaws.odd.bridged else 0
         self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge)
