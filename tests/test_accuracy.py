@@ -77,18 +77,12 @@ def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model
     assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
-def test_noise_from_one_source_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model):
-    """Without the margin for white noise, 2.8% do."""
+@pytest.mark.parametrize(("flaw", "most_pct"), [("noise from one source", 2.3), ("half of the electrodes noisy", 1)])
+def test_noise_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
+    """Without the margins for white noise and for drowned electrodes, 2.8% and 15% do."""
     entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
-    days = [with_flaw(on_a_cytons_sites(day), "noise from one source") for day in days_of(entries)]
-    assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= 2.3
-
-
-def test_noise_on_half_of_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model):
-    """Without the margin for drowned electrodes, 15% do."""
-    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
-    days = [with_flaw(on_a_cytons_sites(day), "half of the electrodes noisy") for day in days_of(entries)]
-    assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= 1
+    days = [with_flaw(on_a_cytons_sites(day), flaw) for day in days_of(entries)]
+    assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
 def test_people_are_told_apart_on_another_day(data, model):

@@ -5,8 +5,6 @@ import pytest
 from scipy.signal import lfilter
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.decision.tracking import Horizon
-from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.vector import layout_for
 from eegauthd.lab.evaluation.protocol import enrolled
 from eegauthd.lab.evaluation.sittings import days_of
@@ -14,11 +12,10 @@ from eegauthd.recognition.drowning import Drowning
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
-from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.shared_flaws import SharedFlaws
 from eegauthd.recognition.vetting import objection
 from eegauthd.recordings.datasets import find
-from eegauthd.tracker import Tracker
+from tests.support.margins import own_scores, score_after_learning
 from tests.support.signals import EPOC, gallery_of, simulated, sitting_of
 
 HALF = tuple(range(0, 14, 2))
@@ -73,28 +70,15 @@ def test_a_calm_muse_is_not_taken_for_a_noisy_one(data, model):
 
 
 def test_it_lowers_the_scores_of_verification_and_of_tracking(model, without_its_margin):
-    def scores():
-        gallery = gallery_of(model, a=worn(HALF))
-        (template,) = gallery.templates["a"]
-        return np.array([gallery.verify([template], ["a"])[0]["a"], Tracker(gallery, template).first_score(template)])
-
-    lowered, margin = scores(), drowning_of(model, worn(HALF)).margin
+    lowered, margin = own_scores(model, worn(HALF)), drowning_of(model, worn(HALF)).margin
     without_its_margin()
-    assert scores() - lowered == pytest.approx([margin, margin])
+    assert own_scores(model, worn(HALF)) - lowered == pytest.approx([margin, margin])
 
 
 def test_noise_that_tracking_has_learnt_since_a_sound_enrolment_lowers_its_scores(model, without_its_margin):
-    def latest_score():
-        gallery = gallery_of(model, a=worn(seed=0))
-        tracker, recent = Tracker(gallery, *gallery.templates["a"]), RecentSignal(1, layout_for(EPOC.channels).size)
-        windows = [window for window in Frontend(EPOC).push(worn(HALF)) if not window.problem][::2]
-        for window, vector in zip(windows, model.describe_windows(EPOC.channels, windows), strict=True):
-            recent.add(window, vector)
-        return tracker.continuity(recent, recent.probe(2), in_doubt=False).scores[Horizon.RECENT]
-
-    lowered = latest_score()
+    lowered = score_after_learning(model, worn(seed=0), worn(HALF))
     without_its_margin()
-    assert latest_score() - lowered > 2
+    assert score_after_learning(model, worn(seed=0), worn(HALF)) - lowered > 2
 
 
 def test_a_sitting_with_it_earns_a_warning_that_names_the_electrodes_and_is_not_learnt(model, without_its_margin):

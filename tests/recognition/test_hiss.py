@@ -4,17 +4,14 @@ import numpy as np
 import pytest
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.decision.tracking import Horizon
-from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.drowning import Drowning
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
 from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.vetting import objection
-from eegauthd.tracker import Tracker
+from tests.support.margins import own_scores, score_after_learning
 from tests.support.signals import EPOC, gallery_of, simulated, sitting_of
 
 
@@ -45,29 +42,16 @@ def test_dead_electrodes_are_no_hiss(model):
 
 
 def test_hiss_lowers_the_scores_of_verification_and_of_tracking(model, monkeypatch):
-    def scores():
-        gallery = gallery_of(model, a=hissing())
-        (template,) = gallery.templates["a"]
-        return np.array([gallery.verify([template], ["a"])[0]["a"], Tracker(gallery, template).first_score(template)])
-
     monkeypatch.setattr("eegauthd.recognition.white_noise._MOST_MARGIN", 0)
-    lowered = scores()
+    lowered = own_scores(model, hissing())
     monkeypatch.setattr("eegauthd.recognition.hiss._MOST_MARGIN", 0)
-    assert scores() - lowered == pytest.approx([3, 3])
+    assert own_scores(model, hissing()) - lowered == pytest.approx([3, 3])
 
 
 def test_hiss_that_tracking_has_learnt_since_a_sound_enrolment_lowers_its_scores(model, monkeypatch):
-    def latest_score():
-        gallery = gallery_of(model, a=hissing(0))
-        tracker, recent = Tracker(gallery, *gallery.templates["a"]), RecentSignal(1, layout_for(EPOC.channels).size)
-        windows = [window for window in Frontend(EPOC).push(hissing(22)) if not window.problem][::2]
-        for window, vector in zip(windows, model.describe_windows(EPOC.channels, windows), strict=True):
-            recent.add(window, vector)
-        return tracker.continuity(recent, recent.probe(2), in_doubt=False).scores[Horizon.RECENT]
-
-    lowered, margin = latest_score(), margin_of(model, hissing(22))
+    lowered, margin = score_after_learning(model, hissing(0), hissing(22)), margin_of(model, hissing(22))
     monkeypatch.setattr("eegauthd.recognition.hiss._MOST_MARGIN", 0)
-    assert latest_score() - lowered == pytest.approx(margin, rel=0.3)
+    assert score_after_learning(model, hissing(0), hissing(22)) - lowered == pytest.approx(margin, rel=0.3)
 
 
 def test_a_sitting_with_hiss_earns_a_warning_and_is_not_learnt(model):

@@ -13,7 +13,7 @@ from eegauthd.recognition.guide import review
 from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.vetting import objection
 from eegauthd.recognition.white_noise import WhiteNoise
-from eegauthd.tracker import Tracker
+from tests.support.margins import own_scores
 from tests.support.signals import EPOC, decisions, gallery_of, joined, simulated, sitting_of
 
 FOUR = Montage(tuple(name for name in EPOC.channels if name in ("F3", "F4", "O1", "O2")), 128)
@@ -83,19 +83,14 @@ def test_the_owner_is_kept_on_a_flawed_headset_until_a_stranger_takes_it(model, 
 
 @pytest.mark.parametrize(("flaw", "in_tracking"), [({"noisy": ("F4",)}, 0), ({"bridged": ("F3", "F4")}, 1.5)])
 def test_four_electrodes_can_spare_none_so_the_bar_rises(model, monkeypatch, flaw, in_tracking):
-    def scores():
-        gallery = gallery_of(model, FOUR, a=signal)
-        (template,) = gallery.templates["a"]
-        return np.array([gallery.verify([template], ["a"])[0]["a"], Tracker(gallery, template).first_score(template)])
-
     monkeypatch.setattr(Drowning, "margin", 0)
     monkeypatch.setattr(WhiteNoise, "margin", 0)
     signal = worn("c", montage=FOUR, **flaw)
     assert left_out(model, signal, FOUR) == set()
     assert any("noise or a bridge at F" in warning for warning in warnings_about(model, signal, FOUR))
-    lowered = scores()
+    lowered = own_scores(model, signal, FOUR)
     monkeypatch.setattr("eegauthd.recognition.odd_electrodes._MARGIN", 0)
-    assert scores() - lowered == pytest.approx([1.5, in_tracking])
+    assert own_scores(model, signal, FOUR) - lowered == pytest.approx([1.5, in_tracking])
 
 
 def test_three_electrodes_cannot_show_a_noisy_one_so_the_bar_rises(model, monkeypatch):
