@@ -20,7 +20,9 @@ from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.templates import probe_of
 
 _NOISE_TIMES_STEP = 2.2  # the size of added noise, in units of the signal's median step from one sample to the next
-_RUMBLE_S, _POP_S, _POPS_A_SECOND = 0.075, 0.15, 2
+_RUMBLE_S, _SHORT_RUMBLE_S, _POP_S, _POPS_A_SECOND = 0.075, 0.03, 0.15, 2
+_BEAT_UV, _BEAT_WIDTH, _BEATS_A_SECOND = 60, 0.02, (1.0, 1.2)  # The width is a share of the time between beats.
+_PACKET_S, _LOST_SHARE = 0.05, 0.15  # The sender repeats the last sample in place of a lost packet.
 _CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
 _LEAST_WINDOWS = 10
 
@@ -73,10 +75,35 @@ def _from_one_source(worn: Worn) -> None:
     worn.signal[worn.order] += np.linspace(-1, 1, len(worn.order))[:, None] * worn.noise[0]
 
 
+def _rumble_from_one_source(worn: Worn) -> None:
+    _from_one_source(replace(worn, noise=0.5 * worn.fading(worn.noise, _SHORT_RUMBLE_S)))
+
+
 def _popping(worn: Worn) -> None:
     chance = np.abs(worn.noise[1])
     pops = chance > np.quantile(chance, 1 - _POPS_A_SECOND / worn.rate_hz)
     worn.signal[worn.order[0]] += worn.fading(5 * worn.noise[0] * pops, _POP_S)
+
+
+def _beating(worn: Worn) -> None:
+    rate_hz = _BEATS_A_SECOND[int(worn.noise[0, 0] > 0)]
+    from_the_beat = (np.arange(worn.signal.shape[1]) / worn.rate_hz * rate_hz % 1 - 0.5) / _BEAT_WIDTH
+    pulses = -_BEAT_UV * from_the_beat * np.exp(-(from_the_beat**2) / 2)
+    worn.signal[worn.order] += np.linspace(-0.5, 1, len(worn.order))[:, None] * pulses
+
+
+def _packets_lost(worn: Worn) -> None:
+    samples = np.arange(worn.signal.shape[1])
+    chance = worn.noise[0, samples - samples % round(_PACKET_S * worn.rate_hz)]
+    lost = chance < np.quantile(chance, _LOST_SHARE)
+    worn.signal[:] = worn.signal[:, np.maximum.accumulate(np.where(lost, 0, samples))]
+
+
+def _squashed(worn: Worn) -> None:
+    slow = worn.fading(worn.signal, _RUMBLE_S) * (1 - np.exp(-1 / (_RUMBLE_S * worn.rate_hz)))
+    fast = worn.signal - slow
+    limit = np.median(np.abs(fast))
+    worn.signal[:] = slow + limit * np.tanh(fast / limit)
 
 
 def _crosstalk(worn: Worn) -> None:
@@ -95,9 +122,13 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "a low-pass": _low_passed,
     "a steep low-pass": _steeply_low_passed,
     "noise from one source": _from_one_source,
-    # Training simulates nothing like these two.
+    "rumble from one source": _rumble_from_one_source,
     "a popping electrode": _popping,
+    "beats": _beating,
     "crosstalk": _crosstalk,
+    # Training simulates nothing like these two.
+    "lost packets": _packets_lost,
+    "a squashed signal": _squashed,
 }
 
 
