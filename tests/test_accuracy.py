@@ -77,6 +77,15 @@ def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model
     assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
+@pytest.mark.parametrize("dataset", ["epoc", "muse"])
+def test_stray_beats_on_a_known_headset_let_few_strangers_reach_the_bar(data, model, dataset):
+    """Without the networks for known headsets, 20% and 5% do."""
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == (dataset, "test")]
+    trials = verification_trials(model, [with_flaw(day, "beats") for day in days_of(entries)[:16]])
+    assert np.mean(trials.genuine >= PRESETS["balanced"].accept) >= 0.7
+    assert np.mean(trials.impostor >= PRESETS["balanced"].accept) <= 0.02
+
+
 @pytest.mark.parametrize(("flaw", "most_pct"), [("noise from one source", 2.3), ("half of the electrodes noisy", 1)])
 def test_noise_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
     """Without the margins for white noise and for drowned electrodes, 2.8% and 15% do."""

@@ -72,6 +72,7 @@ WIDTHS = {
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
+LOG_ELECTRODES = TEMPLATE_AMOUNTS[-1]
 # The logarithm of the number of its sittings, and how well they agree.
 DAY_COLUMNS = [COLUMNS["template"].start + 2, *range(COLUMNS["days"].start, COLUMNS["days"].stop)]
 

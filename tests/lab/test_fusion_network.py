@@ -3,32 +3,8 @@ import torch
 
 from eegauthd.lab.training.ensembles import Ensemble, Stack
 from eegauthd.lab.training.fusion import margins_for
-from eegauthd.lab.training.network import (
-    FusionNetwork,
-    Graph,
-    Guarded,
-    Panel,
-    Verifier,
-    portable_measures,
-    rhythm_of,
-    template_measures,
-)
-from eegauthd.recognition.evidence import WIDTHS
-
-EVIDENCE = torch.randn(8, sum(WIDTHS.values()), generator=torch.Generator().manual_seed(0))
-
-
-def always(score, measures):
-    ensemble = Ensemble(measures, 1, 2)
-    with torch.no_grad():
-        ensemble.weights[2].zero_()
-        ensemble.biases[2].fill_(score / 3)
-    return ensemble
-
-
-def network_of(panels, known_amplifier=9):
-    rhythm, amplifier = always(0, rhythm_of(EVIDENCE)), always(known_amplifier, template_measures(EVIDENCE))
-    return FusionNetwork(Verifier(panels, panels, rhythm, amplifier), panels)
+from eegauthd.lab.training.network import Graph, Guarded, Panel, portable_measures
+from tests.support.networks import EVIDENCE, always, network_of
 
 
 @pytest.mark.parametrize("trials", [1, 8])

@@ -4,7 +4,7 @@ import pytest
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.psd import spectrum
 from eegauthd.lab.data.corpus import Amplifier, Day, Person
-from eegauthd.lab.data.episodes import Episode, Setting, Trials
+from eegauthd.lab.data.episodes import Episode, Setting, Subject, Trials
 from eegauthd.lab.training.fusion import FusionRecipe, HeldOut, Trainer
 from eegauthd.lab.training.linear_rule import learn_linear_rule
 from eegauthd.recognition.loading import load_model
@@ -14,17 +14,18 @@ from tests.support.signals import montage_of, simulated
 APART = np.array([2, 1, -1, 0, 0, 0.5, 0])  # the genuine trials' mean; the impostors' is 0
 
 
-def episode(setting, apart, flawed=False, question=Question.SAME_SITTING):
+def episode(setting, apart, subject=Subject.SOUND_HEADSETS, question=Question.SAME_SITTING):
     rng, amplifier = np.random.default_rng(0), Amplifier("any", ())
     genuine = rng.random(40_000) < 0.4
     measures = rng.normal(size=(len(genuine), len(apart))) + genuine[:, None] * apart
-    return Episode(amplifier, amplifier, 0, setting, {question: Trials(measures[:, :0], measures, genuine)}, flawed)
+    return Episode(amplifier, amplifier, 0, setting, {question: Trials(measures[:, :0], measures, genuine)}, subject)
 
 
 def test_the_rule_is_the_log_likelihood_ratio_of_real_and_sound_headsets_within_a_sitting():
     misleading = [
         episode(Setting.SIMULATED, -APART),
-        episode(Setting.KNOWN, -APART, flawed=True),
+        episode(Setting.KNOWN, -APART, Subject.FLAWS),
+        episode(Setting.KNOWN, -APART, Subject.SMALL_HEADSETS),
         episode(Setting.KNOWN, -APART, question=Question.OTHER_DAY),
     ]
     rule = learn_linear_rule([episode(Setting.LEFT_OUT, APART), *misleading])
@@ -44,7 +45,7 @@ def test_a_model_from_six_amplifiers_gets_a_rule_and_one_from_five_does_not(tmp_
     monkeypatch.setattr("eegauthd.lab.training.learning._LEAST_EPISODES", 1)
     trainer = Trainer(FusionRecipe(method="fusion", rank=4, episodes=60, width=2, steps=10), people)
     trainer.fit_backgrounds()
-    episodes = [trainer.episode(number) for number in range(60)]
+    episodes = [trainer.episode(number) for number in (*range(60), *range(len(trainer.subjects))[-12:])]
     for held_out in (HeldOut(), HeldOut(dataset="a")):
         trainer.write(episodes, held_out, tmp_path / "m.onnx")
     six, five = (load_model(tmp_path / name).card for name in ("m.onnx", "m-without-a.onnx"))

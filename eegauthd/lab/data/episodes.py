@@ -6,13 +6,14 @@ half of the episodes has never seen their amplifier either, since that is what a
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import MIN_WINDOWS, Amplifier, Day, Person
+from eegauthd.lab.data.flaws import ALL_FLAWS, COMMON_FLAWS
 from eegauthd.lab.data.new_day import Habits, new_day
 from eegauthd.lab.data.stretches import Headset, Recorded
 from eegauthd.recognition.background import Background, Whitener, covering
@@ -29,6 +30,16 @@ class Setting(Enum):
     SIMULATED = 0.28
 
 
+class Subject(Enum):
+    """What an episode is drawn to teach."""
+
+    SOUND_HEADSETS = auto()
+    FLAWS = auto()
+    SMALL_HEADSETS = auto()  # This and the next are on a known amplifier, and mostly have flaws.
+    LARGE_HEADSETS = auto()
+
+
+ELECTRODES_OF = {Subject.SMALL_HEADSETS: range(6), Subject.LARGE_HEADSETS: range(8, 19)}  # A cap has more.
 PEOPLE = 5
 _GENUINE, _IMPOSTOR = 8, 12  # trials for each template
 _MAX_WINDOWS = 440  # of one person in one episode
@@ -51,6 +62,9 @@ _SITTINGS = (1, 1, 1, 2, 2, 3, 4)
 _NEAR_S = 40  # Most tracking trials are this close to their template; the rest may lie across a change of task.
 _NEAR_SHARE = 0.75
 _SAME_TASK_SHARE = 0.6  # of simulated days, which are cut from the first half of a sitting
+_FLAWED_SHARE_OF_A_SIZE = 0.7
+# Flaws differ more than one person's templates do, so the episodes for one size of headset are many and brief.
+_TEMPLATES_OF_A_SITTING, _TEMPLATES_OF_DAYS = 3, 4  # for each person and question; a brief episode has one
 _CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one that they were made from
 
 
@@ -76,7 +90,7 @@ class Episode:
     fold: int
     setting: Setting
     trials: dict[Question, Trials]
-    flawed: bool = False
+    subject: Subject = Subject.SOUND_HEADSETS
 
 
 def trials_of(episodes: Sequence[Episode], question: Question) -> Trials:
@@ -127,7 +141,7 @@ def _claim(
 
 
 def _within_sitting(
-    people: list[Person], headset: Headset, rng: np.random.Generator
+    people: list[Person], headset: Headset, brief: bool, rng: np.random.Generator
 ) -> tuple[list[_Claim], list[Recorded]]:
     claims, wearers = [], []
     for k, person in enumerate(people):
@@ -136,7 +150,7 @@ def _within_sitting(
         wearers.append(headset.record(day, strain, False, rng))
         alike = strain is None and (headset.usable.all() or headset.dead_in_template)
         enrolled = wearers[-1] if alike else headset.record(day, None, True, rng)
-        for question in 3 * (Question.SAME_SITTING, Question.SAME_HEAD):
+        for question in (1 if brief else _TEMPLATES_OF_A_SITTING) * (Question.SAME_SITTING, Question.SAME_HEAD):
             if claim := _claim(question, enrolled, wearers[-1], rng):
                 claims.append((question, *claim, k))
     return claims, wearers
@@ -163,15 +177,16 @@ def _other_days(
 
 
 def _across_days(
-    people: list[Person], headset: Headset, rng: np.random.Generator
+    people: list[Person], headset: Headset, brief: bool, rng: np.random.Generator
 ) -> tuple[list[_Claim], list[Recorded]]:
     claims, wearers = [], []
     habits = Habits.draw(rng)
     for k, person in enumerate(people):
         (today, change), *earlier = _other_days(person, headset, habits, rng)
         wearers.append(headset.record(today, change, False, rng))
-        sittings = [headset.record(day, change, True, rng) for day, change in earlier]
-        for count in rng.choice(_SITTINGS, 4):
+        needed = earlier[: rng.choice(_SITTINGS)] if brief else earlier
+        sittings = [headset.record(day, change, True, rng) for day, change in needed]
+        for count in [len(sittings)] if brief else rng.choice(_SITTINGS, _TEMPLATES_OF_DAYS):
             chosen = [sittings[j] for j in rng.permutation(len(sittings))[:count]]
             seconds = rng.choice(_TEMPLATE_S[Question.OTHER_DAY])
             template = pooled([sitting.template(sitting.span(len(sitting.times_s) - 1, seconds)) for sitting in chosen])
@@ -185,18 +200,20 @@ def draw_episode(
     fold: int,
     people: list[Person],
     backgrounds: dict[Amplifier, Background],
-    flawed: bool,
+    subject: Subject,
     rng: np.random.Generator,
 ) -> Episode:
     """Draw a headset, a few of the people, and trials among them. `backgrounds` were fitted without `people`."""
     setting = list(Setting)[rng.choice(len(Setting), p=[setting.value for setting in Setting])]
+    of_a_size, sizes = subject in ELECTRODES_OF, ELECTRODES_OF.get(subject, range(len(amplifier.channels) + 1))
+    setting = Setting.KNOWN if of_a_size else setting
     people = [people[k] for k in rng.permutation(len(people))[:PEOPLE]]
     level = augment.level_of(people[0].days[0].spectra)
-    headset = Headset.draw(amplifier.channels, level, setting == Setting.SIMULATED, rng)
-    if flawed:
-        headset = headset.with_flaws(rng)
+    headset = Headset.draw(amplifier.channels, sizes, level, setting == Setting.SIMULATED, rng)
+    if subject == Subject.FLAWS or (of_a_size and rng.random() < _FLAWED_SHARE_OF_A_SIZE):
+        headset = headset.with_flaws(ALL_FLAWS if of_a_size else COMMON_FLAWS, rng)
     draw_claims = _across_days if rng.random() < _OTHER_DAY_SHARE else _within_sitting
-    claims, wearers = draw_claims(people, headset, rng)
+    claims, wearers = draw_claims(people, headset, of_a_size, rng)
 
     left_out = setting == Setting.LEFT_OUT or (setting == Setting.SIMULATED and rng.random() > _CLONE_SHARE)
     others = [background for name, background in backgrounds.items() if name != amplifier] if left_out else []
@@ -213,4 +230,4 @@ def draw_episode(
         equalised = np.stack(comparator.equalised(probes), axis=1, dtype=np.float32)
         parts.setdefault(question, []).append(Trials(comparator(probes), equalised, is_genuine))
     trials = {question: Trials.joined(theirs) for question, theirs in parts.items()}
-    return Episode(amplifier, chosen, fold, setting, trials, flawed)
+    return Episode(amplifier, chosen, fold, setting, trials, subject)

@@ -11,7 +11,7 @@ from eegauthd.headsets.electrodes import in_order, positions
 from eegauthd.headsets.profiles import profile
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import Day
-from eegauthd.lab.data.flaws import draw_flaws
+from eegauthd.lab.data.flaws import Catalogue, Flaws, draw_flaws
 from eegauthd.recognition.evidence import vectors_from_spectra
 from eegauthd.recognition.probes import Probe, Template, covered_s, template_from
 
@@ -57,12 +57,16 @@ class Headset:
     dead_in_template: bool  # whether the same electrodes were dead at enrolment
     amplifier: augment.Distortion | None
     level: float
-    flaws: augment.Distortion | None = None
+    flaws: Flaws | None = None
 
     @classmethod
-    def draw(cls, sites: tuple[str, ...], level: float, other_amplifier: bool, rng: np.random.Generator) -> "Headset":
-        """A random headset on these sites. `level` is the EEG's amplitude at 30 Hz, which scales its noise."""
+    def draw(
+        cls, sites: tuple[str, ...], sizes: range, level: float, other_amplifier: bool, rng: np.random.Generator
+    ) -> "Headset":
+        """A random headset of one of the `sizes`, on these sites. `level` is the EEG's amplitude at 30 Hz."""
         channels = _part_of(sites, rng)
+        while len(channels) not in sizes:
+            channels = _part_of(sites, rng)
         usable = np.ones(len(channels), bool)
         if rng.random() < _SHARE_WITH_DEAD:
             usable[rng.choice(len(usable), rng.integers(1, int(len(usable) * MAX_DEAD_SHARE) + 1))] = False
@@ -70,9 +74,9 @@ class Headset:
         rows = [sites.index(name) for name in channels]
         return cls(FeatureLayout(channels), rows, usable, rng.random() < 0.5, amplifier, level)
 
-    def with_flaws(self, rng: np.random.Generator) -> "Headset":
+    def with_flaws(self, catalogue: Catalogue, rng: np.random.Generator) -> "Headset":
         """The same, with flaws that all its wearers share."""
-        return replace(self, flaws=draw_flaws(self.layout.channels, self.level, rng))
+        return replace(self, flaws=draw_flaws(catalogue, self.layout.channels, self.level, rng))
 
     def record(
         self, day: Day, change: augment.Distortion | None, for_template: bool, rng: np.random.Generator

@@ -16,7 +16,7 @@ from torch import Tensor
 
 from eegauthd.errors import Refusal
 from eegauthd.lab.data.corpus import Amplifier, Person, load_people
-from eegauthd.lab.data.episodes import Episode, draw_episode
+from eegauthd.lab.data.episodes import ELECTRODES_OF, Episode, Subject, draw_episode
 from eegauthd.lab.parallel import in_parallel
 from eegauthd.lab.training.export import export
 from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, signature_whitening
@@ -37,7 +37,9 @@ _MARGINS_WITH_SPECIALISTS = Margins(
     unseen=1.0, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
-_FLAWED_RATIO = 0.4  # of episodes with a flawed headset, to the recipe's with a sound one
+# To the recipe's number of episodes.
+_RATIOS = {Subject.SOUND_HEADSETS: 1, Subject.FLAWS: 0.4, Subject.SMALL_HEADSETS: 1.5, Subject.LARGE_HEADSETS: 0.8}
+_WEIGHT_IF_WHOLE = 2  # of an amplifier that is of the wanted size, against one that must be cut to it
 
 
 class FusionRecipe(Settings):
@@ -91,6 +93,14 @@ def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCar
     return export(graph, INPUTS, inputs, card, path)
 
 
+def _weight(amplifier: Amplifier, subject: Subject) -> float:
+    """How often its people are drawn. A larger montage stands for more headsets, since episodes use its parts."""
+    count = len(amplifier.channels)
+    if sizes := ELECTRODES_OF.get(subject):
+        return _WEIGHT_IF_WHOLE if count in sizes else float(count >= sizes.stop)
+    return float(count**0.6)
+
+
 class Trainer:
     """People are dealt into folds, so that the network always learns from background models that have not seen them."""
 
@@ -100,6 +110,8 @@ class Trainer:
         if not self.people:
             raise Refusal(f"no montage was worn by {2 * FOLDS} people with 30 s of clean signal", "add recordings")
         self.fold_of = {p.identity: k % FOLDS for group in self.people.values() for k, p in enumerate(group)}
+        taught = [subject for subject in Subject if any(_weight(amplifier, subject) for amplifier in self.people)]
+        self.subjects = [subject for subject in taught for _ in range(round(_RATIOS[subject] * recipe.episodes))]
         self._scatters: dict[Amplifier, list[Scatter]] = {}
         # By the fold that is left out; None leaves out nobody.
         self._backgrounds: dict[int | None, dict[Amplifier, Background]] = {}
@@ -118,16 +130,12 @@ class Trainer:
             }
 
     def episode(self, number: int) -> Episode:
-        """Draw one episode. Its number seeds it, so episodes can be drawn in any order.
-
-        Those beyond the recipe's number have a flawed headset.
-        """
-        rng = np.random.default_rng([self.recipe.seed, number])
-        # A larger montage stands for more headsets, since episodes use its parts.
-        shares = np.array([len(group) ** 0.4 * len(a.channels) ** 0.6 for a, group in self.people.items()])
+        """Draw the episode for one of the `subjects`. Its number seeds it, so episodes can be drawn in any order."""
+        rng, subject = np.random.default_rng([self.recipe.seed, number]), self.subjects[number]
+        shares = np.array([len(group) ** 0.4 * _weight(a, subject) for a, group in self.people.items()])
         amplifier, fold = list(self.people)[rng.choice(len(shares), p=shares / shares.sum())], number % FOLDS
         people = [person for person in self.people[amplifier] if self.fold_of[person.identity] == fold]
-        return draw_episode(amplifier, fold, people, self._backgrounds[fold], number >= self.recipe.episodes, rng)
+        return draw_episode(amplifier, fold, people, self._backgrounds[fold], subject, rng)
 
     def cross_validations(self) -> list[HeldOut]:
         """Each fold, and each amplifier if there are several."""
@@ -154,7 +162,8 @@ class Trainer:
             margins=margins,
             linear_rule=learn_linear_rule(lessons) if margins == _MARGINS_WITH_SPECIALISTS else None,
         )
-        some = [torch.from_numpy(trials.evidence) for episode in episodes[:10] for trials in episode.trials.values()]
+        checked = [*episodes[:10], *{episode.subject: episode for episode in episodes}.values()]
+        some = [torch.from_numpy(trials.evidence) for episode in checked for trials in episode.trials.values()]
         difference = export_fusion(network, some, card, path)
         path.with_suffix(".npz").write_bytes(content.getvalue())
         return difference
@@ -180,9 +189,8 @@ def train_fusion(
     several_days = sum(len(person.days) > 1 for group in trainer.people.values() for person in group)
     say(f"Fitting background models to {len(trainer.fold_of)} people, of whom {several_days} have several days")
     trainer.fit_backgrounds()
-    n_flawed = round(_FLAWED_RATIO * recipe.episodes)
-    say(f"Drawing {recipe.episodes} episodes, and {n_flawed} with a flawed headset")
-    episodes = in_parallel(trainer.episode, range(recipe.episodes + n_flawed))
+    say(f"Drawing {recipe.episodes} episodes, and {len(trainer.subjects) - recipe.episodes} more to teach flaws")
+    episodes = in_parallel(trainer.episode, range(len(trainer.subjects)))
     say("Training the network")
     models = [HeldOut(), *(trainer.cross_validations() if cross_validate else [])]
     return max(in_parallel(lambda held_out: trainer.write(episodes, held_out, path), models))

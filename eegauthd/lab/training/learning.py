@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegauthd.lab.data.episodes import Episode, Setting, trials_of
+from eegauthd.lab.data.episodes import ELECTRODES_OF, Episode, Setting, Subject, trials_of
 from eegauthd.lab.training.ensembles import Ensemble
+from eegauthd.lab.training.known_headsets import QUESTIONS, KnownHeadset, has_size
 from eegauthd.lab.training.network import (
     FusionNetwork,
     Guarded,
@@ -35,6 +36,8 @@ _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 _MOST_ABOVE_LAST = {Question.SAME_SITTING: 1.5, Question.OTHER_DAY: 1.5, Question.SAME_HEAD: math.inf}
 # How far it may exceed that of the panel which has met flaws. With less, their chance differences cost owners.
 _MOST_ABOVE_WARY = {Question.SAME_SITTING: 0.5, Question.OTHER_DAY: 1.0, Question.SAME_HEAD: 0.5}
+# The limits of a `KnownHeadset`. A small one is judged better by it throughout, and a large one only if it has a flaw.
+_RISE_AND_LOWEST = {Subject.SMALL_HEADSETS: (1.0, -math.inf), Subject.LARGE_HEADSETS: (0.0, 1.0)}
 _LEAST_EPISODES = 20  # for a specialist
 _AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from episodes of other days
 
@@ -83,19 +86,38 @@ def learn_panel(episodes: Sequence[Episode], question: Question, width: int, ste
     return Panel(general, specialists, _MOST_ABOVE_LAST[question])
 
 
-def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit two panels for each question, and an ensemble each for the rhythm alone and for a known amplifier.
+def learn_known_headset(episodes: Sequence[Episode], subject: Subject, width: int, steps: int) -> KnownHeadset | None:
+    """From the episodes of this subject, and the sound ones that fit it. None if there are not enough."""
+    sizes, subjects = ELECTRODES_OF[subject], (subject, Subject.SOUND_HEADSETS)
+    theirs = [
+        episode
+        for episode in episodes
+        if episode.subject in subjects
+        and episode.setting == Setting.KNOWN
+        and all(has_size(torch.from_numpy(trials.evidence), sizes).all() for trials in episode.trials.values())
+    ]
+    if any(sum(question in episode.trials for episode in theirs) < _LEAST_EPISODES for question in QUESTIONS):
+        return None
+    plans = {question: Plan(PRIORS[question], _INPUT_NOISE[question], width, 2 * steps) for question in QUESTIONS}
+    ensembles = [fit_on_hard_trials(*_lessons(theirs, question), plan) for question, plan in plans.items()]
+    return KnownHeadset(ensembles, sizes, *_RISE_AND_LOWEST[subject])
 
-    Only the second panels learn from flawed headsets.
+
+def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
+    """Fit two panels for each question, and the ensembles for the rhythm alone, a known amplifier and known headsets.
+
+    Of the panels, only the second learn from flawed headsets.
     """
     torch.manual_seed(seed)
-    sound = [episode for episode in episodes if not episode.flawed]
+    sound = [episode for episode in episodes if episode.subject == Subject.SOUND_HEADSETS]
+    flawed = [episode for episode in episodes if episode.subject == Subject.FLAWS]
     panels = [learn_panel(sound, question, width, steps) for question in Question]
     evidence, genuine = _trials(sound, Question.OTHER_DAY)
     rhythm = fit(rhythm_of(evidence), genuine, Plan(_EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4))
     amplifier = learn_known_amplifier(sound, steps // 2)
     same_sitting, other_day, same_head = [
-        Guarded(panels[question], learn_panel(episodes, question, width, steps), _MOST_ABOVE_WARY[question])
+        Guarded(panels[question], learn_panel(sound + flawed, question, width, steps), _MOST_ABOVE_WARY[question])
         for question in Question
     ]
-    return FusionNetwork(Verifier(same_sitting, other_day, rhythm, amplifier), same_head)
+    headsets = [known for subject in ELECTRODES_OF if (known := learn_known_headset(episodes, subject, width, steps))]
+    return FusionNetwork(Verifier(same_sitting, other_day, rhythm, amplifier, headsets), same_head)

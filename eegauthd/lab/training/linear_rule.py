@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sklearn.linear_model import LogisticRegression
 
-from eegauthd.lab.data.episodes import Episode, Setting, trials_of
+from eegauthd.lab.data.episodes import Episode, Setting, Subject, trials_of
 from eegauthd.lab.training.learning import PRIORS
 from eegauthd.recognition.equalisation import LinearRule
 from eegauthd.recognition.model import Question
@@ -20,7 +20,7 @@ def learn_linear_rule(episodes: Sequence[Episode]) -> LinearRule:
 
     With simulated amplifiers or flaws as well, the rule turned away far more owners.
     """
-    real = [episode for episode in episodes if episode.setting != Setting.SIMULATED and not episode.flawed]
+    real = [e for e in episodes if e.setting != Setting.SIMULATED and e.subject == Subject.SOUND_HEADSETS]
     _, measures, genuine = trials_of(real, Question.SAME_SITTING)
     weights = {True: _PRIOR / genuine.mean(), False: (1 - _PRIOR) / (1 - genuine.mean())}
     fitted = LogisticRegression(class_weight=weights, solver="newton-cholesky").fit(measures.astype(float), genuine)

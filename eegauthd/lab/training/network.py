@@ -13,6 +13,7 @@ as well, and can only lower the first one's answer. Used alone, it scored the st
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -20,6 +21,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegauthd.lab.training.ensembles import Ensemble, Stack
+from eegauthd.lab.training.known_headsets import KnownHeadset
 from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS, WIDTHS
 
 INPUTS = {"evidence": ("trials",), "least_unseen": (), "tracking": ()}
@@ -77,10 +79,18 @@ class WithoutSpecialists(nn.Module):
 class Verifier(nn.Module):
     """Answers the questions of verification."""
 
-    def __init__(self, same_sitting: Guarded, other_day: Guarded, rhythm: Ensemble, amplifier: Ensemble) -> None:
-        """The last two see a part of the evidence."""
+    def __init__(
+        self,
+        same_sitting: Guarded,
+        other_day: Guarded,
+        rhythm: Ensemble,
+        amplifier: Ensemble,
+        known_headsets: Sequence[KnownHeadset] = (),
+    ) -> None:
+        """`rhythm` and `amplifier` see a part of the evidence."""
         super().__init__()
         self.same_sitting, self.other_day, self.rhythm, self.amplifier = same_sitting, other_day, rhythm, amplifier
+        self.known_headsets = nn.ModuleList(known_headsets)
 
     def forward(self, evidence: Tensor, least_unseen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Three (n_trials,): whether it is the same sitting, the same person on another day, and a known amplifier."""
@@ -89,7 +99,10 @@ class Verifier(nn.Module):
         like_a_simulated_day = self.other_day(evidence, unseen) + math.log(1 - _RHYTHM_ALONE)
         rhythm_alone = self.rhythm(rhythm_of(evidence)) + math.log(_RHYTHM_ALONE)
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone)
-        return self.same_sitting(evidence, unseen), other_day, known_amplifier
+        answers = torch.stack([self.same_sitting(evidence, unseen), other_day])
+        for headset in self.known_headsets:
+            answers = headset(evidence, least_unseen, answers)
+        return answers[0], answers[1], known_amplifier
 
 
 class FusionNetwork(NamedTuple):
