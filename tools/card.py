@@ -181,10 +181,10 @@ def _wear_a_flaw(dataset_and_flaw: tuple[str, str]) -> None:
 
 def flawed_sittings() -> None:
     """Whole sittings on one flawed headset: a Muse, eight electrodes of an unseen cap, or an EPOC."""
-    on_a_muse = ("a noisy electrode", "a bridge", "crossed cables", "crosstalk")
-    on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode")
+    on_a_muse = ("a noisy electrode", "a bridge", "crossed cables", "crosstalk", "a squashed signal")
+    on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", "beats")
     jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
-    in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), *jobs])
+    in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), ("epoc", "beats"), *jobs])
 
 
 def _disturb(job: Job) -> None:
