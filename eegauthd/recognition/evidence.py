@@ -70,6 +70,7 @@ WIDTHS = {
 }
 # Where each field of `Evidence` lies in the network's input.
 COLUMNS = {name: slice(end - WIDTHS[name], end) for name, end in zip(WIDTHS, accumulate(WIDTHS.values()), strict=True)}
+ALL_COLUMNS = list(range(sum(WIDTHS.values())))
 # The template's seconds, those of one of its blocks, and its number of electrodes, all as logarithms.
 TEMPLATE_AMOUNTS = [COLUMNS["template"].start + k for k in (0, 1, 4)]
 LOG_ELECTRODES = TEMPLATE_AMOUNTS[-1]

@@ -4,7 +4,8 @@ import pytest
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.psd import spectrum
 from eegauthd.lab.data.corpus import Amplifier, Day, Person
-from eegauthd.lab.data.episodes import Episode, Setting, Subject, Trials
+from eegauthd.lab.data.episodes import Episode, Setting, Trials
+from eegauthd.lab.data.subjects import Subject
 from eegauthd.lab.training.fusion import FusionRecipe, HeldOut, Trainer
 from eegauthd.lab.training.linear_rule import learn_linear_rule
 from eegauthd.recognition.loading import load_model

@@ -3,7 +3,8 @@
 import torch
 
 from eegauthd.lab.training.ensembles import Ensemble
-from eegauthd.lab.training.network import FusionNetwork, Verifier, rhythm_of, template_measures
+from eegauthd.lab.training.known_headsets import KnownHeadsets
+from eegauthd.lab.training.network import Answerer, FusionNetwork, Verifier, rhythm_of, template_measures
 from eegauthd.recognition.evidence import WIDTHS
 
 EVIDENCE = torch.randn(8, sum(WIDTHS.values()), generator=torch.Generator().manual_seed(0))
@@ -17,6 +18,7 @@ def always(score, measures):
     return ensemble
 
 
-def network_of(panels, known_amplifier=9, known_headsets=()):
+def network_of(panels, known_amplifier=9, experts=()):
     rhythm, amplifier = always(0, rhythm_of(EVIDENCE)), always(known_amplifier, template_measures(EVIDENCE))
-    return FusionNetwork(Verifier(panels, panels, rhythm, amplifier, known_headsets), panels)
+    answerer = Answerer(panels, KnownHeadsets(experts))
+    return FusionNetwork(Verifier(answerer, answerer, rhythm, amplifier), answerer)

@@ -6,16 +6,16 @@ half of the episodes has never seen their amplifier either, since that is what a
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
 from eegauthd.lab.data import augment
 from eegauthd.lab.data.corpus import MIN_WINDOWS, Amplifier, Day, Person
-from eegauthd.lab.data.flaws import ALL_FLAWS, COMMON_FLAWS
 from eegauthd.lab.data.new_day import Habits, new_day
 from eegauthd.lab.data.stretches import Headset, Recorded
+from eegauthd.lab.data.subjects import SYLLABUS, Subject, Syllabus
 from eegauthd.recognition.background import Background, Whitener, covering
 from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.model import Question
@@ -30,16 +30,6 @@ class Setting(Enum):
     SIMULATED = 0.28
 
 
-class Subject(Enum):
-    """What an episode is drawn to teach."""
-
-    SOUND_HEADSETS = auto()
-    FLAWS = auto()
-    SMALL_HEADSETS = auto()  # This and the next are on a known amplifier, and mostly have flaws.
-    LARGE_HEADSETS = auto()
-
-
-ELECTRODES_OF = {Subject.SMALL_HEADSETS: range(6), Subject.LARGE_HEADSETS: range(8, 19)}  # A cap has more.
 PEOPLE = 5
 _GENUINE, _IMPOSTOR = 8, 12  # trials for each template
 _MAX_WINDOWS = 440  # of one person in one episode
@@ -62,9 +52,7 @@ _SITTINGS = (1, 1, 1, 2, 2, 3, 4)
 _NEAR_S = 40  # Most tracking trials are this close to their template; the rest may lie across a change of task.
 _NEAR_SHARE = 0.75
 _SAME_TASK_SHARE = 0.6  # of simulated days, which are cut from the first half of a sitting
-_FLAWED_SHARE_OF_A_SIZE = 0.7
-# Flaws differ more than one person's templates do, so the episodes for one size of headset are many and brief.
-_TEMPLATES_OF_A_SITTING, _TEMPLATES_OF_DAYS = 3, 4  # for each person and question; a brief episode has one
+_TEMPLATES_OF_DAYS = 4  # for each person; an episode for known headsets has one
 _CLONE_SHARE = 0.25  # of simulated amplifiers, which may be taken for the one that they were made from
 
 
@@ -72,7 +60,7 @@ class Trials(NamedTuple):
     """Comparisons of probes with templates, and which of them were of the same person."""
 
     evidence: np.ndarray  # (n_trials, n_measures)
-    equalised: np.ndarray  # (n_trials, n_equalised): the measures for the linear rule
+    equalised: np.ndarray  # (n_trials, n_equalised): the measures for the linear rule, if it learns from these
     genuine: np.ndarray  # (n_trials,) of bool
 
     @classmethod
@@ -141,7 +129,7 @@ def _claim(
 
 
 def _within_sitting(
-    people: list[Person], headset: Headset, brief: bool, rng: np.random.Generator
+    people: list[Person], headset: Headset, syllabus: Syllabus, rng: np.random.Generator
 ) -> tuple[list[_Claim], list[Recorded]]:
     claims, wearers = [], []
     for k, person in enumerate(people):
@@ -150,7 +138,7 @@ def _within_sitting(
         wearers.append(headset.record(day, strain, False, rng))
         alike = strain is None and (headset.usable.all() or headset.dead_in_template)
         enrolled = wearers[-1] if alike else headset.record(day, None, True, rng)
-        for question in (1 if brief else _TEMPLATES_OF_A_SITTING) * (Question.SAME_SITTING, Question.SAME_HEAD):
+        for question in syllabus.within_a_sitting:
             if claim := _claim(question, enrolled, wearers[-1], rng):
                 claims.append((question, *claim, k))
     return claims, wearers
@@ -177,10 +165,10 @@ def _other_days(
 
 
 def _across_days(
-    people: list[Person], headset: Headset, brief: bool, rng: np.random.Generator
+    people: list[Person], headset: Headset, syllabus: Syllabus, rng: np.random.Generator
 ) -> tuple[list[_Claim], list[Recorded]]:
     claims, wearers = [], []
-    habits = Habits.draw(rng)
+    habits, brief = Habits.draw(rng), syllabus.for_known_headsets
     for k, person in enumerate(people):
         (today, change), *earlier = _other_days(person, headset, habits, rng)
         wearers.append(headset.record(today, change, False, rng))
@@ -205,15 +193,15 @@ def draw_episode(
 ) -> Episode:
     """Draw a headset, a few of the people, and trials among them. `backgrounds` were fitted without `people`."""
     setting = list(Setting)[rng.choice(len(Setting), p=[setting.value for setting in Setting])]
-    of_a_size, sizes = subject in ELECTRODES_OF, ELECTRODES_OF.get(subject, range(len(amplifier.channels) + 1))
-    setting = Setting.KNOWN if of_a_size else setting
+    syllabus = SYLLABUS[subject]
+    setting = Setting.KNOWN if syllabus.for_known_headsets else setting
     people = [people[k] for k in rng.permutation(len(people))[:PEOPLE]]
     level = augment.level_of(people[0].days[0].spectra)
-    headset = Headset.draw(amplifier.channels, sizes, level, setting == Setting.SIMULATED, rng)
-    if subject == Subject.FLAWS or (of_a_size and rng.random() < _FLAWED_SHARE_OF_A_SIZE):
-        headset = headset.with_flaws(ALL_FLAWS if of_a_size else COMMON_FLAWS, rng)
-    draw_claims = _across_days if rng.random() < _OTHER_DAY_SHARE else _within_sitting
-    claims, wearers = draw_claims(people, headset, of_a_size, rng)
+    headset = Headset.draw(amplifier.channels, syllabus.sizes, level, setting == Setting.SIMULATED, rng)
+    if syllabus.is_flawed(rng):
+        headset = headset.with_flaws(syllabus.flaws, rng)
+    draw_claims = _across_days if not syllabus.tracking_alone and rng.random() < _OTHER_DAY_SHARE else _within_sitting
+    claims, wearers = draw_claims(people, headset, syllabus, rng)
 
     left_out = setting == Setting.LEFT_OUT or (setting == Setting.SIMULATED and rng.random() > _CLONE_SHARE)
     others = [background for name, background in backgrounds.items() if name != amplifier] if left_out else []
@@ -227,7 +215,9 @@ def draw_episode(
         strangers = rng.choice([k for k in range(len(people)) if k != owner], _IMPOSTOR)
         probes = genuine + [_any_probe(wearers[k], question, rng) for k in strangers]
         comparator, is_genuine = Comparator(template, spaces[chosen]), np.arange(len(probes)) < len(genuine)
-        equalised = np.stack(comparator.equalised(probes), axis=1, dtype=np.float32)
+        equalised = np.empty((len(probes), 0), np.float32)
+        if subject == Subject.SOUND_HEADSETS and question == Question.SAME_SITTING:
+            equalised = np.stack(comparator.equalised(probes), axis=1, dtype=np.float32)
         parts.setdefault(question, []).append(Trials(comparator(probes), equalised, is_genuine))
     trials = {question: Trials.joined(theirs) for question, theirs in parts.items()}
     return Episode(amplifier, chosen, fold, setting, trials, subject)

@@ -16,7 +16,8 @@ from torch import Tensor
 
 from eegauthd.errors import Refusal
 from eegauthd.lab.data.corpus import Amplifier, Person, load_people
-from eegauthd.lab.data.episodes import ELECTRODES_OF, Episode, Subject, draw_episode
+from eegauthd.lab.data.episodes import Episode, draw_episode
+from eegauthd.lab.data.subjects import SYLLABUS, Subject
 from eegauthd.lab.parallel import in_parallel
 from eegauthd.lab.training.export import export
 from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, signature_whitening
@@ -37,8 +38,6 @@ _MARGINS_WITH_SPECIALISTS = Margins(
     unseen=1.0, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
-# To the recipe's number of episodes.
-_RATIOS = {Subject.SOUND_HEADSETS: 1, Subject.FLAWS: 0.4, Subject.SMALL_HEADSETS: 1.5, Subject.LARGE_HEADSETS: 0.8}
 _WEIGHT_IF_WHOLE = 2  # of an amplifier that is of the wanted size, against one that must be cut to it
 
 
@@ -95,10 +94,10 @@ def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCar
 
 def _weight(amplifier: Amplifier, subject: Subject) -> float:
     """How often its people are drawn. A larger montage stands for more headsets, since episodes use its parts."""
-    count = len(amplifier.channels)
-    if sizes := ELECTRODES_OF.get(subject):
+    count, sizes = len(amplifier.channels), SYLLABUS[subject].sizes
+    if SYLLABUS[subject].for_known_headsets:
         return _WEIGHT_IF_WHOLE if count in sizes else float(count >= sizes.stop)
-    return float(count**0.6)
+    return float(min(count, sizes[-1]) ** 0.6)
 
 
 class Trainer:
@@ -111,7 +110,7 @@ class Trainer:
             raise Refusal(f"no montage was worn by {2 * FOLDS} people with 30 s of clean signal", "add recordings")
         self.fold_of = {p.identity: k % FOLDS for group in self.people.values() for k, p in enumerate(group)}
         taught = [subject for subject in Subject if any(_weight(amplifier, subject) for amplifier in self.people)]
-        self.subjects = [subject for subject in taught for _ in range(round(_RATIOS[subject] * recipe.episodes))]
+        self.subjects = [s for s in taught for _ in range(round(SYLLABUS[s].ratio * recipe.episodes))]
         self._scatters: dict[Amplifier, list[Scatter]] = {}
         # By the fold that is left out; None leaves out nobody.
         self._backgrounds: dict[int | None, dict[Amplifier, Background]] = {}
@@ -189,7 +188,9 @@ def train_fusion(
     several_days = sum(len(person.days) > 1 for group in trainer.people.values() for person in group)
     say(f"Fitting background models to {len(trainer.fold_of)} people, of whom {several_days} have several days")
     trainer.fit_backgrounds()
-    say(f"Drawing {recipe.episodes} episodes, and {len(trainer.subjects) - recipe.episodes} more to teach flaws")
+    say(
+        f"Drawing {recipe.episodes} episodes, and {len(trainer.subjects) - recipe.episodes} more for flaws and tracking"
+    )
     episodes = in_parallel(trainer.episode, range(len(trainer.subjects)))
     say("Training the network")
     models = [HeldOut(), *(trainer.cross_validations() if cross_validate else [])]

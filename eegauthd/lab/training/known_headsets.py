@@ -1,21 +1,18 @@
-"""Verification on a known headset, by ensembles that have learnt from headsets of its size alone.
+"""Answers on a known headset, from ensembles that have learnt from headsets of its size alone.
 
 The panels serve every montage and amplifier, so a flawed headset of any one size is a small part of what they learn
-from. These ensembles have met many more flaws, and spend nothing on other cases. They have no say in tracking: on a
-Muse, that halved the strangers who stayed with a flaw, but dropped more owners without one.
+from. These ensembles have met many more flaws, and spend nothing on other cases.
 """
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from eegauthd.lab.training.ensembles import Ensemble, Stack
-from eegauthd.recognition.evidence import LOG_ELECTRODES, WIDTHS
-from eegauthd.recognition.model import Question
-
-QUESTIONS = Question.SAME_SITTING, Question.OTHER_DAY
+from eegauthd.recognition.evidence import ALL_COLUMNS, LOG_ELECTRODES
 
 
 def has_size(evidence: Tensor, sizes: range) -> Tensor:
@@ -24,20 +21,39 @@ def has_size(evidence: Tensor, sizes: range) -> Tensor:
     return (electrodes > sizes.start - 0.5) & (electrodes < sizes.stop - 0.5)
 
 
-class KnownHeadset(nn.Module):
-    """Answers the `QUESTIONS` in the panels' place, on the very electrodes of a training set."""
+class Limits(NamedTuple):
+    """How an ensemble's answer takes the place of the panels'. All are log-likelihood ratios."""
 
-    def __init__(
-        self, ensembles: Sequence[Ensemble], sizes: range, most_rise: float, lowest: float = -math.inf
-    ) -> None:
-        """It raises the panels' ratio of the same sitting by at most `most_rise`, since an unseen amplifier may look
-        known. That of another day never rises, and neither is lowered to less than `lowest`.
-        """
+    most_rise: float = 0  # above the panels' answer. It is small, since an unseen amplifier may look known.
+    lowest: float = -math.inf  # The ensemble lowers no answer further than to this.
+    allowance: float = 0  # It is added to the ensemble's answer.
+
+
+class Expert(NamedTuple):
+    """What answers one question on headsets of some sizes."""
+
+    ensemble: Ensemble
+    sizes: range
+    limits: Limits
+
+
+class KnownHeadsets(nn.Module):
+    """Answers one question in the panels' place, on the very electrodes of a training set."""
+
+    def __init__(self, experts: Sequence[Expert] = ()) -> None:
+        """No two of the `experts` share a size. On any other size, the panels' answer stands."""
         super().__init__()
-        self.stack = Stack(ensembles, [list(range(sum(WIDTHS.values())))] * len(ensembles))
-        self.sizes, self.most_rise, self.lowest = sizes, torch.tensor([[most_rise], [0]]), lowest
+        self.stack = Stack([expert.ensemble for expert in experts], [ALL_COLUMNS] * len(experts)) if experts else None
+        self.sizes = [expert.sizes for expert in experts]
+        limits = torch.tensor([expert.limits for expert in experts], dtype=torch.float32).view(-1, len(Limits._fields))
+        self.most_rise, self.lowest, self.allowance = limits.T[..., None].clone()  # each (n_experts, 1)
 
     def forward(self, evidence: Tensor, least_unseen: Tensor, panels: Tensor) -> Tensor:
-        """(2, n_trials), like the answers of the `panels`."""
-        own = torch.minimum(self.stack(evidence).clamp(min=self.lowest), panels + self.most_rise)
-        return torch.where(has_size(evidence, self.sizes) & (least_unseen <= 0), own, panels)
+        """(n_trials,), like the answer of the `panels`."""
+        if self.stack is None:
+            return panels
+        own = torch.minimum(torch.maximum(self.stack(evidence) + self.allowance, self.lowest), panels + self.most_rise)
+        answer = panels
+        for k, sizes in enumerate(self.sizes):
+            answer = torch.where(has_size(evidence, sizes) & (least_unseen <= 0), own[k], answer)
+        return answer

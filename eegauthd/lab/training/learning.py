@@ -8,10 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegauthd.lab.data.episodes import ELECTRODES_OF, Episode, Setting, Subject, trials_of
+from eegauthd.lab.data.episodes import Episode, Setting
+from eegauthd.lab.data.subjects import SYLLABUS, Subject
 from eegauthd.lab.training.ensembles import Ensemble
-from eegauthd.lab.training.known_headsets import QUESTIONS, KnownHeadset, has_size
+from eegauthd.lab.training.known_headsets import Expert, KnownHeadsets, Limits, has_size
 from eegauthd.lab.training.network import (
+    Answerer,
     FusionNetwork,
     Guarded,
     Panel,
@@ -36,15 +38,40 @@ _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 _MOST_ABOVE_LAST = {Question.SAME_SITTING: 1.5, Question.OTHER_DAY: 1.5, Question.SAME_HEAD: math.inf}
 # How far it may exceed that of the panel which has met flaws. With less, their chance differences cost owners.
 _MOST_ABOVE_WARY = {Question.SAME_SITTING: 0.5, Question.OTHER_DAY: 1.0, Question.SAME_HEAD: 0.5}
-# The limits of a `KnownHeadset`. A small one is judged better by it throughout, and a large one only if it has a flaw.
-_RISE_AND_LOWEST = {Subject.SMALL_HEADSETS: (1.0, -math.inf), Subject.LARGE_HEADSETS: (0.0, 1.0)}
-_LEAST_EPISODES = 20  # for a specialist
+# An `Expert` verifies a small headset better throughout, and a large one only if it has a flaw.
+_IN_TRACKING = Limits(most_rise=0.5, allowance=1)
+_LIMITS = {
+    Subject.SMALL_HEADSETS: {
+        Question.SAME_SITTING: Limits(most_rise=1),
+        Question.OTHER_DAY: Limits(),
+        Question.SAME_HEAD: _IN_TRACKING,
+    },
+    Subject.LARGE_HEADSETS: {
+        Question.SAME_SITTING: Limits(lowest=1),
+        Question.OTHER_DAY: Limits(lowest=1),
+        Question.SAME_HEAD: _IN_TRACKING,
+    },
+}
+_LEAST_EPISODES = 20  # for a specialist or an expert
 _AS_RECORDED_RATIO = 0.5  # of strangers as they were recorded, to those from episodes of other days
 
 
+def _plan(question: Question, width: int, steps: int) -> Plan:
+    return Plan(PRIORS[question], _INPUT_NOISE[question], width, steps)
+
+
+def _are_enough(episodes: Sequence[Episode], question: Question) -> bool:
+    return sum(question in episode.trials for episode in episodes) >= _LEAST_EPISODES
+
+
+def _sound(episodes: Sequence[Episode]) -> list[Episode]:
+    return [episode for episode in episodes if not SYLLABUS[episode.subject].flawed_share]
+
+
 def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
-    trials = trials_of(episodes, question)
-    return torch.from_numpy(trials.evidence), torch.from_numpy(trials.genuine)
+    asked = [episode.trials[question] for episode in episodes if question in episode.trials]
+    evidence, genuine = np.concatenate([t.evidence for t in asked]), np.concatenate([t.genuine for t in asked])
+    return torch.from_numpy(evidence), torch.from_numpy(genuine)
 
 
 def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
@@ -75,49 +102,47 @@ def learn_known_amplifier(episodes: Sequence[Episode], steps: int) -> Ensemble:
 
 def learn_panel(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> Panel:
     """The general ensemble for one question, and each specialist for which there are enough episodes."""
-    plan, specialists = Plan(PRIORS[question], _INPUT_NOISE[question], width, steps), []
+    plan, specialists = _plan(question, width, steps), []
     general = fit_on_hard_trials(*_lessons(episodes, question), plan)
     for settings in _SPECIALISMS:
         theirs = [episode for episode in episodes if episode.setting in settings]
-        if sum(question in episode.trials for episode in theirs) >= _LEAST_EPISODES:
+        if _are_enough(theirs, question):
             evidence, genuine = _lessons(theirs, question)
             shorter = replace(plan, steps=2 * steps // 3)
             specialists.append(fit_on_hard_trials(portable_measures(evidence), genuine, shorter))
     return Panel(general, specialists, _MOST_ABOVE_LAST[question])
 
 
-def learn_known_headset(episodes: Sequence[Episode], subject: Subject, width: int, steps: int) -> KnownHeadset | None:
-    """From the episodes of this subject, and the sound ones that fit it. None if there are not enough."""
-    sizes, subjects = ELECTRODES_OF[subject], (subject, Subject.SOUND_HEADSETS)
+def learn_expert(
+    episodes: Sequence[Episode], question: Question, subject: Subject, width: int, steps: int
+) -> Expert | None:
+    """From all episodes on a known amplifier that have this subject's size. None if there are not enough."""
+    sizes = SYLLABUS[subject].sizes
     theirs = [
         episode
         for episode in episodes
-        if episode.subject in subjects
-        and episode.setting == Setting.KNOWN
+        if episode.setting == Setting.KNOWN
         and all(has_size(torch.from_numpy(trials.evidence), sizes).all() for trials in episode.trials.values())
     ]
-    if any(sum(question in episode.trials for episode in theirs) < _LEAST_EPISODES for question in QUESTIONS):
+    if not _are_enough(theirs, question):
         return None
-    plans = {question: Plan(PRIORS[question], _INPUT_NOISE[question], width, 2 * steps) for question in QUESTIONS}
-    ensembles = [fit_on_hard_trials(*_lessons(theirs, question), plan) for question, plan in plans.items()]
-    return KnownHeadset(ensembles, sizes, *_RISE_AND_LOWEST[subject])
+    ensemble = fit_on_hard_trials(*_lessons(theirs, question), _plan(question, width, 2 * steps))
+    return Expert(ensemble, sizes, _LIMITS[subject][question])
+
+
+def learn_answerer(episodes: Sequence[Episode], question: Question, width: int, steps: int) -> Answerer:
+    """Two panels, of which only the second learns from flawed headsets, and the experts for known headsets."""
+    general = [episode for episode in episodes if not SYLLABUS[episode.subject].for_known_headsets]
+    sound, wary = (learn_panel(theirs, question, width, steps) for theirs in (_sound(general), general))
+    experts = [expert for subject in _LIMITS if (expert := learn_expert(episodes, question, subject, width, steps))]
+    return Answerer(Guarded(sound, wary, _MOST_ABOVE_WARY[question]), KnownHeadsets(experts))
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:
-    """Fit two panels for each question, and the ensembles for the rhythm alone, a known amplifier and known headsets.
-
-    Of the panels, only the second learn from flawed headsets.
-    """
+    """Fit what answers each question, and the ensembles for the rhythm alone and for a known amplifier."""
     torch.manual_seed(seed)
-    sound = [episode for episode in episodes if episode.subject == Subject.SOUND_HEADSETS]
-    flawed = [episode for episode in episodes if episode.subject == Subject.FLAWS]
-    panels = [learn_panel(sound, question, width, steps) for question in Question]
-    evidence, genuine = _trials(sound, Question.OTHER_DAY)
+    same_sitting, other_day, same_head = [learn_answerer(episodes, question, width, steps) for question in Question]
+    evidence, genuine = _trials(_sound(episodes), Question.OTHER_DAY)
     rhythm = fit(rhythm_of(evidence), genuine, Plan(_EVEN_PRIOR, 0, _RHYTHM_WIDTH, steps // 4))
-    amplifier = learn_known_amplifier(sound, steps // 2)
-    same_sitting, other_day, same_head = [
-        Guarded(panels[question], learn_panel(sound + flawed, question, width, steps), _MOST_ABOVE_WARY[question])
-        for question in Question
-    ]
-    headsets = [known for subject in ELECTRODES_OF if (known := learn_known_headset(episodes, subject, width, steps))]
-    return FusionNetwork(Verifier(same_sitting, other_day, rhythm, amplifier, headsets), same_head)
+    amplifier = learn_known_amplifier(_sound(episodes), steps // 2)
+    return FusionNetwork(Verifier(same_sitting, other_day, rhythm, amplifier), same_head)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from sklearn.linear_model import LogisticRegression
 
-from eegauthd.lab.data.episodes import Episode, Setting, Subject, trials_of
+from eegauthd.lab.data.episodes import Episode, Setting, trials_of
+from eegauthd.lab.data.subjects import Subject
 from eegauthd.lab.training.learning import PRIORS
 from eegauthd.recognition.equalisation import LinearRule
 from eegauthd.recognition.model import Question

@@ -13,7 +13,6 @@ as well, and can only lower the first one's answer. Used alone, it scored the st
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -21,12 +20,11 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from eegauthd.lab.training.ensembles import Ensemble, Stack
-from eegauthd.lab.training.known_headsets import KnownHeadset
-from eegauthd.recognition.evidence import COLUMNS, TEMPLATE_AMOUNTS, WIDTHS
+from eegauthd.lab.training.known_headsets import KnownHeadsets
+from eegauthd.recognition.evidence import ALL_COLUMNS, COLUMNS, TEMPLATE_AMOUNTS
 
 INPUTS = {"evidence": ("trials",), "least_unseen": (), "tracking": ()}
-_ALL = list(range(sum(WIDTHS.values())))
-_PORTABLE = [*_ALL[: COLUMNS["template"].start], *TEMPLATE_AMOUNTS, *_ALL[COLUMNS["template"].stop :]]
+_PORTABLE = [*ALL_COLUMNS[: COLUMNS["template"].start], *TEMPLATE_AMOUNTS, *ALL_COLUMNS[COLUMNS["template"].stop :]]
 # The prior that a real day differs more than any simulated one, and leaves only the rhythm. A higher one lifted the
 # scores of strangers who share the owner's alpha peak, and so raised the error within a sitting.
 _RHYTHM_ALONE = 0.1
@@ -42,7 +40,7 @@ class Panel(nn.Module):
         """
         super().__init__()
         self.general, self.n_specialists, self.most_above_last = general, len(specialists), most_above_last
-        self.stack = Stack([general, *specialists], [_ALL, *[_PORTABLE] * len(specialists)])
+        self.stack = Stack([general, *specialists], [ALL_COLUMNS, *[_PORTABLE] * len(specialists)])
 
     def forward(self, evidence: Tensor, unseen: Tensor) -> Tensor:
         """(n_trials,). As `unseen` goes from 0 to 1, each specialist comes to have as much say as the general one."""
@@ -63,34 +61,36 @@ class Guarded(nn.Module):
         return torch.minimum(self.sound(evidence, unseen), self.wary(evidence, unseen) + self.most_above_wary)
 
 
-class WithoutSpecialists(nn.Module):
-    """What `Guarded` answers on a known amplifier, for a third of the work."""
+class Answerer(NamedTuple):
+    """All that answers one question."""
 
-    def __init__(self, panels: Guarded) -> None:
+    panels: Guarded
+    known_headsets: KnownHeadsets
+
+
+class WithoutSpecialists(nn.Module):
+    """An answer on a known amplifier, where the panels' specialists have no say and their work can be saved."""
+
+    def __init__(self, answerer: Answerer) -> None:
         super().__init__()
-        self.stack = Stack([panels.sound.general, panels.wary.general], [_ALL, _ALL])
+        panels, self.known_headsets = answerer
+        self.stack = Stack([panels.sound.general, panels.wary.general], [ALL_COLUMNS, ALL_COLUMNS])
         self.allowance = torch.tensor([[0], [panels.most_above_wary]])
 
-    def forward(self, evidence: Tensor) -> Tensor:
+    def forward(self, evidence: Tensor, least_unseen: Tensor) -> Tensor:
         """(n_trials, n_measures) to (n_trials,)."""
-        return (self.stack(evidence) + self.allowance).amin(0)
+        return self.known_headsets(evidence, least_unseen, (self.stack(evidence) + self.allowance).amin(0))
 
 
 class Verifier(nn.Module):
     """Answers the questions of verification."""
 
-    def __init__(
-        self,
-        same_sitting: Guarded,
-        other_day: Guarded,
-        rhythm: Ensemble,
-        amplifier: Ensemble,
-        known_headsets: Sequence[KnownHeadset] = (),
-    ) -> None:
+    def __init__(self, same_sitting: Answerer, other_day: Answerer, rhythm: Ensemble, amplifier: Ensemble) -> None:
         """`rhythm` and `amplifier` see a part of the evidence."""
         super().__init__()
-        self.same_sitting, self.other_day, self.rhythm, self.amplifier = same_sitting, other_day, rhythm, amplifier
-        self.known_headsets = nn.ModuleList(known_headsets)
+        self.same_sitting, self.same_sitting_if_known = same_sitting
+        self.other_day, self.other_day_if_known = other_day
+        self.rhythm, self.amplifier = rhythm, amplifier
 
     def forward(self, evidence: Tensor, least_unseen: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Three (n_trials,): whether it is the same sitting, the same person on another day, and a known amplifier."""
@@ -99,17 +99,15 @@ class Verifier(nn.Module):
         like_a_simulated_day = self.other_day(evidence, unseen) + math.log(1 - _RHYTHM_ALONE)
         rhythm_alone = self.rhythm(rhythm_of(evidence)) + math.log(_RHYTHM_ALONE)
         other_day = rhythm_alone + functional.softplus(like_a_simulated_day - rhythm_alone)
-        answers = torch.stack([self.same_sitting(evidence, unseen), other_day])
-        for headset in self.known_headsets:
-            answers = headset(evidence, least_unseen, answers)
-        return answers[0], answers[1], known_amplifier
+        same_sitting = self.same_sitting_if_known(evidence, least_unseen, self.same_sitting(evidence, unseen))
+        return same_sitting, self.other_day_if_known(evidence, least_unseen, other_day), known_amplifier
 
 
 class FusionNetwork(NamedTuple):
     """All that has been learnt."""
 
     verifier: Verifier
-    same_head: Guarded
+    same_head: Answerer
 
 
 class Graph(nn.Module):
@@ -120,8 +118,8 @@ class Graph(nn.Module):
         super().__init__()
         example = evidence, torch.ones(1)
         self.verifier = torch.jit.trace(network.verifier, example)
-        self.same_head_if_unseen = torch.jit.trace(network.same_head, example)
-        self.same_head = torch.jit.trace(WithoutSpecialists(network.same_head), evidence)
+        self.same_head_if_unseen = torch.jit.trace(network.same_head.panels, example)
+        self.same_head = torch.jit.trace(WithoutSpecialists(network.same_head), example)
 
     def forward(self, evidence: Tensor, least_unseen: Tensor, tracking: Tensor) -> Tensor:
         """(n_trials, n_measures) to (n_trials, 4): the answer to each `Question`, then whether the amplifier is known.
@@ -130,8 +128,10 @@ class Graph(nn.Module):
         If `tracking` (1,) is 1, the result is (n_trials, 1): whether it is the same head.
         """
         # Tracking asks its specialists only on electrodes that no training set has.
-        is_known = bool(least_unseen < 1)
-        same_head = self.same_head(evidence) if is_known else self.same_head_if_unseen(evidence, least_unseen)
+        if bool(least_unseen < 1):
+            same_head = self.same_head(evidence, least_unseen)
+        else:
+            same_head = self.same_head_if_unseen(evidence, least_unseen)
         if bool(tracking < 1):
             same_sitting, other_day, known_amplifier = self.verifier(evidence, least_unseen)
             answers = torch.stack([same_sitting, other_day, same_head, known_amplifier], 1)
