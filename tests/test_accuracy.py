@@ -12,7 +12,7 @@ from eegauthd.decision.presets import PRESETS
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.other_days import other_day_figures
 from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
-from eegauthd.lab.evaluation.sittings import days_of
+from eegauthd.lab.evaluation.sittings import days_of, figures, wear
 from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.flaws import verification_trials, with_flaw
@@ -84,6 +84,13 @@ def test_stray_beats_on_a_known_headset_let_few_strangers_reach_the_bar(data, mo
     trials = verification_trials(model, [with_flaw(day, "beats") for day in days_of(entries)[:16]])
     assert np.mean(trials.genuine >= PRESETS["balanced"].accept) >= 0.7
     assert np.mean(trials.impostor >= PRESETS["balanced"].accept) <= 0.02
+
+
+def test_stray_beats_on_an_epoc_let_few_strangers_stay(data, model):
+    """With tracking that has not learnt them, 6 of 30 stay, and a swap takes 16 s to notice."""
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("epoc", "test")]
+    row = figures(wear(model, PRESETS["balanced"], [with_flaw(day, "beats") for day in days_of(entries[:10])], 2))
+    assert row["changes"] >= 25 and row["strangers_stayed"] <= 3 and row["revoke_s"] <= 12, row
 
 
 @pytest.mark.parametrize(("flaw", "most_pct"), [("noise from one source", 2.3), ("half of the electrodes noisy", 1)])

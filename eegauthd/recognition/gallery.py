@@ -175,7 +175,8 @@ class Gallery:
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
         # The worst sitting counts, since a stranger need match only one.
         flaws = [self.flaws_of(sitting) for sitting in sittings]
-        same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness) for theirs in flaws])
+        for_noise = margins.share_of_noise_margins(unseen, electrodes)
+        same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness, for_noise) for theirs in flaws])
         other_day -= max(theirs.margin for theirs in flaws)
         return plain, _log_sum([same_sitting, other_day])
 

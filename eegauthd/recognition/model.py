@@ -19,6 +19,7 @@ from eegauthd.settings import Settings
 _CANNOT_TELL = 0.5  # for a model that cannot tell
 # On few electrodes, the left-out amplifiers that looked familiar let the most strangers pass.
 _FEW_ELECTRODES, _MANY_ELECTRODES = 5, 8
+_FEWEST_FOR_NARROW_MARGINS = 4  # On three, one of them noisy, half of the margins for noise let strangers pass.
 # What an amplifier gives to all its wearers, it also gives to all of one wearer's sittings. So where those hardly
 # agree, strangers cannot score high either. Both cosines come from simulated days on left-out amplifiers.
 _DAYS_DIFFER, _DAYS_AGREE = 0.3, 0.5
@@ -71,6 +72,13 @@ class Margins(Settings):
     share_if_known: float = Field(default=0, ge=0, le=1)
     # It is added to both margins on a wholly unseen amplifier with few electrodes, where look-alikes are most common.
     few_unseen: float = Field(default=0, ge=0, allow_inf_nan=False)
+    # The share of the margins for noisy electrodes that is left in the same sitting, on a known headset with few.
+    share_for_noise: float = Field(default=1, ge=0, le=1)
+
+    def share_of_noise_margins(self, unseen: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
+        """(n_probes,), from this field of a `Comparison` and the number of electrodes that were compared."""
+        is_few = (electrodes >= _FEWEST_FOR_NARROW_MARGINS) & (electrodes <= _FEW_ELECTRODES)
+        return np.where((unseen < 1) & is_few, self.share_for_noise, 1)
 
     def for_few_electrodes(self, unseen: np.ndarray, electrodes: np.ndarray) -> np.ndarray:
         """(n_probes,), from this field of a `Comparison` and the number of electrodes that were compared."""

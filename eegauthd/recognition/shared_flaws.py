@@ -37,10 +37,15 @@ class SharedFlaws(NamedTuple):
     @property
     def margin(self) -> float:
         """What verification subtracts from the ratio of another day. With white noise's too, it stopped nobody more."""
-        # The same noise may be behind odd, drowned and hissing electrodes.
-        return self.tone.margin + max(self.odd.margin + self.hiss.margin, self.drowning.margin)
+        return self.tone.margin + self._noise_margin
 
-    def margin_in_a_sitting(self, wariness: np.ndarray) -> np.ndarray:
-        """(n_probes,): what it subtracts from the ratio of the same sitting, given `Margins.wariness`."""
+    def margin_in_a_sitting(self, wariness: np.ndarray, share_for_noise: np.ndarray) -> np.ndarray:
+        """(n_probes,): what it subtracts from the ratio of the same sitting. Both arguments come from `Margins`."""
         # Each electrode's own white noise is hiss too, and counts once.
-        return self.margin + np.maximum(0, wariness * self.white_noise.margin - self.hiss.margin)
+        white_noise = np.maximum(0, wariness * self.white_noise.margin - self.hiss.margin)
+        return self.tone.margin + share_for_noise * self._noise_margin + white_noise
+
+    @property
+    def _noise_margin(self) -> float:
+        """The same noise may be behind odd, drowned and hissing electrodes."""
+        return max(self.odd.margin + self.hiss.margin, self.drowning.margin)

@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from eegauthd.lab.training.known_headsets import Expert, Limits
-from eegauthd.lab.training.network import Graph, Guarded, Panel
+from eegauthd.lab.training.network import Graph, Guard, Guarded, Panel
 from eegauthd.recognition.evidence import LOG_ELECTRODES
 from tests.support.networks import EVIDENCE, always, network_of
 
@@ -20,7 +20,7 @@ def answers(own, electrodes=4, least_unseen=0, panels=PANELS, **limits):
     small = Expert(always(own, EVIDENCE), range(4, 6), Limits(**limits))
     large = Expert(always(own - 1, EVIDENCE), range(8, 19), Limits())
     without, with_it = (
-        Graph(network_of(Guarded(panel, panel, 0), experts=experts), EVIDENCE)(
+        Graph(network_of(Guarded(panel, panel, Guard(0)), experts=experts), EVIDENCE)(
             evidence, torch.tensor([float(least_unseen)]), torch.zeros(1)
         )[0, :3]
         for experts in ([], [small, large])

@@ -52,7 +52,7 @@ SYLLABUS = {
     Subject.FLAWS: Syllabus(0.4, flawed_share=1),
     Subject.SMALL_HEADSETS: Syllabus(1.5, range(6), ALL_FLAWS, 0.7, for_known_headsets=True),
     Subject.LARGE_HEADSETS: Syllabus(0.8, range(8, len(TEN_TWENTY)), ALL_FLAWS, 0.7, for_known_headsets=True),
-    # Each doubling of the episodes takes about 5% from tracking's loss on left-out amplifiers, and 2% from the others'.
+    # Doubling the episodes takes up to 8% from tracking's loss on left-out amplifiers, and 2% from the others'.
     Subject.TRACKING: Syllabus(1.25, _UP_TO_A_CAP, tracking_alone=True),
     Subject.TRACKING_WITH_FLAWS: Syllabus(0.75, _UP_TO_A_CAP, ALL_FLAWS, 1, tracking_alone=True),
 }

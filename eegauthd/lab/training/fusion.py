@@ -38,6 +38,9 @@ _MARGINS_WITH_SPECIALISTS = Margins(
     unseen=1.0, least_on_a_cap=0, share_if_familiar=0.5, share_if_days_differ=0, share_if_known=0.3, few_unseen=0.5
 )
 _LEAST_AMPLIFIERS = 6
+# The expert for small headsets has met noisy electrodes, and lowers their scores itself. With a quarter of the margins,
+# 9 of 186 strangers passed on a Muse with two of them, and with half, one did.
+_SHARE_FOR_NOISE_WITH_AN_EXPERT = 0.5
 _WEIGHT_IF_WHOLE = 2  # of an amplifier that is of the wanted size, against one that must be cut to it
 
 
@@ -79,7 +82,11 @@ def margins_for(network: FusionNetwork, amplifiers: int) -> Margins:
     """The narrower margins if the network has specialists that learnt from enough amplifiers, or else the wider."""
     verifier = network.verifier
     has_specialists = all(both.sound.n_specialists > 1 for both in (verifier.same_sitting, verifier.other_day))
-    return _MARGINS_WITH_SPECIALISTS if has_specialists and amplifiers >= _LEAST_AMPLIFIERS else Margins()
+    if not has_specialists or amplifiers < _LEAST_AMPLIFIERS:
+        return Margins()
+    has_expert = SYLLABUS[Subject.SMALL_HEADSETS].sizes in verifier.same_sitting_if_known.sizes
+    share = _SHARE_FOR_NOISE_WITH_AN_EXPERT if has_expert else 1
+    return _MARGINS_WITH_SPECIALISTS.model_copy(update={"share_for_noise": share})
 
 
 def export_fusion(network: FusionNetwork, examples: list[Tensor], card: ModelCard, path: Path) -> float:
@@ -159,7 +166,7 @@ class Trainer:
             trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
             margins=margins,
-            linear_rule=learn_linear_rule(lessons) if margins == _MARGINS_WITH_SPECIALISTS else None,
+            linear_rule=None if margins == Margins() else learn_linear_rule(lessons),
         )
         checked = [*episodes[:10], *{episode.subject: episode for episode in episodes}.values()]
         some = [torch.from_numpy(trials.evidence) for episode in checked for trials in episode.trials.values()]

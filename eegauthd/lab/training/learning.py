@@ -15,6 +15,7 @@ from eegauthd.lab.training.known_headsets import Expert, KnownHeadsets, Limits, 
 from eegauthd.lab.training.network import (
     Answerer,
     FusionNetwork,
+    Guard,
     Guarded,
     Panel,
     Verifier,
@@ -36,20 +37,24 @@ _EVEN_PRIOR = 0.5
 _SPECIALISMS = ({Setting.LEFT_OUT}, {Setting.LEFT_OUT, Setting.SIMULATED})
 # How far an answer may exceed that of the last specialist. In tracking, a limit only dropped more owners.
 _MOST_ABOVE_LAST = {Question.SAME_SITTING: 1.5, Question.OTHER_DAY: 1.5, Question.SAME_HEAD: math.inf}
-# How far it may exceed that of the panel which has met flaws. With less, their chance differences cost owners.
-_MOST_ABOVE_WARY = {Question.SAME_SITTING: 0.5, Question.OTHER_DAY: 1.0, Question.SAME_HEAD: 0.5}
-# An `Expert` verifies a small headset better throughout, and a large one only if it has a flaw.
-_IN_TRACKING = Limits(most_rise=0.5, allowance=1)
+# With less room above the panel that has met flaws, the two panels' chance differences cost owners.
+_GUARDS = {
+    Question.SAME_SITTING: Guard(most_above_wary=0.5),
+    Question.OTHER_DAY: Guard(most_above_wary=1),
+    Question.SAME_HEAD: Guard(most_above_wary=1, wary_share=0.5),
+}
+# An `Expert` verifies a small headset better throughout, and a large one only if it has a flaw. In tracking, it dropped
+# more owners without the allowance, and with a greater rise more strangers stayed.
 _LIMITS = {
     Subject.SMALL_HEADSETS: {
         Question.SAME_SITTING: Limits(most_rise=1),
         Question.OTHER_DAY: Limits(),
-        Question.SAME_HEAD: _IN_TRACKING,
+        Question.SAME_HEAD: Limits(most_rise=0.5, allowance=1),
     },
     Subject.LARGE_HEADSETS: {
         Question.SAME_SITTING: Limits(lowest=1),
         Question.OTHER_DAY: Limits(lowest=1),
-        Question.SAME_HEAD: _IN_TRACKING,
+        Question.SAME_HEAD: Limits(most_rise=0.25, allowance=1),
     },
 }
 _LEAST_EPISODES = 20  # for a specialist or an expert
@@ -135,7 +140,7 @@ def learn_answerer(episodes: Sequence[Episode], question: Question, width: int, 
     general = [episode for episode in episodes if not SYLLABUS[episode.subject].for_known_headsets]
     sound, wary = (learn_panel(theirs, question, width, steps) for theirs in (_sound(general), general))
     experts = [expert for subject in _LIMITS if (expert := learn_expert(episodes, question, subject, width, steps))]
-    return Answerer(Guarded(sound, wary, _MOST_ABOVE_WARY[question]), KnownHeadsets(experts))
+    return Answerer(Guarded(sound, wary, _GUARDS[question]), KnownHeadsets(experts))
 
 
 def learn_fusion(episodes: Sequence[Episode], width: int, steps: int, seed: int) -> FusionNetwork:

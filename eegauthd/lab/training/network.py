@@ -9,7 +9,8 @@ it is joined by specialists, which have learnt from left-out and simulated ampli
 has met much strong interference, which makes all wearers alike, so verification may not go far above its answer.
 
 A flaw of the headset makes its wearers alike too. So each question has a second panel, which has met flawed headsets
-as well, and can only lower the first one's answer. Used alone, it scored the strangers of a clean amplifier higher.
+as well. In verification it can only lower the first one's answer: used alone, it scored the strangers of a clean
+amplifier higher. In tracking the two have an equal say.
 """
 
 import math
@@ -49,16 +50,28 @@ class Panel(nn.Module):
         return general + unseen * (together - general)
 
 
+class Guard(NamedTuple):
+    """How the answer of a sound panel is joined with that of a wary one."""
+
+    most_above_wary: float  # as a log-likelihood ratio
+    wary_share: float = 0  # of the answer, below that limit
+
+    def joined(self, sound: Tensor, wary: Tensor) -> Tensor:
+        """(n_trials,), like both answers."""
+        mean = sound + self.wary_share * (wary - sound) if self.wary_share else sound
+        return torch.minimum(mean, wary + self.most_above_wary)
+
+
 class Guarded(nn.Module):
     """An answer learnt from sound headsets, held down by one that was learnt from flawed ones too."""
 
-    def __init__(self, sound: Panel, wary: Panel, most_above_wary: float) -> None:
+    def __init__(self, sound: Panel, wary: Panel, guard: Guard) -> None:
         super().__init__()
-        self.sound, self.wary, self.most_above_wary = sound, wary, most_above_wary
+        self.sound, self.wary, self.guard = sound, wary, guard
 
     def forward(self, evidence: Tensor, unseen: Tensor) -> Tensor:
         """(n_trials,), as from a `Panel`."""
-        return torch.minimum(self.sound(evidence, unseen), self.wary(evidence, unseen) + self.most_above_wary)
+        return self.guard.joined(self.sound(evidence, unseen), self.wary(evidence, unseen))
 
 
 class Answerer(NamedTuple):
@@ -75,11 +88,12 @@ class WithoutSpecialists(nn.Module):
         super().__init__()
         panels, self.known_headsets = answerer
         self.stack = Stack([panels.sound.general, panels.wary.general], [ALL_COLUMNS, ALL_COLUMNS])
-        self.allowance = torch.tensor([[0], [panels.most_above_wary]])
+        self.guard = panels.guard
 
     def forward(self, evidence: Tensor, least_unseen: Tensor) -> Tensor:
         """(n_trials, n_measures) to (n_trials,)."""
-        return self.known_headsets(evidence, least_unseen, (self.stack(evidence) + self.allowance).amin(0))
+        answers = self.stack(evidence)
+        return self.known_headsets(evidence, least_unseen, self.guard.joined(answers[0], answers[1]))
 
 
 class Verifier(nn.Module):
