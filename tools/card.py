@@ -184,7 +184,7 @@ def flawed_sittings() -> None:
     on_a_muse = ("a noisy electrode", "a bridge", "hiss", "crossed cables", "crosstalk", "a squashed signal")
     on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", "beats")
     jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
-    in_parallel(_wear_a_flaw, [("epoc", "beats"), *jobs])
+    in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), ("epoc", "beats"), *jobs])
 
 
 def _disturb(job: Job) -> None:
