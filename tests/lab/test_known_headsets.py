@@ -4,8 +4,10 @@ import pytest
 import torch
 
 from eegauthd.lab.training.known_headsets import Expert, Limits
+from eegauthd.lab.training.learning import _LIMITS
 from eegauthd.lab.training.network import Graph, Guard, Guarded, Panel
 from eegauthd.recognition.evidence import LOG_ELECTRODES
+from eegauthd.recognition.model import Question
 from tests.support.networks import EVIDENCE, always, network_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:`torch.jit")
@@ -42,6 +44,11 @@ def test_it_has_no_say_on_another_size_or_an_unseen_amplifier(electrodes, least_
 @pytest.mark.parametrize("most_rise", [0, 1])
 def test_it_raises_an_answer_only_so_far(most_rise):
     assert answers(20, most_rise=most_rise) == pytest.approx([most_rise] * 3, abs=1e-4)
+
+
+@pytest.mark.parametrize("subject", _LIMITS)
+def test_it_never_raises_the_answer_for_another_day(subject):
+    assert answers(20, **_LIMITS[subject][Question.OTHER_DAY]._asdict())[1] == pytest.approx(0, abs=1e-4)
 
 
 def test_its_allowance_is_added_to_its_answer():

@@ -17,6 +17,7 @@ from eegauthd.lab.data.new_day import Habits, new_day
 from eegauthd.lab.data.stretches import Headset, Recorded
 from eegauthd.lab.data.subjects import SYLLABUS, Subject, Syllabus
 from eegauthd.recognition.background import Background, Whitener, covering
+from eegauthd.recognition.equalisation import Equalised
 from eegauthd.recognition.evidence import Comparator
 from eegauthd.recognition.model import Question
 from eegauthd.recognition.probes import Probe, Template, pooled
@@ -60,7 +61,7 @@ class Trials(NamedTuple):
     """Comparisons of probes with templates, and which of them were of the same person."""
 
     evidence: np.ndarray  # (n_trials, n_measures)
-    equalised: np.ndarray  # (n_trials, n_equalised): the measures for the linear rule, if it learns from these
+    equalised: np.ndarray  # (n_trials, n_equalised): the measures for the linear rule; NaN unless it learns from these
     genuine: np.ndarray  # (n_trials,) of bool
 
     @classmethod
@@ -215,7 +216,7 @@ def draw_episode(
         strangers = rng.choice([k for k in range(len(people)) if k != owner], _IMPOSTOR)
         probes = genuine + [_any_probe(wearers[k], question, rng) for k in strangers]
         comparator, is_genuine = Comparator(template, spaces[chosen]), np.arange(len(probes)) < len(genuine)
-        equalised = np.empty((len(probes), 0), np.float32)
+        equalised = np.full((len(probes), len(Equalised._fields)), np.nan, np.float32)
         if subject == Subject.SOUND_HEADSETS and question == Question.SAME_SITTING:
             equalised = np.stack(comparator.equalised(probes), axis=1, dtype=np.float32)
         parts.setdefault(question, []).append(Trials(comparator(probes), equalised, is_genuine))

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegauthd.lab.data.episodes import Episode, Setting
+from eegauthd.lab.data.episodes import Episode, Setting, trials_of
 from eegauthd.lab.data.subjects import SYLLABUS, Subject
 from eegauthd.lab.training.ensembles import Ensemble
 from eegauthd.lab.training.known_headsets import Expert, KnownHeadsets, Limits, has_size
@@ -74,9 +74,8 @@ def _sound(episodes: Sequence[Episode]) -> list[Episode]:
 
 
 def _trials(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
-    asked = [episode.trials[question] for episode in episodes if question in episode.trials]
-    evidence, genuine = np.concatenate([t.evidence for t in asked]), np.concatenate([t.genuine for t in asked])
-    return torch.from_numpy(evidence), torch.from_numpy(genuine)
+    trials = trials_of(episodes, question)
+    return torch.from_numpy(trials.evidence), torch.from_numpy(trials.genuine)
 
 
 def _lessons(episodes: Sequence[Episode], question: Question) -> tuple[Tensor, Tensor]:
