@@ -36,7 +36,7 @@ DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
 _STRANGERS = _GROUP - 1  # whom each owner meets in whole sittings. Errors near 1% need hundreds of trials to show.
-_STRANGERS_WITH_A_FLAW = 10  # A fold of Muses holds no more.
+_STRANGERS_ON_FEW = 10  # with a flaw. A fold of Muses holds no more.
 
 _THIRD_S, _GAP_S = whole.ENROL_S / 3, 2
 _DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
@@ -176,7 +176,7 @@ def _wear_a_flaw(dataset_and_flaw: tuple[str, str]) -> None:
     def cut(day: whole.Day) -> whole.Day:
         return with_flaw(day if known else on_a_cytons_sites(day), flaw)
 
-    _wear((dataset, known, "balanced"), cut, _STRANGERS_WITH_A_FLAW, f"{flaw}: ")
+    _wear((dataset, known, "balanced"), cut, _STRANGERS if dataset == "epoc" else _STRANGERS_ON_FEW, f"{flaw}: ")
 
 
 def flawed_sittings() -> None:
