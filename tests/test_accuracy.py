@@ -13,6 +13,8 @@ from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.other_days import other_day_figures
 from eegauthd.lab.evaluation.protocol import clip_trials, decisions, enrol
 from eegauthd.lab.evaluation.sittings import days_of, figures, wear
+from eegauthd.recognition.pulses import Pulses
+from eegauthd.recognition.spectral_lines import Lines
 from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.flaws import verification_trials, with_flaw
@@ -77,6 +79,14 @@ def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model
     assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
+@pytest.fixture
+def beats_unnoticed(monkeypatch):
+    """They earn no margin, so that the networks alone are tested."""
+    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines())
+    monkeypatch.setattr("eegauthd.recognition.templates.pulses_in", lambda *_: Pulses())
+
+
+@pytest.mark.usefixtures("beats_unnoticed")
 @pytest.mark.parametrize("dataset", ["epoc", "muse"])
 def test_stray_beats_on_a_known_headset_let_few_strangers_reach_the_bar(data, model, dataset):
     """Without the networks for known headsets, 20% and 5% do."""
@@ -86,6 +96,7 @@ def test_stray_beats_on_a_known_headset_let_few_strangers_reach_the_bar(data, mo
     assert np.mean(trials.impostor >= PRESETS["balanced"].accept) <= 0.02
 
 
+@pytest.mark.usefixtures("beats_unnoticed")
 def test_stray_beats_on_an_epoc_let_few_strangers_stay(data, model):
     """With tracking that has not learnt them, 6 of 30 stay, and a swap takes 16 s to notice."""
     entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("epoc", "test")]
@@ -99,6 +110,15 @@ def test_noise_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model
     entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
     days = [with_flaw(on_a_cytons_sites(day), flaw) for day in days_of(entries)]
     assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= most_pct
+
+
+@pytest.mark.parametrize(("flaw", "most_pct"), [("beats", 1), ("uneven beats", 4), ("a slow tone", 1)])
+def test_interference_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
+    """Without the margins for lines and pulses, 15%, 18% and 3.6% do."""
+    entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
+    trials = verification_trials(model, [with_flaw(on_a_cytons_sites(day), flaw) for day in days_of(entries)])
+    assert np.mean(trials.genuine >= PRESETS["balanced"].accept) >= 0.85
+    assert 100 * np.mean(trials.impostor >= PRESETS["balanced"].accept) <= most_pct
 
 
 def test_people_are_told_apart_on_another_day(data, model):

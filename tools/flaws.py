@@ -22,6 +22,8 @@ from eegauthd.recognition.templates import probe_of
 _NOISE_TIMES_STEP = 2.2  # the size of added noise, in units of the signal's median step from one sample to the next
 _RUMBLE_S, _SHORT_RUMBLE_S, _POP_S, _POPS_A_SECOND = 0.075, 0.03, 0.15, 2
 _BEAT_UV, _BEAT_WIDTH, _BEATS_A_SECOND = 60, 0.02, (1.0, 1.2)  # The width is a share of the time between beats.
+_BEAT_JITTER = 0.04  # the spread of the time between uneven beats, as a share of it
+_TONE_UV, _ALPHA_TONE_HZ, _SLOW_TONE_HZ = 10, 10.3, 3.1
 _PACKET_S, _LOST_SHARE = 0.05, 0.15  # The sender repeats the last sample in place of a lost packet.
 _CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
 _LEAST_WINDOWS = 10
@@ -36,6 +38,15 @@ class Worn:
     order: np.ndarray  # (n_channels,): the electrodes in a random order, which is the same for every wearer
     neighbour: int  # of the first of them
     noise: np.ndarray  # (n_channels, n_times): white, and drawn anew for each wearer
+
+    @property
+    def times_s(self) -> np.ndarray:
+        """(n_times,)"""
+        return np.arange(self.signal.shape[1]) / self.rate_hz
+
+    def pick_up(self, source: np.ndarray) -> None:
+        """Add (n_times,) to each electrode, with a gain that is the same for every wearer."""
+        self.signal[self.order] += np.linspace(-0.5, 1, len(self.order))[:, None] * source
 
     def fading(self, values: np.ndarray, seconds: float) -> np.ndarray:
         """`values` (..., n_times), each of which dies away with this time constant."""
@@ -85,11 +96,16 @@ def _popping(worn: Worn) -> None:
     worn.signal[worn.order[0]] += worn.fading(5 * worn.noise[0] * pops, _POP_S)
 
 
-def _beating(worn: Worn) -> None:
-    rate_hz = _BEATS_A_SECOND[int(worn.noise[0, 0] > 0)]
-    from_the_beat = (np.arange(worn.signal.shape[1]) / worn.rate_hz * rate_hz % 1 - 0.5) / _BEAT_WIDTH
-    pulses = -_BEAT_UV * from_the_beat * np.exp(-(from_the_beat**2) / 2)
-    worn.signal[worn.order] += np.linspace(-0.5, 1, len(worn.order))[:, None] * pulses
+def _beating(worn: Worn, jitter: float = 0) -> None:
+    beats = worn.times_s * _BEATS_A_SECOND[int(worn.noise[0, 0] > 0)]
+    chance = worn.noise[1, : 2 * int(beats[-1])] / worn.noise[1].std()
+    starts = np.r_[0, np.cumsum(1 + jitter * chance)]
+    from_the_beat = (np.interp(beats, starts, np.arange(len(starts))) % 1 - 0.5) / _BEAT_WIDTH
+    worn.pick_up(-_BEAT_UV * from_the_beat * np.exp(-(from_the_beat**2) / 2))
+
+
+def _tone(worn: Worn, hz: float) -> None:
+    worn.pick_up(_TONE_UV * np.sin(2 * np.pi * hz * worn.times_s + worn.noise[0, 0]))
 
 
 def _packets_lost(worn: Worn) -> None:
@@ -125,6 +141,9 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "rumble from one source": _rumble_from_one_source,
     "a popping electrode": _popping,
     "beats": _beating,
+    "uneven beats": lambda worn: _beating(worn, _BEAT_JITTER),
+    "a tone in the alpha band": lambda worn: _tone(worn, _ALPHA_TONE_HZ),
+    "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
     "crosstalk": _crosstalk,
     # Training simulates nothing like these two.
     "lost packets": _packets_lost,

@@ -12,7 +12,7 @@ from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, by_mask, pooled
-from eegauthd.recognition.shared_flaws import SharedFlaws
+from eegauthd.recognition.shared_flaws import SharedFlaws, margin_on_another_day
 from eegauthd.recognition.sketches import Sketches
 from eegauthd.recognition.templates import template
 
@@ -177,7 +177,7 @@ class Gallery:
         flaws = [self.flaws_of(sitting) for sitting in sittings]
         for_noise = margins.share_of_noise_margins(unseen, electrodes)
         same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness, for_noise) for theirs in flaws])
-        other_day -= max(theirs.margin for theirs in flaws)
+        other_day -= margin_on_another_day(flaws)
         return plain, _log_sum([same_sitting, other_day])
 
 

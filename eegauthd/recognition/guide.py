@@ -140,7 +140,7 @@ def checked_template(model: Model, sitting: Sitting, origin: str) -> Template:
 def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
     """Warnings. A noisy electrode that can be spared is common and harmless, so it gets none."""
     names, warnings = np.array(channels), []
-    tone, odd, drowning, hiss, white_noise = SharedFlaws.of(layout_for(channels), whole)
+    tone, odd, drowning, hiss, white_noise, lines, pulses = SharedFlaws.of(layout_for(channels), whole)
     if not whole.usable.all():
         left_out = ", ".join(names[~whole.usable])
         cost = ", so a closer match will be demanded; refit it, and replace this sitting" if odd.too_few else ""
@@ -165,9 +165,15 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
             "steady noise covers the faster rhythms and makes wearers look alike, so a closer match may be demanded; "
             "refit the electrodes, move away from chargers and other electronics, and replace this sitting"
         )
-    if tone.matters:
+    if pulses.matters:
         warnings.append(
-            f"a tone of interference near {tone.hz:.0f} Hz makes wearers look alike, so a closer match will be "
+            "loud pulses, such as a heartbeat or a radio's bursts, make wearers look alike, so a closer match will be "
+            "demanded; refit the reference electrode, move away from other electronics, and replace this sitting"
+        )
+    elif tone.matters or lines.matters:
+        hz = tone.hz if tone.matters else lines.hz
+        warnings.append(
+            f"a tone of interference near {hz:.0f} Hz makes wearers look alike, so a closer match will be "
             "demanded; move away from chargers and other electronics, and replace this sitting"
         )
     return warnings

@@ -10,13 +10,15 @@ from eegauthd.recognition.model import Comparison
 from eegauthd.recognition.probes import Template
 
 _SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far more of such a headset's owners.
+# Real interference also holds its owner's score up. This share costs them about as much as taking it out of the signal.
+_SHARE_OF_INTERFERENCE = 0.3
 
 
 class TrackingMargins:
     """Those of one trusted wearer.
 
     Noise may have been there at the enrolment, or have come since, as when electrodes dry out. So every template is
-    searched for it. White noise and bridges are sought in the enrolment alone.
+    searched for it. White noise, bridges, spectral lines and pulses are sought in the enrolment alone.
     """
 
     def __init__(self, gallery: Gallery, enrolled: Template, itself: Comparison) -> None:
@@ -26,7 +28,8 @@ class TrackingMargins:
         (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
         bridge = flaws.odd.margin if flaws.odd.bridged else 0
-        self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge)
+        interference = _SHARE_OF_INTERFERENCE * flaws.repetition_margin
+        self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge, interference)
         self._margins = WeakKeyDictionary({enrolled: self._least})
 
     def against(self, template: Template) -> float:

@@ -45,8 +45,10 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
         return "the signal was not steady"
     # Their margins would apply to all the person's sittings.
     flaws = SharedFlaws.of(layout_for(channels), whole)
-    if flaws.tone.matters:
+    if flaws.tone.matters or flaws.lines.matters:
         return "the signal holds a tone of interference"
+    if flaws.pulses.matters:
+        return "the signal holds loud pulses"
     if flaws.odd.margin or flaws.drowning.matters:
         return "too many electrodes were dead, noisy or bridged"
     if flaws.hiss.matters or flaws.white_noise.matters:

@@ -10,6 +10,7 @@ from eegauthd.recognition.gallery import Gallery, compare
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Margins
 from eegauthd.recognition.runtime import Session
+from eegauthd.recognition.spectral_lines import Lines
 from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.datasets import find
 from tests.support.signals import gallery_of
@@ -40,6 +41,7 @@ def margin_of(data, model, worn):
 )
 def test_the_margin(data, model, monkeypatch, worn, least, most):
     monkeypatch.setattr("eegauthd.recognition.white_noise._MOST_MARGIN", 0)
+    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines())  # The last has one at 25 Hz.
     assert least <= margin_of(data, model, worn) <= most
 
 

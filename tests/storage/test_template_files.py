@@ -1,9 +1,13 @@
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
 from eegauthd.errors import Refusal
 from eegauthd.recognition.gallery import templates_of
 from eegauthd.recognition.loading import load_model
+from eegauthd.recognition.pulses import Pulses
+from eegauthd.recognition.spectral_lines import Lines
 from eegauthd.storage import people, template_files
 from eegauthd.storage.store import Store
 from eegauthd.storage.template_files import MAX_MONTAGES, TemplateFiles
@@ -24,11 +28,14 @@ def fetch(state, model, channels=EPOC.channels):
     return TemplateFiles(Store(state), model).templates("a", channels)
 
 
-def test_a_cached_template_is_the_derived_one_and_is_sealed(tmp_path, model, derivations):
+def test_a_cached_template_is_the_derived_one_and_is_sealed(tmp_path, model, derivations, monkeypatch):
+    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines(10.3, 0.8, 0.1))
+    monkeypatch.setattr("eegauthd.recognition.templates.pulses_in", lambda *_: Pulses(0.2))
     (derived,), (cached,) = fetch(tmp_path, model), fetch(tmp_path, model)
     assert len(derivations) == 1
-    for field in ("mean", "usable", "seconds", "disturbed", "variance", "blocks", "sittings"):
-        assert np.array_equal(getattr(derived, field), getattr(cached, field))
+    for field in fields(derived):
+        ours, theirs = getattr(derived, field.name), getattr(cached, field.name)
+        assert type(ours) is type(theirs) and np.array_equal(ours, theirs)
     assert all(array.flags.aligned for array in (cached.mean, cached.variance, cached.blocks))
     (path,) = (tmp_path / "templates/a").iterdir()
     assert derived.mean[:4].tobytes() not in path.read_bytes() and path.stat().st_mode & 0o077 == 0
