@@ -8,7 +8,7 @@ second one is scored, and the others repeat its verdict unless the signal has a 
 """
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
@@ -17,7 +17,6 @@ import numpy as np
 from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import Preset
 from eegauthd.decision.states import Reason
-from eegauthd.decision.tracking import Horizon
 from eegauthd.decision.trust import Trust
 from eegauthd.decision.verification import Match, Verdict, bar
 from eegauthd.dsp.frontend import Frontend, Window
@@ -31,14 +30,9 @@ from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.templates import RunningProbe, vectors_of
 from eegauthd.tracker import Tracker
 from eegauthd.turns import Turns
+from eegauthd.verifier import LATEST_S, SHORT_S, Described, Verifier, gathered_s
 
 _SCORE_EVERY_S = 0.4  # every second hop, with room for rates that do not divide evenly
-_LATEST_S = Horizon.RECENT.rule.probe_s
-# Verification scores the signal gathered so far, up to each of these lengths. The short probe soon forgets an earlier
-# wearer, and the long one decides when the evidence is weak.
-_SHORT_S, _LONG_S = 8.0, 30.0
-# Once there is a long probe, the short one must score this much higher, or a stranger's best moment would decide.
-_SHORT_PENALTY = 2.0
 _RIVALS_EVERY_S = 4.0
 _REJECTED_EVERY_S = 0.9  # A rejected wearer is scored half as often.
 _MAX_BATCH = 256  # windows that are described before any of them is decided
@@ -54,6 +48,8 @@ class Engine:
         self.trust = Trust(preset)
         self._preset = preset
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
+        self._later: deque[Described] = deque()  # the scored windows that wait for their decisions
+        self._verifier = Verifier(gallery)
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf
         self._excuse: Reason | None = None  # why the last scored window gave no evidence
@@ -77,7 +73,7 @@ class Engine:
 
     def use(self, gallery: Gallery) -> None:
         """Judge against other templates from now on, starting from no trust."""
-        self.gallery = gallery
+        self.gallery, self._verifier = gallery, Verifier(gallery)
         self.forget()
 
     def forget(self) -> None:
@@ -98,15 +94,19 @@ class Engine:
         """How long ago verification last scored this stream."""
         return self._scored_at - self._verified_at if math.isfinite(self._verified_at) else math.inf
 
-    def decision(self, window: Window, vector: np.ndarray | None, turns: Turns) -> Decision:
-        """The decision at the end of a window. `vector` (n_values,) describes the window if it `wants_scored`."""
+    def expect(self, described: Iterable[Described]) -> None:
+        """Take the next windows that it `wants_scored`, in order, before the `decision` of any of them is asked for."""
+        self._later = deque(described)
+
+    def decision(self, window: Window, turns: Turns) -> Decision:
+        """The decision at the end of a window."""
         self.trust.tick()
         if window.recovering:  # A knock on the reference can saturate the whole amplifier for a moment.
             self.trust.abstain(Reason.ARTEFACT, swamped=True)
         elif window.problem:
             self.trust.abstain(Reason(window.problem), self._is_swamped(window))
-        elif vector is not None:
-            self._recent.add(window, vector)
+        elif self._later and self._later[0][0] is window:
+            self._recent.add(*self._later.popleft())
             self._excuse = self._weigh(turns)
         if self._excuse and not window.problem:
             self.trust.abstain(self._excuse)
@@ -121,18 +121,18 @@ class Engine:
 
     def _weigh(self, turns: Turns) -> Reason | None:
         """Give the newest evidence to `trust`, or return the reason that there is none."""
-        latest = self._recent.probe(_LATEST_S)
+        latest = self._recent.probe(LATEST_S)
         if self._tracker:
             return self._track(self._tracker, latest)
         if not self.gallery.is_eeg(latest):
             return Reason.UNFAMILIAR_SIGNAL
         if self.trust.starts_afresh:
             self._recent.keep_last(1)
-            latest = self._recent.probe(_LATEST_S)
+            latest = self._recent.probe(LATEST_S)
         if not self.gallery.templates:
             self.trust.reset(Reason.OTHER_HEADSET if self.gallery.anyone_enrolled else Reason.NOBODY_ENROLLED)
             return None
-        return self._vouch(latest) if self.gallery.handed_over else self._verify(latest, turns)
+        return self._vouch(latest) if self.gallery.handed_over else self._verify(turns)
 
     def _track(self, tracker: Tracker, latest: Probe) -> Reason | None:
         continuity = tracker.continuity(self._recent, latest, self.trust.doubt.share > 0)
@@ -147,7 +147,7 @@ class Engine:
         if people < 2 or self._recent.t - self._rivals_at < _RIVALS_EVERY_S:
             return None
         self._rivals_at = self._recent.t
-        probe = self._recent.probe(_SHORT_S)
+        probe = self._recent.probe(SHORT_S)
         rivals = self.gallery.rivals(probe, owner)
         # Margins only lower a score, so the trusted person's own is needed only if a rival reaches the bar without.
         plain = self.gallery.verify([probe], rivals, with_margin=False)[0]
@@ -156,40 +156,32 @@ class Engine:
         names = self.gallery.templates.keys() & {owner, *rivals}
         return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
 
-    def _verify(self, latest: Probe, turns: Turns) -> Reason | None:
-        since_s = self._recent.t - self._verified_at
-        if self.trust.is_rejected and since_s < _REJECTED_EVERY_S:
+    def _verify(self, turns: Turns) -> Reason | None:
+        since_s, every_s = self._recent.t - self._verified_at, _REJECTED_EVERY_S if self.trust.is_rejected else 0
+        if since_s < every_s:
             return None
-        probes = [self._recent.probe(_SHORT_S)]
-        if self._recent.span_s > _SHORT_S:
-            probes.append(self._recent.probe(_LONG_S))
-        if self.trust.gather(probes[-1].seconds):
+        if self.trust.gather(seconds := gathered_s(self._recent)):
             return None
-        if not turns.grants(self, since_s, probes[-1].seconds):
+        if not turns.grants(self, since_s, seconds):
             if self._excuse == Reason.BAD_ELECTRODES:  # Only a score can show that enough are shared again.
                 return self._excuse
             self.trust.postpone()
             return None
         self._verified_at = self._recent.t
-        now, *gathered = self.gallery.verify([latest, *probes], self.gallery.contenders(probes[0]))
-        if not now:
+        finding = self._verifier.finding(self._recent, () if turns.is_behind() else self._later, every_s)
+        if not finding:
             return Reason.BAD_ELECTRODES
-        if len(gathered) > 1:
-            gathered[0] = {name: score - _SHORT_PENALTY for name, score in gathered[0].items()}
-        # The probe that supports anyone best speaks for all, so that rivals are compared on the same signal.
-        best = max(range(len(probes)), key=lambda k: max(gathered[k].values(), default=-math.inf))
-        name = self.trust.verify(Match(gathered[best], now, probes[-1].seconds, len(self.gallery.templates))).identity
-        if name:
-            self._tracker = Tracker(self.gallery, self.gallery.closest_sitting(name, probes[best]))
+        if name := self.trust.verify(finding.match).identity:
+            self._tracker = Tracker(self.gallery, self.gallery.closest_sitting(name, finding.probe))
             self._rivals_at = self._recent.t
             # The start of a probe may have been someone else, whom tracking must not learn.
-            self._recent.keep_last((_SHORT_S, _LONG_S)[best] / 2)
+            self._recent.keep_last(finding.length_s / 2)
         return None
 
     def _vouch(self, latest: Probe) -> Reason | None:
         ((name, (learnt,)),) = self.gallery.templates.items()
         tracker = Tracker(self.gallery, learnt)
-        self._recent.keep_last(_LATEST_S)
+        self._recent.keep_last(LATEST_S)
         score = tracker.first_score(latest)
         if score is None:
             return Reason.BAD_ELECTRODES
@@ -205,6 +197,19 @@ class Engine:
         return Decision(window.t, verdict.reason, verdict.identity, verdict.confidence, usable, len(channels), repaired)
 
 
+def _described(due: Sequence[tuple[Engine, Window]]) -> dict[Engine, list[Described]]:
+    """Each engine's windows that are to be scored, with their features."""
+    alike, described = defaultdict(list), defaultdict(list)
+    for engine, window in due:
+        if engine.wants_scored(window):
+            alike[engine.gallery.model, engine.gallery.channels].append((engine, window))
+    for (model, channels), members in alike.items():
+        vectors = chain.from_iterable(vectors_of(model, channels, [window for _, window in members]))
+        for (engine, window), vector in zip(members, vectors, strict=True):
+            described[engine].append((window, vector.copy()))
+    return described
+
+
 def decide(due: Sequence[tuple[Engine, Window]], is_behind: Callable[[], bool] = lambda: False) -> list[Decision]:
     """One decision for each window. An engine's windows must be in order.
 
@@ -213,18 +218,12 @@ def decide(due: Sequence[tuple[Engine, Window]], is_behind: Callable[[], bool] =
     decisions = []
     for first in range(0, len(due), _MAX_BATCH):
         batch = due[first : first + _MAX_BATCH]
-        alike = defaultdict(list)
-        for k, (engine, window) in enumerate(batch):
-            if engine.wants_scored(window):
-                alike[engine.gallery.model, engine.gallery.channels].append(k)
-        vectors: dict[int, np.ndarray] = {}
-        for (model, channels), members in alike.items():
-            described = chain.from_iterable(vectors_of(model, channels, [batch[k][1] for k in members]))
-            vectors |= {k: vector.copy() for k, vector in zip(members, described, strict=True)}
+        for engine, described in _described(batch).items():
+            engine.expect(described)
         # Whoever has waited longest asks first. The sort is stable, so each engine's windows stay in order.
         turns, waited_s = Turns(is_behind), [engine.unverified_s for engine, _ in batch]
         made = {
-            k: batch[k][0].decision(batch[k][1], vectors.get(k), turns)
+            k: batch[k][0].decision(batch[k][1], turns)
             for k in sorted(range(len(batch)), key=waited_s.__getitem__, reverse=True)
         }
         decisions += [made[k] for k in range(len(batch))]

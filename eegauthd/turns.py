@@ -15,12 +15,12 @@ class Turns:
     """For one batch of windows. Once `is_behind` says so, only one more stream of the batch may be verified."""
 
     def __init__(self, is_behind: Callable[[], bool]) -> None:
-        self._is_behind = is_behind
+        self.is_behind = is_behind
         self._holder: object = None
 
     def grants(self, stream: object, since_s: float, gathered_s: float) -> bool:
         """Whether to verify a stream that was last verified `since_s` ago, and has gathered so much signal."""
-        if not self._is_behind():
+        if not self.is_behind():
             return True
         if since_s < _EVERY_S or gathered_s < LEAST_S:
             return False

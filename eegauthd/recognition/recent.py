@@ -22,6 +22,14 @@ class _Entry(NamedTuple):
     disturbed: bool
 
 
+class Extent(NamedTuple):
+    """Which windows a `RecentSignal` holds: the ends of the oldest and the newest, and how many there are."""
+
+    first_s: float
+    last_s: float
+    windows: int
+
+
 class Excerpt:
     """Some of the wearer's past signal. Most are never compared with, so the template is made on first use."""
 
@@ -55,6 +63,12 @@ class RecentSignal:
         self.newest = window, vector
         self.keep_last(KEPT_S)
 
+    def copy(self) -> "RecentSignal":
+        """One with the same windows, which goes its own way from now on."""
+        other = RecentSignal(self._window_s, self._n_features)
+        other._entries, other._ends_s = self._entries.copy(), self._ends_s.copy()
+        return other
+
     def drop_newest(self) -> None:
         """Take back the last window, so that no probe or template holds it."""
         self._forget(slice(-1, None))
@@ -71,6 +85,11 @@ class RecentSignal:
     def t(self) -> float:
         """When the newest window ended."""
         return self._ends_s[-1]
+
+    @property
+    def extent(self) -> Extent:
+        """If a copy that was given the same later windows has the same extent, it has the same probes."""
+        return Extent(self._ends_s[0], self.t, len(self._ends_s))
 
     @property
     def span_s(self) -> float:
