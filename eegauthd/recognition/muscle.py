@@ -19,6 +19,8 @@ _SLOW = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
 # The rise in log power that counts as muscle. On a known amplifier the model sees through light chewing, and on an
 # unseen one it does not.
 _RISE_IF_KNOWN, _RISE_IF_UNSEEN = 3.0, 1.5
+# There, so much less will do if the front end has seen an artefact too. One such window spoils several long probes.
+_LESS_IF_DISTURBED = 0.5
 _PARTS = 8  # of a second
 _PULSED = 4.0  # the power of the second loudest part, over that of the second quietest
 _SPELL_S = 13.0  # of excuses, for muscle that comes in pulses, as in chewing
@@ -32,6 +34,7 @@ class MuscleWatch:
     def __init__(self, layout: FeatureLayout, out_of_distribution: float) -> None:
         self._layout = layout
         self._least_rise = _RISE_IF_KNOWN + (_RISE_IF_UNSEEN - _RISE_IF_KNOWN) * out_of_distribution
+        self._less_if_disturbed = _LESS_IF_DISTURBED * out_of_distribution
         self._spell_began: float | None = None
         self._steady_windows = self._calm_windows = 0
 
@@ -42,7 +45,7 @@ class MuscleWatch:
         # A rise that all frequencies share means another contact or another head.
         excess = rise[:, _FAST].mean(axis=1) - np.maximum(0, rise[:, _SLOW].mean(axis=1))
         nearest = excess.argsort()[3 * len(excess) // 4 :]  # the quarter of the electrodes that muscle reaches most
-        if not excess[nearest[0]] > self._least_rise:
+        if not excess[nearest[0]] > self._least_rise - window.disturbed * self._less_if_disturbed:
             return False
         if self._spell_began is None:
             self._spell_began, self._steady_windows = window.t, 0

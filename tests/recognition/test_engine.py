@@ -102,7 +102,7 @@ def test_a_blink_and_then_a_loud_burst_of_noise_seldom_end_trust(gallery):
         x[:, 1900:2100] += np.random.default_rng(seed).normal(0, 60, (14, 200))
         return states(decisions(gallery, x), 8) != {"authenticated"}
 
-    assert sum(map(dropped, range(40))) <= 7
+    assert sum(map(dropped, range(40))) <= 1
 
 
 def test_artefacts_are_no_evidence_but_trust_runs_out(gallery):
