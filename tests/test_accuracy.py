@@ -82,8 +82,8 @@ def test_a_flaw_of_a_shared_headset_lets_few_strangers_reach_the_bar(data, model
 @pytest.fixture
 def beats_unnoticed(monkeypatch):
     """They earn no margin, so that the networks alone are tested."""
-    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines())
-    monkeypatch.setattr("eegauthd.recognition.templates.pulses_in", lambda *_: Pulses())
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: Lines())
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.pulses_in", lambda *_: Pulses())
 
 
 @pytest.mark.usefixtures("beats_unnoticed")
@@ -104,9 +104,9 @@ def test_stray_beats_on_an_epoc_let_few_strangers_stay(data, model):
     assert row["changes"] >= 25 and row["strangers_stayed"] <= 3 and row["revoke_s"] <= 12, row
 
 
-@pytest.mark.parametrize(("flaw", "most_pct"), [("noise from one source", 4.2), ("half of the electrodes noisy", 1)])
+@pytest.mark.parametrize(("flaw", "most_pct"), [("noise from one source", 1.5), ("half of the electrodes noisy", 1)])
 def test_noise_on_an_unseen_headset_lets_few_strangers_reach_the_bar(data, model, flaw, most_pct):
-    """Each limit lies below what its margin's absence gives. The first varies much from one fit to the next."""
+    """Each limit lies below what its margin's absence gives."""
     entries = [entry for entry in find(data / "eeg") if (entry.dataset, entry.split) == ("rest19", "test")]
     days = [with_flaw(on_a_cytons_sites(day), flaw) for day in days_of(entries)]
     assert 100 * np.mean(verification_trials(model, days).impostor >= PRESETS["balanced"].accept) <= most_pct

@@ -20,6 +20,7 @@ _HALF_BANDS_HZ = tuple(half for low, high in psd.BANDS_HZ for half in pairwise((
 N_HALF_BANDS = len(_HALF_BANDS_HZ)
 # Added to the diagonal, as a share of the mean local power. Cleaned recordings lack some dimensions altogether.
 _SHRINKAGE = 0.005
+_LEAST_POWER = 1e-9
 _QUANTILES = (0.0, 0.2, 0.5, 0.8, 1.0)
 
 
@@ -44,6 +45,16 @@ def local_power(covariances: np.ndarray) -> np.ndarray:
     count = covariances.shape[-1]
     local, recorded = (covariances.reshape(-1, count**2) @ _mean_powers(count)).T
     return np.maximum(local, 1e-4 * recorded + psd.FLOOR).reshape(covariances.shape[:-2])
+
+
+def share_of_differences(pattern: np.ndarray, covariance: np.ndarray) -> float:
+    """The share that one source has in the power of two electrodes' difference, on average over the pairs.
+
+    `pattern` (n_electrodes,) is its amplitude at each, and `covariance` is that of the whole signal.
+    """
+    first, second = np.triu_indices(len(pattern), 1)
+    power = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
+    return float(np.mean((pattern[first] - pattern[second]) ** 2 / (power + _LEAST_POWER)))
 
 
 def half_band_covariances(spectra: np.ndarray) -> np.ndarray:

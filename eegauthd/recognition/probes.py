@@ -12,8 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegauthd.dsp.quality import fewest_usable
-from eegauthd.recognition.pulses import Pulses
-from eegauthd.recognition.spectral_lines import Lines
+from eegauthd.recognition.stray_sources import StraySources
 
 USABLE_SHARE = 0.8  # An electrode that works in fewer of the windows counts as dead throughout.
 MAX_BLOCKS = 32  # More blocks did not lower the error in cross-validation, and each costs memory.
@@ -38,9 +37,7 @@ class Template(Probe):
     sittings: int = 1
     sitting_means: np.ndarray | None = None  # (sittings, n_values), if there are several
     follows: "Template | None" = None  # for recent signal that tracking has learnt, the template that it set out from
-    # The features do not show these. They are sought in the signal of a stored sitting or a hand-over.
-    lines: Lines = field(default_factory=Lines)
-    pulses: Pulses = field(default_factory=Pulses)
+    stray: StraySources = field(default_factory=StraySources)
 
 
 def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:

@@ -11,9 +11,10 @@ import numpy as np
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.features.covariance import share_of_differences
 
 # On fewer, a sound headset's real pulses measure as much as made-up ones, and they let no stranger in.
-LEAST_ELECTRODES = 6
+_LEAST_ELECTRODES = 6
 _LAG = 3  # in samples. The difference over this lag favours 10 to 30 Hz, and so leaves blinks out.
 _ROUNDS = 5
 _LEAST_WINDOWS = 12
@@ -43,7 +44,7 @@ class Pulses(NamedTuple):
 
 def pulses_in(windows: Sequence[Window], electrodes: np.ndarray) -> Pulses:
     """Those of the spikiest source on the `electrodes`, which are indices."""
-    if len(electrodes) < LEAST_ELECTRODES or len(windows) < _LEAST_WINDOWS:
+    if len(electrodes) < _LEAST_ELECTRODES or len(windows) < _LEAST_WINDOWS:
         return Pulses()
     seconds = np.array([window.signal[electrodes, -RATE_HZ:] for window in windows], np.float64)
     slopes = seconds[..., _LAG:] - seconds[..., :-_LAG]
@@ -54,9 +55,7 @@ def pulses_in(windows: Sequence[Window], electrodes: np.ndarray) -> Pulses:
     direction, energy = _spikiest((axes / sizes).T @ slopes)
     kurtosis = np.sort(np.mean(energy**2, axis=1) / (energy.mean(axis=1) ** 2 + _TINY**2))
     spiky = np.interp(kurtosis[int((1 - _SPIKY_IN_SHARE) * len(kurtosis))], *_KURTOSIS)
-    pattern, (first, second) = (axes * sizes) @ direction, np.triu_indices(len(electrodes), 1)
-    of_pairs = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
-    return Pulses(float(spiky * np.mean((pattern[first] - pattern[second]) ** 2 / (of_pairs + _TINY))))
+    return Pulses(float(spiky) * share_of_differences((axes * sizes) @ direction, covariance))
 
 
 def _spikiest(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,8 +38,8 @@ class SharedFlaws(NamedTuple):
             drowning_in(layout, template, odd.compared(template.usable)),
             hiss_in(layout, template),
             white_noise_in(layout, template),
-            template.lines,
-            template.pulses,
+            template.stray.lines,
+            template.stray.pulses,
         )
 
     def margin_in_a_sitting(self, wariness: np.ndarray, share_for_noise: np.ndarray) -> np.ndarray:

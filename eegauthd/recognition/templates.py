@@ -8,15 +8,13 @@ import numpy as np
 from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.quality import fewest_usable
 from eegauthd.dsp.splines import repair
-from eegauthd.features.covariance import spread_electrodes
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.contact import detached
 from eegauthd.recognition.enrolment import Sitting
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
-from eegauthd.recognition.pulses import pulses_in
-from eegauthd.recognition.spectral_lines import lines_in
+from eegauthd.recognition.stray_sources import StraySources
 
 _BATCH = 32  # windows that are described at once, which bounds the memory of their features
 
@@ -74,9 +72,7 @@ def template_of(model: Model, channels: tuple[str, ...], windows: Sequence[Windo
         float(np.mean([window.disturbed for window in windows])),
     )
     blocks = whole.blocks.astype(np.float16)  # They are most of what a large gallery keeps in memory.
-    spread = spread_electrodes(channels)
-    searched = spread[usable[spread]]
-    return replace(whole, blocks=blocks, lines=lines_in(windows, searched), pulses=pulses_in(windows, searched))
+    return replace(whole, blocks=blocks, stray=StraySources.of(channels, windows, usable))
 
 
 def scored_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -> list[Window]:

@@ -27,11 +27,12 @@ class WhiteNoise(NamedTuple):
     """How much of a template is white noise."""
 
     share: float  # of the pairs of electrodes whose difference it dominates
+    from_one_source: float = 0  # from 0 to 1, as `steady_source` has found
 
     @property
     def margin(self) -> float:
         """What is subtracted from a score on a wholly unseen amplifier. The model knows a known one's noise."""
-        return _MOST_MARGIN * min(1, self.share / _MOST_FROM_SHARE)
+        return _MOST_MARGIN * min(1, max(self.share / _MOST_FROM_SHARE, self.from_one_source))
 
     @property
     def matters(self) -> bool:
@@ -51,4 +52,5 @@ def white_noise_in(layout: FeatureLayout, template: Template) -> WhiteNoise:
     density = power - _LOG_WIDTHS_HZ
     flat = np.interp(density[:, _MIDDLE].mean(axis=1) - density[:, -1], *_FALL_IN_LOG_DENSITY)
     variance_ratio = np.log(variance[:, _FAST] / _VARIANCE_BY_CHANCE + 1e-6).mean(axis=1)
-    return WhiteNoise(float(np.mean(flat * np.interp(variance_ratio, *_LOG_VARIANCE_RATIO))))
+    share = float(np.mean(flat * np.interp(variance_ratio, *_LOG_VARIANCE_RATIO)))
+    return WhiteNoise(share, template.stray.steady_source)

@@ -20,6 +20,7 @@ from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
 from eegauthd.recognition.pulses import Pulses
 from eegauthd.recognition.spectral_lines import Lines
+from eegauthd.recognition.stray_sources import StraySources
 from eegauthd.storage import files
 from eegauthd.storage.store import SEALED, Store
 
@@ -48,7 +49,7 @@ def _packed(templates: list[Template]) -> bytes:
             places.append((array.shape, array.dtype.str, len(body)))
             body += array.tobytes()
             body += _padding(body)
-        index.append((template.seconds, template.disturbed, template.lines, template.pulses, places))
+        index.append((template.seconds, template.disturbed, template.stray, places))
     line = json.dumps(index).encode() + b"\n"
     return _padding(line) + line + body
 
@@ -60,11 +61,10 @@ def _padding(content: bytes | bytearray) -> bytes:
 def _unpacked(content: bytes) -> list[Template]:
     """The arrays are read-only views of `content`."""
     start, templates = content.index(b"\n") + 1, []
-    for seconds, disturbed, lines, pulses, places in json.loads(content[:start]):
+    for seconds, disturbed, (lines, pulses, steady_source), places in json.loads(content[:start]):
         mean, usable, variance, blocks = (np.ndarray(shape, kind, content, start + at) for shape, kind, at in places)
-        templates.append(
-            Template(mean, usable, seconds, disturbed, variance, blocks, lines=Lines(*lines), pulses=Pulses(*pulses))
-        )
+        stray = StraySources(Lines(*lines), Pulses(*pulses), steady_source)
+        templates.append(Template(mean, usable, seconds, disturbed, variance, blocks, stray=stray))
     return templates
 
 

@@ -27,7 +27,7 @@ def margin_of(model, signal):
 
 @pytest.mark.parametrize(("hz", "warned"), [(6, True), (18, True), (26, True), (42, True), (10, False)])
 def test_a_peak_outside_the_alpha_band_is_named_at_enrolment_and_raises_the_margin(model, monkeypatch, hz, warned):
-    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines())  # as if its pitch wandered
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: Lines())  # as if its pitch wandered
     signal = with_tone(hz, 25)
     warnings = review("a", sitting_of(signal), Gallery(model, EPOC.channels, {}), "the test")
     assert any(f"interference near {hz} Hz" in warning for warning in warnings) == warned

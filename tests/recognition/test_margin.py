@@ -41,7 +41,7 @@ def margin_of(data, model, worn):
 )
 def test_the_margin(data, model, monkeypatch, worn, least, most):
     monkeypatch.setattr("eegauthd.recognition.white_noise._MOST_MARGIN", 0)
-    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines())  # The last has one at 25 Hz.
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: Lines())  # The last has one at 25 Hz.
     assert least <= margin_of(data, model, worn) <= most
 
 

@@ -25,13 +25,13 @@ def sound(data):
     return real(data, "epoc/e01.edf", 20, 60)
 
 
-def template_of(model, signal):
+def found_in(model, signal):
     (template,) = gallery_of(model, replace(EPOC, channels=EPOC.channels[: len(signal)]), a=signal).templates["a"]
-    return template
+    return template.stray
 
 
 def test_the_margin_grows_with_uneven_beats_which_make_no_lines(model, sound):
-    none, faint, loud = (template_of(model, sound + uv * HEART) for uv in (0, 10, 100))
+    none, faint, loud = (found_in(model, sound + uv * HEART) for uv in (0, 10, 100))
     assert none.pulses.margin == faint.pulses.margin == loud.lines.margin == 0
     assert loud.pulses.margin > 2
 
@@ -45,20 +45,20 @@ def test_the_margin_grows_with_uneven_beats_which_make_no_lines(model, sound):
     ],
 )
 def test_what_are_not_pulses(model, sound, added):
-    assert template_of(model, sound + added).pulses.margin == 0
+    assert found_in(model, sound + added).pulses.margin == 0
 
 
 def test_few_electrodes_are_not_searched(model):
     signal = simulated("a", 60) + 100 * HEART
-    assert template_of(model, signal[:6]).pulses.matters
-    assert template_of(model, signal[:5]).pulses == Pulses()
+    assert found_in(model, signal[:6]).pulses.matters
+    assert found_in(model, signal[:5]).pulses == Pulses()
 
 
 @pytest.mark.parametrize("lines", [Lines(), Lines(10, 1, 1)])
 def test_pulses_lower_the_scores_and_count_once_if_they_are_lines_too(model, sound, monkeypatch, lines):
     plain = own_scores(model, sound)
-    monkeypatch.setattr("eegauthd.recognition.templates.pulses_in", lambda *_: Pulses(1))
-    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: lines)
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.pulses_in", lambda *_: Pulses(1))
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: lines)
     assert plain - own_scores(model, sound) == pytest.approx([3, 0.9], abs=0.01)
 
 

@@ -63,7 +63,7 @@ def test_a_few_seconds_are_not_searched():
 
 def test_lines_lower_the_scores_of_verification_and_less_those_of_tracking(data, model, monkeypatch):
     def scores(found):
-        monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: found)
+        monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: found)
         return own_scores(model, real(data, "epoc/e01.edf", 20, 60))
 
     assert scores(Lines()) - scores(Lines(10, 1, 1)) == pytest.approx([3, 0.9], abs=0.01)

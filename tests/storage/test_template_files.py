@@ -29,13 +29,14 @@ def fetch(state, model, channels=EPOC.channels):
 
 
 def test_a_cached_template_is_the_derived_one_and_is_sealed(tmp_path, model, derivations, monkeypatch):
-    monkeypatch.setattr("eegauthd.recognition.templates.lines_in", lambda *_: Lines(10.3, 0.8, 0.1))
-    monkeypatch.setattr("eegauthd.recognition.templates.pulses_in", lambda *_: Pulses(0.2))
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: Lines(10.3, 0.8, 0.1))
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.pulses_in", lambda *_: Pulses(0.2))
+    monkeypatch.setattr("eegauthd.recognition.stray_sources.steady_source_in", lambda *_: 0.5)
     (derived,), (cached,) = fetch(tmp_path, model), fetch(tmp_path, model)
     assert len(derivations) == 1
     for field in fields(derived):
         ours, theirs = getattr(derived, field.name), getattr(cached, field.name)
-        assert type(ours) is type(theirs) and np.array_equal(ours, theirs)
+        assert repr(ours) == repr(theirs) if field.name == "stray" else np.array_equal(ours, theirs)
     assert all(array.flags.aligned for array in (cached.mean, cached.variance, cached.blocks))
     (path,) = (tmp_path / "templates/a").iterdir()
     assert derived.mean[:4].tobytes() not in path.read_bytes() and path.stat().st_mode & 0o077 == 0

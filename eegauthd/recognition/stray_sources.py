@@ -1,0 +1,27 @@
+"""Sources outside the head that a template's features do not show, and that are sought in its signal instead."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eegauthd.dsp.frontend import Window
+from eegauthd.features.covariance import spread_electrodes
+from eegauthd.recognition.pulses import Pulses, pulses_in
+from eegauthd.recognition.spectral_lines import Lines, lines_in
+from eegauthd.recognition.steady_source import steady_source_in
+
+
+class StraySources(NamedTuple):
+    """What was found. Tracking's own templates keep no signal, and have none."""
+
+    lines: Lines = Lines()
+    pulses: Pulses = Pulses()
+    steady_source: float = 0
+
+    @classmethod
+    def of(cls, channels: tuple[str, ...], windows: Sequence[Window], usable: np.ndarray) -> Self:
+        """Search windows that overlap by half. Of a large cap's `usable` electrodes, an even spread is enough."""
+        spread = spread_electrodes(channels)
+        searched = spread[usable[spread]]
+        return cls(lines_in(windows, searched), pulses_in(windows, searched), steady_source_in(windows, searched))
