@@ -44,7 +44,6 @@ class Engine:
     def __init__(self, montage: Montage, gallery: Gallery, preset: Preset) -> None:
         window_s = gallery.model.card.window_s
         self.frontend = Frontend(montage, window_s)
-        self.gallery = gallery
         self.trust = Trust(preset)
         self._preset = preset
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
@@ -53,6 +52,11 @@ class Engine:
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf
         self._excuse: Reason | None = None  # why the last scored window gave no evidence
+
+    @property
+    def gallery(self) -> Gallery:
+        """Whom the wearer is compared with. Only `use` changes it."""
+        return self._verifier.gallery
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Decision]:
         """The decisions that are due after `samples`, (n_channels, n_times) in microvolts in the montage's order.
@@ -71,10 +75,11 @@ class Engine:
         """Whether so many lost samples end trust. In a hole of a second or more, the wearer could have changed."""
         return lost >= round(self.frontend.montage.rate_hz)
 
-    def use(self, gallery: Gallery) -> None:
-        """Judge against other templates from now on, starting from no trust."""
-        self.gallery, self._verifier = gallery, Verifier(gallery)
-        self.forget()
+    def use(self, gallery: Gallery, keep_trust: bool = False) -> None:
+        """Judge against other templates from now on. Trust may be kept only in someone whose own are unchanged."""
+        self._verifier = Verifier(gallery)
+        if not keep_trust:
+            self.forget()
 
     def forget(self) -> None:
         """Start from no trust."""

@@ -49,14 +49,14 @@ class Verifier:
     """Scores one stream's recent signal against everyone who is enrolled."""
 
     def __init__(self, gallery: Gallery) -> None:
-        self._gallery = gallery
+        self.gallery = gallery
         self._foreseen: dict[Extent, list[Scores]] = {}
 
     def finding(self, recent: RecentSignal, later: Sequence[Described], every_s: float) -> Finding | None:
         """None if too few electrodes can be compared. The `later` windows are expected to be scored `every_s`."""
         if recent.extent not in self._foreseen:
             # An owner is mostly verified within the short probe. A shortlist changes from one moment to the next.
-            looks_ahead = later and recent.span_s > SHORT_S and not self._gallery.shortlists
+            looks_ahead = later and recent.span_s > SHORT_S and not self.gallery.shortlists
             self._score([recent, *_futures(recent, later, every_s)] if looks_ahead else [recent])
         now, *gathered = self._foreseen.pop(recent.extent)
         if not now:
@@ -67,13 +67,13 @@ class Verifier:
         scores, length_s = max(
             zip(gathered, _lengths_s(recent), strict=True), key=lambda pair: max(pair[0].values(), default=-math.inf)
         )
-        match = Match(scores, now, gathered_s(recent), len(self._gallery.templates))
+        match = Match(scores, now, gathered_s(recent), len(self.gallery.templates))
         return Finding(match, recent.probe(length_s), length_s)
 
     def _score(self, moments: list[RecentSignal]) -> None:
         probes = {then.extent: [then.probe(seconds) for seconds in (LATEST_S, *_lengths_s(then))] for then in moments}
-        names = self._gallery.contenders(moments[0].probe(SHORT_S))
-        scores = iter(self._gallery.verify([probe for theirs in probes.values() for probe in theirs], names))
+        names = self.gallery.contenders(moments[0].probe(SHORT_S))
+        scores = iter(self.gallery.verify([probe for theirs in probes.values() for probe in theirs], names))
         self._foreseen = {extent: [next(scores) for _ in theirs] for extent, theirs in probes.items()}
 
 

@@ -114,9 +114,7 @@ class SourceMonitor:
         if self.handover and self.handover.name in changed:
             self.end_handover("their enrolment changed")
         if not self.handover:
-            self.engine.gallery = gallery
-            if self.engine.trust.identity in (None, *changed):
-                self.engine.forget()
+            self.engine.use(gallery, keep_trust=self.engine.trust.identity not in (None, *changed))
         if self._replays:
             self._replays.forget(changed)
 

@@ -71,6 +71,17 @@ def test_a_hand_over_names_nobody_while_it_learns(desk):
     assert reasons(desk.play(simulated("a", 12, 2))) == {"learning"}
 
 
+def test_an_enrolment_that_is_replaced_while_its_wearer_is_trusted_counts_at_once(desk):
+    desk.enrol("a", ENROLLED)
+    desk.connect()
+    assert desk.play(simulated("a", 12))[-1].identity == "a"
+    desk.enrol("colleague", simulated("d", 20, 0))
+    assert {decision.identity for decision in desk.play(simulated("a", 2, 2))} == {"a"}
+    desk.enrol("a", simulated("c", 30, 0))
+    assert not identities(desk.play(simulated("a", 12, 3)))
+    assert desk.play(simulated("c", 20))[-1].identity == "a"
+
+
 def test_only_the_person_whose_enrolment_changed_is_forgiven(desk):
     desk.enrol("a", ENROLLED)
     for attempt in range(7):

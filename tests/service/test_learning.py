@@ -61,10 +61,11 @@ def test_one_sitting_is_learnt_a_day(tmp_path, model, soon):
 
 @pytest.mark.parametrize(("learn", "learnt"), [("login", ["login"]), ("recognised", [])])
 def test_a_hand_over_is_learnt_only_where_the_config_says_login(tmp_path, model, soon, learn, learnt):
-    desk = desk_for(tmp_path, model, learn)
-    desk.play(simulated("a", 3))
+    # Some takes of the simulated "a" hold a steady source of white noise, and are rightly not learnt.
+    desk = desk_for(tmp_path, model, learn, simulated("b", 30, 0))
+    desk.play(simulated("b", 3))
     desk.monitor.begin_handover("a")
-    assert desk.play(simulated("a", 105, 2), chunk_s=2)[-1].basis == "handover"
+    assert desk.play(simulated("b", 105, 2), chunk_s=2)[-1].basis == "handover"
     assert desk.learn() == learnt
 
 
