@@ -33,7 +33,7 @@ class Pulses(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """What verification and tracking subtract from a score."""
+        """What verification subtracts from a score. Tracking subtracts a part of it."""
         return float(np.interp(self.share, _SHARES, _MARGINS))
 
     @property

@@ -39,7 +39,7 @@ class Lines(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """What verification and tracking subtract from a score."""
+        """What verification subtracts from a score. Tracking subtracts a part of it."""
         return float(np.interp(self.in_one_band, *_IN_ONE_BAND) + np.interp(self.in_all_bands, *_IN_ALL_BANDS))
 
     @property

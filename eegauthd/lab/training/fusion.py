@@ -78,13 +78,17 @@ class HeldOut:
         return episode.fold == self.fold or self.dataset in (episode.amplifier.dataset, episode.background.dataset)
 
 
+def knows_many_amplifiers(network: FusionNetwork, amplifiers: int) -> bool:
+    """Whether it has specialists that learnt from enough amplifiers for the linear rule and the narrower margins."""
+    panels = network.verifier.same_sitting, network.verifier.other_day
+    return amplifiers >= _LEAST_AMPLIFIERS and all(both.sound.n_specialists > 1 for both in panels)
+
+
 def margins_for(network: FusionNetwork, amplifiers: int) -> Margins:
-    """The narrower margins if the network has specialists that learnt from enough amplifiers, or else the wider."""
-    verifier = network.verifier
-    has_specialists = all(both.sound.n_specialists > 1 for both in (verifier.same_sitting, verifier.other_day))
-    if not has_specialists or amplifiers < _LEAST_AMPLIFIERS:
+    """The narrower margins if the network `knows_many_amplifiers`, or else the wider."""
+    if not knows_many_amplifiers(network, amplifiers):
         return Margins()
-    has_expert = SYLLABUS[Subject.SMALL_HEADSETS].sizes in verifier.same_sitting_if_known.sizes
+    has_expert = SYLLABUS[Subject.SMALL_HEADSETS].sizes in network.verifier.same_sitting_if_known.sizes
     share = _SHARE_FOR_NOISE_WITH_AN_EXPERT if has_expert else 1
     return _MARGINS_WITH_SPECIALISTS.model_copy(update={"share_for_noise": share})
 
@@ -158,15 +162,14 @@ class Trainer:
         content = io.BytesIO()
         background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
         path = path.with_stem(path.stem + held_out.suffix)
-        margins = margins_for(network, len(kept))
         card = ModelCard(
             format=6,
             kind="fusion",
             name=path.stem,
             trained_on=tuple(person.identity for group in kept.values() for person in group),
             populations_sha256=hashlib.sha256(content.getvalue()).hexdigest(),
-            margins=margins,
-            linear_rule=None if margins == Margins() else learn_linear_rule(lessons),
+            margins=margins_for(network, len(kept)),
+            linear_rule=learn_linear_rule(lessons) if knows_many_amplifiers(network, len(kept)) else None,
         )
         checked = [*episodes[:10], *{episode.subject: episode for episode in episodes}.values()]
         some = [torch.from_numpy(trials.evidence) for episode in checked for trials in episode.trials.values()]
