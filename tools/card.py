@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, flawed_sittings, artefacts, lengths and det.
+eight, states, clips, presets, flaws, flawed_sittings, late_flaws, artefacts, lengths and det.
 """
 
 import os
@@ -31,6 +31,7 @@ from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
+from tools.late_flaws import takeovers
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
@@ -183,8 +184,28 @@ def flawed_sittings() -> None:
     """Whole sittings on one flawed headset: a Muse, eight electrodes of an unseen cap, or an EPOC."""
     on_a_muse = ("a noisy electrode", "a bridge", "hiss", "crossed cables", "crosstalk", "a squashed signal")
     on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", "beats")
-    jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
+    jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)]
+    jobs += [("rest19", flaw) for flaw in (*on_both, "uneven beats", "a slow tone")]
     in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), ("epoc", "beats"), *jobs])
+
+
+def _meet_a_late_flaw(dataset_and_flaw: tuple[str, str]) -> None:
+    dataset, flaw = dataset_and_flaw
+    known, outcomes = dataset != "rest19", []
+    days = [day if known else on_a_cytons_sites(day) for day in _train_days(dataset)]
+    for model in _models(dataset, known):
+        unseen = [day for day in days if day.person not in model.card.trained_on]
+        outcomes += takeovers(model, PRESETS["balanced"], unseen, flaw, strangers=3 if dataset == "epoc" else 6)
+    revoke_s = np.concatenate([outcome.revoke_s for outcome in outcomes])
+    kept = f"kept {sum(outcome.kept for outcome in outcomes)} of {len(outcomes)}"
+    stayed = f"stayed {np.count_nonzero(revoke_s > whole.STAYED_S)} of {len(revoke_s)}"
+    _report((dataset, known, "balanced"), f"{flaw}, late: {kept}, {stayed}, revoke {np.median(revoke_s):.1f} s")
+
+
+def late_flaws() -> None:
+    """The same three headsets, with a flaw that begins after the owner has been verified."""
+    some = ("none", "beats", "noise from one source")
+    in_parallel(_meet_a_late_flaw, [(dataset, flaw) for dataset in ("epoc", "rest19", "muse") for flaw in some])
 
 
 def _disturb(job: Job) -> None:
@@ -228,6 +249,6 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, eight, states, clips, presets, flaws, flawed_sittings, artefacts, lengths, det):
+    for part in (sittings, eight, states, clips, presets, flaws, flawed_sittings, late_flaws, artefacts, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()
