@@ -44,6 +44,22 @@ def test_a_listing_reads_the_same_however_it_was_saved(tmp_path, encoding, delim
     assert find(tmp_path) == [Entry(tmp_path / "day/zo\xeb.edf", "data", "Zo\xeb", "", "test", "2")]
 
 
+@pytest.mark.parametrize("name", ["S001R03.edf", "a.edf"])
+def test_a_listing_further_down_is_not_passed_over(tmp_path, name):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study" / name).touch()
+    (tmp_path / "study/recordings.csv").write_text(f"file,person,split\n{name},x,test\n")
+    with pytest.raises(Refusal, match="study has one"):
+        find(tmp_path)
+
+
+def test_an_unrelated_listing_does_not_hide_files_that_are_known_by_name(tmp_path):
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes/recordings.csv").touch()
+    (tmp_path / "S001R03.edf").touch()
+    assert [entry.person for entry in find(tmp_path)] == ["S001"]
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [("", "lists no recordings"), ("a.edf,Doe, Jo", "line 2: more cells"), ("a.edf,x\nTotal,1", "line 3: the file")],

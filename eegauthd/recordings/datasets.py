@@ -16,6 +16,7 @@ from eegauthd.textfiles import has_undecoded, read_text
 
 _READABLE = re.compile(r".*\.(edf|bdf|vhdr|fif|set|xdf)(\.gz)?", re.I)
 _PHYSIONET = re.compile(r"(S\d{3})R(\d\d)\.edf(\.gz)?", re.I)
+_LISTING = "recordings.csv"
 _LISTED = ("person", "dataset", "state", "split", "day")
 _MOST_LISTING_BYTES, _MOST_LINES_TO_HEADER = 64 << 20, 20
 _RESTING_RUNS = {1: "eyes-open", 2: "eyes-closed"}  # PhysioNet's later runs alternate between movement and imagery.
@@ -51,17 +52,27 @@ def find(folder: Path) -> list[Entry]:
     """From the folder's listing, or else its parent's, or else from the names of its files."""
     if not folder.is_dir():
         raise Refusal(f"{folder} is not a folder", "give the folder that holds the recordings")
-    own, parent = folder / "recordings.csv", folder.resolve().parent / "recordings.csv"
+    own, parent = folder / _LISTING, folder.resolve().parent / _LISTING
     if own.is_file():
         entries = _listed(own)
     else:
         entries = [e for e in _listed(parent) if folder.resolve() in e.path.parents] if parent.is_file() else []
-    entries = entries or [entry for path in sorted(folder.rglob("*")) for entry in _by_name(path, folder)]
+    entries = entries or _unlisted(folder)
     if not entries:
         raise Refusal(
             f"{folder} holds no recordings of known people",
             "add a recordings.csv with the columns file and person, or use PhysioNet's, BIDS or DEAP names",
         )
+    return entries
+
+
+def _unlisted(folder: Path) -> list[Entry]:
+    """By their names. Those do not say who is a `test` person, so they must not stand in for a listing further down."""
+    paths = sorted(folder.rglob("*"))
+    entries = [entry for path in paths for entry in _by_name(path, folder)]
+    for listed in (path.parent for path in paths if path.name == _LISTING):
+        if not entries or any(listed in entry.path.parents for entry in entries):
+            raise Refusal(f"{folder} has no {_LISTING}, but {listed} has one", "give that folder")
     return entries
 
 
