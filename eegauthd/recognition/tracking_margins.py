@@ -6,12 +6,13 @@ from eegauthd.features.vector import layout_for
 from eegauthd.recognition.drowning import drowning_in
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.hiss import hiss_in
-from eegauthd.recognition.model import Comparison
+from eegauthd.recognition.model import Comparison, by_electrodes
 from eegauthd.recognition.probes import Template
 
 _SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far more of such a headset's owners.
-# Real interference also holds its owner's score up. This share costs them about as much as taking it out of the signal.
-_SHARE_OF_INTERFERENCE = 0.3
+# Real interference also holds its owner's score up. On many electrodes, this share costs them about as much as taking
+# it out of the signal. On few, strangers stay far more often, and the larger share cost a sound Muse's owners nothing.
+_SHARE_OF_INTERFERENCE = {"few": 0.6, "many": 0.3}
 
 
 class TrackingMargins:
@@ -28,7 +29,7 @@ class TrackingMargins:
         (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
         bridge = flaws.odd.margin if flaws.odd.bridged else 0
-        interference = _SHARE_OF_INTERFERENCE * flaws.repetition_margin
+        interference = float(by_electrodes(electrodes, **_SHARE_OF_INTERFERENCE)) * flaws.repetition_margin
         self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge, interference)
         self._margins = WeakKeyDictionary({enrolled: self._least})
 
