@@ -61,17 +61,18 @@ def test_a_few_seconds_are_not_searched():
     assert lines(simulated("a", 6) + tone(10.3, 6)) == Lines()
 
 
-@pytest.mark.parametrize(("electrodes", "in_tracking"), [(14, 0.9), (4, 1.8)])
+# These four electrodes earn no other margin, which would hide a part of that for lines.
+@pytest.mark.parametrize(("electrodes", "in_tracking"), [(slice(None), 0.9), (slice(2, 6), 1.8)])
 def test_lines_lower_the_scores_of_verification_and_less_those_of_tracking(
     data, model, monkeypatch, electrodes, in_tracking
 ):
-    montage = replace(EPOC, channels=EPOC.channels[:electrodes])
+    montage = replace(EPOC, channels=EPOC.channels[electrodes])
 
     def scores(found):
         monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: found)
-        return own_scores(model, real(data, "epoc/e01.edf", 20, 60)[:electrodes], montage)
+        return own_scores(model, real(data, "epoc/e01.edf", 20, 60)[electrodes], montage)
 
-    assert scores(Lines()) - scores(Lines(10, 1, 1)) == pytest.approx([3, in_tracking], abs=0.1)
+    assert scores(Lines()) - scores(Lines(10, 1, 1)) == pytest.approx([3, in_tracking], abs=0.01)
 
 
 def test_a_sitting_with_a_tone_in_the_alpha_band_earns_a_warning_and_is_not_learnt(model):
