@@ -22,9 +22,8 @@ from eegauthd.decision.presets import PRESETS, PresetName
 from eegauthd.lab.evaluation import sittings as whole
 from eegauthd.lab.evaluation.metrics import eer_pct
 from eegauthd.lab.evaluation.plots import det_figure
-from eegauthd.lab.evaluation.protocol import Trials, clip_trials, decisions, enrol, enrolled, joined
+from eegauthd.lab.evaluation.protocol import Trials, clip_trials, decisions, enrol, joined
 from eegauthd.lab.parallel import in_parallel
-from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
 from eegauthd.recordings.datasets import find
@@ -38,6 +37,7 @@ _FOLDS = 3
 _GROUP = 17  # People on a left-out amplifier meet each other in groups of about a fold's size.
 _STRANGERS = _GROUP - 1  # whom each owner meets in whole sittings. Errors near 1% need hundreds of trials to show.
 _STRANGERS_ON_FEW = 10  # with a flaw. A fold of Muses holds no more.
+_FLAWED_HEADSETS = {"epoc": True, "muse": True, "rest19": False}  # and whether each is known
 
 _THIRD_S, _GAP_S = whole.ENROL_S / 3, 2
 _DISTURBED_FROM_S, _AFTERWARDS_S = 22, 8
@@ -63,6 +63,15 @@ def _models(dataset: str, known: bool) -> Iterator[Model]:
 
 def _train_days(dataset: str) -> list[whole.Day]:
     return whole.days_of([entry for entry in find(DATA) if (entry.dataset, entry.split) == (dataset, "train")])
+
+
+def _new_to(model: Model, days: list[whole.Day]) -> list[whole.Day]:
+    return [day for day in days if day.person not in model.card.trained_on]
+
+
+def _on_the_headset(day: whole.Day, known: bool) -> whole.Day:
+    """The unseen one of the flawed headsets is eight electrodes of a cap."""
+    return day if known else on_a_cytons_sites(day)
 
 
 class _InBothStates(whole.Day):
@@ -96,8 +105,7 @@ def _wear(
         return
     outcomes = []
     for model in _models(dataset, known):
-        unseen = [day for day in days if day.person not in model.card.trained_on]
-        outcomes += whole.wear(model, PRESETS[preset], unseen, strangers)
+        outcomes += whole.wear(model, PRESETS[preset], _new_to(model, days), strangers)
     reasons = [reason for outcome in outcomes for reason in outcome.drops]
     counts = {reason: reasons.count(reason) for reason in set(reasons)}
     _report(job, f"{note}{whole.figures(outcomes) | {'reasons': counts}}")
@@ -165,17 +173,17 @@ def _share_a_flaw(job: Job, days: list[whole.Day], flaw: str) -> None:
 
 def flaws() -> None:
     """The shares of clips that reach the bar, if all wearers share one flawed headset."""
-    for dataset, known in (("epoc", True), ("muse", True), ("rest19", False)):
-        days = [day if known else on_a_cytons_sites(day) for day in _train_days(dataset)]
+    for dataset, known in _FLAWED_HEADSETS.items():
+        days = [_on_the_headset(day, known) for day in _train_days(dataset)]
         in_parallel(partial(_share_a_flaw, (dataset, known, "balanced"), days), FLAWS)
 
 
 def _wear_a_flaw(dataset_and_flaw: tuple[str, str]) -> None:
     dataset, flaw = dataset_and_flaw
-    known = dataset != "rest19"
+    known = _FLAWED_HEADSETS[dataset]
 
     def cut(day: whole.Day) -> whole.Day:
-        return with_flaw(day if known else on_a_cytons_sites(day), flaw)
+        return with_flaw(_on_the_headset(day, known), flaw)
 
     _wear((dataset, known, "balanced"), cut, _STRANGERS if dataset == "epoc" else _STRANGERS_ON_FEW, f"{flaw}: ")
 
@@ -191,10 +199,10 @@ def flawed_sittings() -> None:
 
 def _meet_a_late_flaw(dataset_and_flaw: tuple[str, str]) -> None:
     dataset, flaw = dataset_and_flaw
-    known, outcomes = dataset != "rest19", []
-    days = [day if known else on_a_cytons_sites(day) for day in _train_days(dataset)]
+    known, outcomes = _FLAWED_HEADSETS[dataset], []
+    days = [_on_the_headset(day, known) for day in _train_days(dataset)]
     for model in _models(dataset, known):
-        unseen = [day for day in days if day.person not in model.card.trained_on]
+        unseen = _new_to(model, days)
         outcomes += takeovers(model, PRESETS["balanced"], unseen, flaw, strangers=3 if dataset == "epoc" else 6)
     revoke_s = np.concatenate([outcome.revoke_s for outcome in outcomes])
     kept = f"kept {sum(outcome.kept for outcome in outcomes)} of {len(outcomes)}"
@@ -205,7 +213,7 @@ def _meet_a_late_flaw(dataset_and_flaw: tuple[str, str]) -> None:
 def late_flaws() -> None:
     """The same three headsets, with a flaw that begins after the owner has been verified."""
     some = ("none", "beats", "noise from one source")
-    in_parallel(_meet_a_late_flaw, [(dataset, flaw) for dataset in ("epoc", "rest19", "muse") for flaw in some])
+    in_parallel(_meet_a_late_flaw, [(dataset, flaw) for dataset in _FLAWED_HEADSETS for flaw in some])
 
 
 def _disturb(job: Job) -> None:
@@ -213,8 +221,8 @@ def _disturb(job: Job) -> None:
     days = _train_days(dataset)
     dropped, owners = dict.fromkeys(_ARTEFACTS, 0), 0
     for model in _models(dataset, known):
-        for day in (day for day in days if day.person not in model.card.trained_on):
-            gallery = Gallery(model, day.montage.channels, {day.person: enrolled(model, day.montage, [day.enrolment])})
+        for day in _new_to(model, days):
+            gallery = day.gallery(model)
             owners += 1
             for name, artefact in _ARTEFACTS.items():
                 worn = day.worn(_DISTURBED_FROM_S + artefact.shape[1] / RATE_HZ + _AFTERWARDS_S).copy()

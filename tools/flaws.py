@@ -12,9 +12,8 @@ from scipy.signal import butter, firwin, lfilter, sosfilt
 
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.headsets.electrodes import positions
-from eegauthd.lab.evaluation.protocol import Trials, enrolled
+from eegauthd.lab.evaluation.protocol import Trials
 from eegauthd.lab.evaluation.sittings import Day
-from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.templates import probe_of
@@ -175,6 +174,6 @@ def verification_trials(model: Model, days: Sequence[Day]) -> Trials:
     owners, probes = zip(*((day.person, probe) for day in days for probe in _clips(model, day)), strict=True)
     columns = []
     for day in days:
-        gallery = Gallery(model, day.montage.channels, {day.person: enrolled(model, day.montage, [day.enrolment])})
+        gallery = day.gallery(model)
         columns.append([scores.get(day.person, -np.inf) for scores in gallery.verify(probes, gallery.templates)])
     return Trials(np.array(columns).T, list(owners), [day.person for day in days])

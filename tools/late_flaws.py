@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eegauthd.decision.presets import Preset
-from eegauthd.lab.evaluation.protocol import decisions, enrolled, joined
+from eegauthd.lab.evaluation.protocol import decisions, joined
 from eegauthd.lab.evaluation.sittings import STAYED_S, Day
-from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from tools.flaws import with_flaw
 
@@ -38,7 +37,7 @@ def takeovers(model: Model, preset: Preset, days: Sequence[Day], flaw: str, stra
     flawed, outcomes = [with_flaw(day, flaw) for day in cast], []
     for seed, own in enumerate(cast):
         names, montage, worn = [own.person], own.montage, _growing(own, flawed[seed])
-        gallery = Gallery(model, montage.channels, {own.person: enrolled(model, montage, [own.enrolment])})
+        gallery = own.gallery(model)
         kept, revoke_s = bool(decisions(gallery, names, montage, worn, preset)[-1].identity), []
         others = np.random.default_rng(seed).permutation([k for k in range(len(cast)) if k != seed])
         for other in others[: strangers if kept else 0]:

@@ -18,7 +18,6 @@ from eegauthd.decision.events import VALID_FOR_S, Decision
 from eegauthd.decision.presets import PRESETS, Preset
 from eegauthd.lab.evaluation import protocol
 from eegauthd.lab.evaluation.sittings import Day, days_of
-from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Model
 from eegauthd.recordings.datasets import find
@@ -88,7 +87,7 @@ def measure(model: Model, preset: Preset, days: Sequence[Day]) -> list[Tally]:
     tallies = [Tally(grace_s) for grace_s in GRACES_S]
     for number, own in enumerate(days):
         montage = own.montage
-        gallery = Gallery(model, montage.channels, {own.person: protocol.enrolled(model, montage, [own.enrolment])})
+        gallery = own.gallery(model)
         following = [*days[number + 1 :], *days[:number]]
         strangers = [day for day in following if day.person != own.person and day.montage == montage][:STRANGERS]
         signals = [own.worn(), *(protocol.joined(own.worn(OWNER_S), day.worn()) for day in strangers)]

@@ -56,6 +56,11 @@ class Day:
     def worn(self, length_s: float = np.inf) -> np.ndarray:
         return self.cut(ENROL_FROM_S + ENROL_S + 2, length_s)
 
+    def gallery(self, model: Model) -> Gallery:
+        """One in which this person alone is enrolled. It has no templates if the enrolment is refused."""
+        templates = protocol.enrolled(model, self.montage, [self.enrolment])
+        return Gallery(model, self.montage.channels, {self.person: templates})
+
 
 def days_of(entries: Sequence[Entry], hints: Hints | None = None) -> list[Day]:
     parts = defaultdict(list)
@@ -102,7 +107,7 @@ def _trusted_after(log: list[Decision], alone_s: float) -> float | None:
 
 def _wear(model: Model, preset: Preset, own: Day, strangers: list[Day]) -> Outcome:
     montage, rate_hz = own.montage, own.montage.rate_hz
-    gallery = Gallery(model, montage.channels, {own.person: protocol.enrolled(model, montage, [own.enrolment])})
+    gallery = own.gallery(model)
     outcome = Outcome(own.worn().shape[1] / rate_hz)
     if not gallery.templates:
         return outcome
