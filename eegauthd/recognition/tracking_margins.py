@@ -3,6 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from eegauthd.features.vector import layout_for
+from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.drowning import drowning_in
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.hiss import hiss_in
@@ -13,6 +14,8 @@ _SHARE_OF_WHITE_NOISE = 0.5  # of verification's margin. All of it dropped far m
 # Real interference also holds its owner's score up. On many electrodes, this share costs them about as much as taking
 # it out of the signal. On few, strangers stay far more often, and the larger share cost a sound Muse's owners nothing.
 _SHARE_OF_INTERFERENCE = {"few": 0.6, "many": 0.3}
+# On many electrodes of a known headset, the owner's scores are high enough to bear all of it. A 10-20 cap may be any.
+_SHARE_ON_A_KNOWN_HEADSET = _SHARE_OF_INTERFERENCE | {"many": 1.0}
 
 
 class TrackingMargins:
@@ -29,7 +32,9 @@ class TrackingMargins:
         (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
         bridge = flaws.odd.margin if flaws.odd.bridged else 0
-        interference = float(by_electrodes(electrodes, **_SHARE_OF_INTERFERENCE)) * flaws.repetition_margin
+        is_known = itself.out_of_distribution[0] < 1 and set(gallery.channels) != TEN_TWENTY
+        shares = _SHARE_ON_A_KNOWN_HEADSET if is_known else _SHARE_OF_INTERFERENCE
+        interference = float(by_electrodes(electrodes, **shares)) * flaws.repetition_margin
         self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge, interference)
         self._margins = WeakKeyDictionary({enrolled: self._least})
 

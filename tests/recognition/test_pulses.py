@@ -59,7 +59,7 @@ def test_pulses_lower_the_scores_and_count_once_if_they_are_lines_too(model, sou
     plain = own_scores(model, sound)
     monkeypatch.setattr("eegauthd.recognition.stray_sources.pulses_in", lambda *_: Pulses(1))
     monkeypatch.setattr("eegauthd.recognition.stray_sources.lines_in", lambda *_: lines)
-    assert plain - own_scores(model, sound) == pytest.approx([3, 0.9], abs=0.01)
+    assert plain - own_scores(model, sound) == pytest.approx([3, 3], abs=0.01)
 
 
 def test_a_sitting_with_them_earns_a_warning_and_is_not_learnt(model, sound):

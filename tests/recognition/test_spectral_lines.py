@@ -61,11 +61,9 @@ def test_a_few_seconds_are_not_searched():
     assert lines(simulated("a", 6) + tone(10.3, 6)) == Lines()
 
 
-# These four electrodes earn no other margin, which would hide a part of that for lines.
-@pytest.mark.parametrize(("electrodes", "in_tracking"), [(slice(None), 0.9), (slice(2, 6), 1.8)])
-def test_lines_lower_the_scores_of_verification_and_less_those_of_tracking(
-    data, model, monkeypatch, electrodes, in_tracking
-):
+# A known headset, then unseen ones. These four electrodes earn no other margin, which would hide a part of this one.
+@pytest.mark.parametrize(("electrodes", "in_tracking"), [(slice(None), 3), (slice(1, None), 0.9), (slice(2, 6), 1.8)])
+def test_lines_lower_the_scores_of_verification_and_tracking(data, model, monkeypatch, electrodes, in_tracking):
     montage = replace(EPOC, channels=EPOC.channels[electrodes])
 
     def scores(found):
