@@ -24,3 +24,8 @@ def test_the_limit_is_wider_where_the_errors_belong_to_few_owners(errors, at_mos
     trials = [[k < count for k in range(10)] for count in errors]
     row = figures([Outcome(60, stayed=theirs, passed=theirs) for theirs in trials])
     assert row["stayed_at_most_pct"] == row["passed_at_most_pct"] == at_most_pct
+
+
+def test_a_refused_enrolment_lowers_the_time_kept_and_not_the_drops_an_hour():
+    row = figures([Outcome(3600, kept_s=3600, drops=["artefact"] * 2), Outcome(3600, enrolled=False)])
+    assert (row["drops_per_hour"], row["sitting_kept_pct"]) == (2, 50)

@@ -30,6 +30,7 @@ _FADE_EVERY = 3  # Every stranger takes over without a gap, and one in so many t
 _LEAST_WEAR_S = _OWNER_S + _FADE_S
 _TAIL_S = 2  # Recordings often end in padding.
 _DRAWS = 1000
+_TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Outcome:
     """What happened to one owner."""
 
     worn_s: float
+    enrolled: bool = True
     kept_s: float = 0
     drops: list[str] = field(default_factory=list)  # their reasons
     revoke_s: list[float] = field(default_factory=list)  # after each swap without a gap
@@ -108,8 +110,8 @@ def _trusted_after(log: list[Decision], alone_s: float) -> float | None:
 def _wear(model: Model, preset: Preset, own: Day, strangers: list[Day]) -> Outcome:
     montage, rate_hz = own.montage, own.montage.rate_hz
     gallery = own.gallery(model)
-    outcome = Outcome(own.worn().shape[1] / rate_hz)
-    if not gallery.templates:
+    outcome = Outcome(own.worn().shape[1] / rate_hz, bool(gallery.templates))
+    if not outcome.enrolled:
         return outcome
 
     def run(signal: np.ndarray) -> list[Decision]:
@@ -152,12 +154,14 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     seen, so an upper limit for strangers is never below the exact one for independent trials.
     """
     hours = np.array([outcome.worn_s for outcome in outcomes]) / 3600
+    # Someone who could not enrol counts against the time kept, but cannot be dropped.
+    enrolled_hours = np.maximum(hours * [outcome.enrolled for outcome in outcomes], _TINY)
     drops = np.array([len(outcome.drops) for outcome in outcomes])
     kept_pct = 100 * np.array([outcome.kept_s for outcome in outcomes]) / 3600
     draws = np.random.default_rng(0).integers(len(outcomes), size=(_DRAWS, len(outcomes)))
 
-    def interval(amounts: np.ndarray) -> list[float]:
-        return np.percentile(amounts[draws].sum(axis=1) / hours[draws].sum(axis=1), [2.5, 97.5]).round(1).tolist()
+    def interval(amounts: np.ndarray, over: np.ndarray) -> list[float]:
+        return np.percentile(amounts[draws].sum(axis=1) / over[draws].sum(axis=1), [2.5, 97.5]).round(1).tolist()
 
     def at_most_pct(by_sitting: list[list[bool]]) -> float:
         errors, trials = np.array([(sum(theirs), len(theirs)) for theirs in by_sitting]).T
@@ -170,10 +174,10 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return {
         "sittings": len(outcomes),
         "hours": round(float(hours.sum()), 2),
-        "drops_per_hour": round(float(drops.sum() / hours.sum()), 1),
-        "drops_interval": interval(drops),
+        "drops_per_hour": round(float(drops.sum() / enrolled_hours.sum()), 1),
+        "drops_interval": interval(drops, enrolled_hours),
         "sitting_kept_pct": round(float(kept_pct.sum() / hours.sum()), 1),
-        "sitting_kept_interval_pct": interval(kept_pct),
+        "sitting_kept_interval_pct": interval(kept_pct, hours),
         "revoke_s": round(float(np.median(revoke_s)), 1) if revoke_s else None,
         "revoke_p90_s": round(float(np.percentile(revoke_s, 90)), 1) if revoke_s else None,
         "strangers_stayed": sum(stayed),
