@@ -12,7 +12,8 @@ from eegauthd.dsp.resample import RATE_HZ
 from eegauthd.features import psd
 
 _BANDS_HZ = psd.BANDS_HZ[:3]  # Above these, muscle under one electrode can drown what it shares with the others.
-_CHANCE = 1.4  # Independent noise stays below this, divided by the root of the number of windows.
+# Independent noise stays below this, divided by the root of the number of windows, against every partner in every band.
+_CHANCE = 1.9
 # The least coherence of any electrode of the `train` people was 0.16 on four electrodes, and 0.35 on 14 to 19.
 _LEAST_ON_FEW, _LEAST_ON_MANY = 0.14, 0.3
 _MANY = 8

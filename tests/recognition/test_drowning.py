@@ -24,7 +24,7 @@ HALF = tuple(range(0, 14, 2))
 def worn(noisy=(), seed=1):
     """The noise falls with frequency as EEG does, and is weak enough to leave every electrode usable."""
     signal = simulated("c", 30, seed)
-    noise = lfilter([1], [1, -0.85], np.random.default_rng(seed).normal(0, 20, signal.shape))
+    noise = lfilter([1], [1, -0.85], np.random.default_rng(seed).normal(0, 15, signal.shape))
     signal[list(noisy)] += noise[list(noisy)]
     return signal
 

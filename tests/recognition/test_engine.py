@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegauthd.decision.presets import PRESETS
+from eegauthd.dsp.frontend import Frontend
 from eegauthd.engine import Engine, decide, score_whole
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import shipped
+from eegauthd.recognition.contact import detached
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import review
 from eegauthd.recognition.loading import load_model
@@ -185,6 +187,14 @@ def test_an_enrolment_does_without_a_few_electrodes_that_carry_noise(model, gall
     enrolment = with_noise_on([2, 9], simulated("c", 40, 0))
     assert "does without F3, T8" in review("x", sitting_of(enrolment), gallery, "test")[0]
     assert decisions(gallery_of(model, c=enrolment), simulated("c", 15))[-1].identity == "c"
+
+
+def test_no_electrode_of_pure_noise_passes_for_a_good_one_by_chance():
+    signal, noisy = simulated("c", 60), [1, 5, 8, 12]
+    for seed in range(12):
+        signal[noisy] = np.random.default_rng(seed).normal(0, 20, signal[noisy].shape)
+        windows = [window for window in Frontend(EPOC).push(signal) if not window.problem][::2]
+        assert np.flatnonzero(detached(windows)).tolist() == noisy
 
 
 def test_three_electrodes_on_an_unseen_amplifier_stay_closed(model):
