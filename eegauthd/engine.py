@@ -69,6 +69,8 @@ class Engine:
         """The windows that are now due for `decide`."""
         if self.breaks_trust(lost):
             self.forget()
+        elif self.frontend.breaks_signal(lost):
+            self.trust.miss(lost / self.frontend.montage.rate_hz)
         return self.frontend.push(samples, lost)
 
     def breaks_trust(self, lost: int) -> bool:

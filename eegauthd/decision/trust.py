@@ -64,6 +64,11 @@ class Trust:
         elif self.verdict.reason == Reason.NO_MATCH:
             self._rejected_s += HOP_S
 
+    def miss(self, seconds: float) -> None:
+        """Take note of a hole in the signal. It has no hops, but its time passes all the same."""
+        self._patience_s -= seconds
+        self._silent_s += seconds
+
     def gather(self, seconds: float) -> bool:
         """Let the last verdict stand, if no score of so few seconds could change it. Returns whether it does."""
         begun = self.verdict.reason == Reason.GATHERING_EVIDENCE and not self.starts_afresh

@@ -37,7 +37,7 @@ class Window(NamedTuple):
     problem: Problem | None  # why it must not be scored
     disturbed: bool = False  # by a mild artefact
     unfiltered: tuple[np.ndarray, ...] = ()  # its hops at the source's rate, for a model with its own preprocessing
-    recovering: bool = False  # It has bad electrodes, but in its newest hop they all work again.
+    recovering: bool = False  # It has bad electrodes, but in its newest hop enough work again.
 
 
 def batch_s(montage: Montage) -> int:
@@ -73,13 +73,17 @@ class Frontend:
         """Seconds of samples received."""
         return (self._raw.written - self._bridged) / self.montage.rate_hz
 
+    def breaks_signal(self, lost: int) -> bool:
+        """Whether so many lost samples are too many to be bridged."""
+        return lost > MAX_BRIDGE_S * self.montage.rate_hz
+
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
         """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
 
         `lost` samples went missing just before these. A short hole is bridged by a straight line.
         """
         windows = []
-        if lost > MAX_BRIDGE_S * self.montage.rate_hz:
+        if self.breaks_signal(lost):
             self._break_pending = True
         elif lost and self._raw.written and samples.shape[1]:
             bridge = np.linspace(self._raw.latest(1)[:, 0], samples[:, 0], lost + 2, axis=1)[:, 1:-1]
@@ -186,6 +190,6 @@ class Frontend:
                 signal = repair(signal, self.montage.channels, usable[k])
             t = (received + stop) / rate_hz
             self._unfiltered.append(raw[:, start:stop])
-            recovering = problem == "bad_electrodes" and bool(working.all())
+            recovering = problem == "bad_electrodes" and bool(np.count_nonzero(working) >= fewest)
             windows.append(Window(t, signal, faults[k], usable[k], problem, mild, tuple(self._unfiltered), recovering))
         return windows

@@ -21,7 +21,9 @@ _CHANCE_CORRELATION = 0.17  # the RMS that independent noise gives in one second
 # Correlations must exceed chance times a factor, plus a floor. The RMS of few pairs is too uncertain to ask as much.
 _MANY_PAIRS, _FACTOR_FOR_MANY, _FACTOR_FOR_FEW, _CORRELATION_FLOOR = 20, 1.3, 0.7, 0.01
 _THETA_AND_ALPHA = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
-_SWAMPED = 2.3  # a rise in log power: ten times, on three quarters of the electrodes
+# Rises in log power on three quarters of the electrodes: 10 times against the scalp's mean, or 90 times as recorded.
+# With less than the second, `train` people who adjusted their headsets lost trust.
+_SWAMPED, _SWAMPED_TOGETHER = 2.3, 4.5
 
 
 def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
@@ -47,10 +49,12 @@ def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
 def swamped(layout: FeatureLayout, signal: np.ndarray, usual: np.ndarray) -> bool:
     """Whether a window (n_channels, n_times) with a gross artefact looks like a headset in the air.
 
-    Chewing and talking add fast activity near the muscles, and a nod moves every electrode together. Electrodes that
-    touch nothing are each loud in their own way, at slow frequencies too. `usual` is the wearer's mean vector.
+    Chewing and talking add fast activity near the muscles. Electrodes that touch nothing are each loud in their own
+    way, at slow frequencies too. A lifted reference makes them all loud together, far more so than a nod does.
+    `usual` is the wearer's mean vector.
     """
     spectra = psd.spectrum(signal[:, -RATE_HZ:])
-    local = psd.log_power(spectra - scalp_mean(layout.channels) @ spectra)
-    rise = (local - layout.split(usual[: layout.size])[0][:, BINS:])[:, _THETA_AND_ALPHA].mean(axis=1)
-    return bool(np.sort(rise)[len(rise) // 4] > _SWAMPED)
+    power = psd.log_power(np.stack([spectra, spectra - scalp_mean(layout.channels) @ spectra], axis=1))
+    rise = (power - layout.split(usual[: layout.size])[0].reshape(power.shape))[..., _THETA_AND_ALPHA].mean(axis=2)
+    recorded, local = np.sort(rise, axis=0)[len(rise) // 4]
+    return bool(local > _SWAMPED or recorded > _SWAMPED_TOGETHER)

@@ -190,6 +190,21 @@ def test_a_headset_in_the_air_ends_trust_at_once(data, gallery, noise_uv):
     assert found[-1].state == "poor_signal"
 
 
+def test_a_lifted_reference_ends_trust_at_once(data, gallery):
+    worn = real(data, OWNER, 72, 40)
+    worn[:, 30 * RATE :] += np.random.default_rng(0).normal(0, 600, 10 * RATE)
+    found = decisions(gallery, worn)
+    assert trusted(found, 25, 30) == {"owner"} and trusted(found, 34) == {None}
+
+
+def test_holes_use_up_patience_as_artefacts_do(data, gallery):
+    engine, kept, lost = Engine(EPOC, gallery, PRESETS["balanced"]), RATE // 4, 3 * RATE // 4
+    assert engine.push(real(data, OWNER, 72, 30))[-1].identity == "owner"
+    stranger = real(data, STRANGER, 75, 30)
+    each_second = [engine.push(stranger[:, k * RATE :][:, :kept], lost)[-1].identity for k in range(30)]
+    assert each_second.index(None) <= PRESETS["balanced"].patience_s
+
+
 def saturated(signal, *spans_s):
     for start_s, stop_s in spans_s:
         signal[:, round(start_s * RATE) : round(stop_s * RATE)] = 8000
@@ -201,8 +216,11 @@ def saturated(signal, *spans_s):
     [([(30, 31.25)], None), ([(30, 32)], 31.75), ([(30 + k, 30.25 + k) for k in range(9)], 33)],
     ids=["a knock", "too long for one", "again and again"],
 )
-def test_an_amplifier_may_saturate_for_a_moment(data, gallery, spans_s, ends_s):
-    found = decisions(gallery, saturated(real(data, OWNER, 72, 45), *spans_s))
+@pytest.mark.parametrize("dead", [[], [3]])
+def test_an_amplifier_may_saturate_for_a_moment(data, gallery, spans_s, ends_s, dead):
+    worn = saturated(real(data, OWNER, 72, 45), *spans_s)
+    worn[dead] = 0
+    found = decisions(gallery, worn)
     assert next((decision.t for decision in found if decision.t > 25 and not decision.identity), None) == ends_s
 
 
