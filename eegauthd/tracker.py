@@ -16,7 +16,7 @@ from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
-from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.gallery import Gallery, compare, same_head
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.plausibility import looks_like_eeg
@@ -141,5 +141,4 @@ class Tracker:
         return max(scores, default=None)
 
     def _same_head(self, probe: Probe, template: Template) -> float:
-        score = float(compare(self._model, self._channels, [probe], template, tracking=True).same_head[0])
-        return score - self._margins.against(template)
+        return same_head(self._model, self._channels, probe, template) - self._margins.against(template)

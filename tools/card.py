@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, flawed_sittings, late_flaws, artefacts, lengths and det.
+eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, lengths and det.
 """
 
 import os
@@ -30,6 +30,7 @@ from eegauthd.recordings.datasets import find
 from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
+from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
 from tools.late_flaws import takeovers
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
@@ -216,6 +217,22 @@ def late_flaws() -> None:
     in_parallel(_meet_a_late_flaw, [(dataset, flaw) for dataset in _FLAWED_HEADSETS for flaw in some])
 
 
+def _hand_over(dataset: str) -> None:
+    known, owners, strangers = _FLAWED_HEADSETS[dataset], [], []
+    days = [_on_the_headset(day, known) for day in _train_days(dataset)]
+    for model in _models(dataset, known):
+        unseen = _new_to(model, days)
+        owners += [lasts(model, day.montage, day.cut(start_s)) for day in unseen for start_s in (10, 50)]
+        strangers += [lasts_for_strangers(model, day, unseen[k - 1]) for k, day in enumerate(unseen)]
+    by_swap = dict(zip(SWAPS_S, np.sum(strangers, axis=0).tolist(), strict=True))
+    _report((dataset, known, "balanced"), f"owners {sum(owners)} of {len(owners)}; of {len(strangers)}, {by_swap}")
+
+
+def handovers() -> None:
+    """Who holds a hand-over half a minute after it has been learnt, on the same three headsets without a flaw."""
+    in_parallel(_hand_over, list(_FLAWED_HEADSETS))
+
+
 def _disturb(job: Job) -> None:
     dataset, known, preset = job
     days = _train_days(dataset)
@@ -257,6 +274,7 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    for part in (sittings, eight, states, clips, presets, flaws, flawed_sittings, late_flaws, artefacts, lengths, det):
+    whole_sittings = sittings, eight, states, presets, flawed_sittings, late_flaws, handovers, artefacts
+    for part in (*whole_sittings, clips, flaws, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

@@ -46,6 +46,12 @@ def compare(
     return Comparison(*fields)
 
 
+def same_head(model: Model, channels: tuple[str, ...], probe: Probe, against: Template) -> float:
+    """Tracking's log-likelihood ratio, without margins. It is minus infinity if too few electrodes can be compared."""
+    score = float(compare(model, channels, [probe], against, tracking=True).same_head[0])
+    return -math.inf if math.isnan(score) else score
+
+
 def _log_sum(log_ratios: list[np.ndarray]) -> np.ndarray:
     """The logarithm of the ratios' sum, for each probe. NaN adds nothing."""
     return np.logaddexp.reduce(np.where(np.isnan(log_ratios), -np.inf, log_ratios), axis=0)

@@ -7,7 +7,7 @@ from eegauthd.recognition.probes import Template
 from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
 
 _EXCERPT_S = 30.0
-_LEAST_WINDOWS = 6  # the shortest template in training
+LEAST_WINDOWS = 6  # the shortest template in training
 # Longer than it takes to notice a change of wearer, so that the new one is not learnt first.
 LAG_S = 8.0
 _LEAST_JUDGED_S = 6.0  # of the lag
@@ -44,7 +44,7 @@ class LearntSignal:
         lag_s = min(LAG_S, signal.span_s / 2)
         if in_doubt and (lag_s < LAG_S or signal.probe(LAG_S).seconds < _LEAST_JUDGED_S):
             return
-        if excerpt := signal.excerpt(_EXCERPT_S, lag_s, _LEAST_WINDOWS, self.enrolled.template):
+        if excerpt := signal.excerpt(_EXCERPT_S, lag_s, LEAST_WINDOWS, self.enrolled.template):
             self.recent, self._cut_at = excerpt, signal.t
             self._keep(signal.t, excerpt)
 

@@ -9,14 +9,16 @@ from eegauthd.decision.states import Reason
 from eegauthd.dsp.frontend import Window
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
+from eegauthd.recognition.first_wearer import first_wearer
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.guide import ADDED_S, Gatherer, agreement
 from eegauthd.recognition.model import Model
-from eegauthd.recognition.templates import template
 from eegauthd.sources.connection import Chunk
 
 _BROKEN = (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL)
 _BROKEN_HOPS = 6
+# Until the wearer has been learnt, nothing could tell a headset that is changing heads from one that is being knocked.
+_UNUSABLE_HOPS = 16
 _FIRST_MATCH_HOPS = 40
 
 
@@ -26,7 +28,7 @@ class Handover:
         self.gallery: Gallery | None = None
         self._model = model
         self._gatherer = Gatherer(montage, ADDED_S)
-        self._broken = self._unmatched = 0
+        self._broken = self._unusable = self._unmatched = 0
         self._matched = False
 
     def learn(self, chunk: Chunk) -> None:
@@ -36,18 +38,20 @@ class Handover:
             return
         sitting = self._gatherer.sitting("the headset", "")
         channels = sitting.montage.channels
-        learnt = template(self._model, sitting, channels)
+        learnt = first_wearer(self._model, sitting)
         if learnt is None or (agreement(self._model, sitting) or -1) < 0:
             raise Refusal("the signal changed while it was being learnt", "hand over again")
         self.gallery = Gallery(self._model, channels, {self.name: [learnt]}, handed_over=True)
 
     def has_lapsed(self, window: Window, decision: Decision) -> bool:
+        """Call it for each hop, with the engine's decision."""
         broken = window.problem == "bad_electrodes" or decision.reason in _BROKEN
         self._broken = self._broken + 1 if broken else 0
+        self._unusable = self._unusable + 1 if broken or window.problem else 0
         if self.gallery and decision.identity:
             self._matched = True
         elif self.gallery:
             self._unmatched += 1
             if self._matched or decision.reason == Reason.NO_MATCH or self._unmatched > _FIRST_MATCH_HOPS:
                 return True
-        return not self._matched and self._broken >= _BROKEN_HOPS
+        return not self._matched and (self._broken >= _BROKEN_HOPS or self._unusable >= _UNUSABLE_HOPS)

@@ -28,6 +28,7 @@ from eegauthd.sources.connection import Chunk
 log = logging.getLogger(__name__)
 
 LOCKOUT_S = 30.0
+_NO_ONE_TO_LEARN = (Reason.REPLAY, Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL)
 
 Tap = Callable[[Chunk | None], None]  # None: the signal broke off
 
@@ -119,7 +120,7 @@ class SourceMonitor:
             self._replays.forget(changed)
 
     def begin_handover(self, name: str) -> None:
-        if not self.engine or not self._enrolled or self.last.reason in (Reason.REPLAY, Reason.BAD_ELECTRODES):
+        if not self.engine or not self._enrolled or self.last.reason in _NO_ONE_TO_LEARN:
             raise Refusal(f"{self.name} has no usable signal ({self.last.reason})", "put the headset on first")
         self.end_handover("a new one began")
         self.handover = Handover(name, self.engine.frontend.montage, self._enrolled.model)

@@ -1,0 +1,55 @@
+"""A hand-over belongs to whoever wore the headset when it was made, from its first second."""
+
+import numpy as np
+import pytest
+
+from eegauthd.errors import Refusal
+from tests.support.desk import Desk, identities
+from tests.support.people import OWNER, STRANGER
+from tests.support.signals import real, simulated
+
+
+def in_the_air(noise_uv, seconds):
+    return np.random.default_rng(0).normal(0, noise_uv, (14, seconds * 128))
+
+
+@pytest.fixture
+def desk(tmp_path, model):
+    return Desk(tmp_path, model, allow_replay=True)
+
+
+def handed_over(desk, signal):
+    desk.play(signal[:, : 3 * 128])
+    desk.monitor.begin_handover("owner")
+    return desk.play(signal[:, 3 * 128 :])
+
+
+@pytest.mark.parametrize(("worn_s", "noise_uv", "off_s"), [(0, 600, 10), (1, 600, 30), (1, 80, 5), (15, 600, 20)])
+def test_it_lapses_if_the_headset_comes_off_while_it_learns(desk, worn_s, noise_uv, off_s):
+    handed_over(desk, simulated("a", 3.5 + worn_s))
+    desk.play(in_the_air(noise_uv, off_s))
+    assert desk.monitor.handover is None
+    assert not identities(desk.play(simulated("c", 30)))
+
+
+def test_it_outlasts_a_knock_while_it_learns(desk):
+    worn = simulated("a", 35)
+    worn[:, 10 * 128 : 11 * 128] += in_the_air(600, 1)
+    assert handed_over(desk, worn)[-1].identity == "owner"
+
+
+def test_it_is_refused_for_a_signal_that_is_no_eeg(desk):
+    desk.play(in_the_air(20, 6))
+    with pytest.raises(Refusal, match="put the headset on"):
+        desk.monitor.begin_handover("owner")
+
+
+@pytest.mark.parametrize("swap_s", [3, 5, 8, 12, 16, 18])
+def test_a_stranger_who_takes_over_while_it_learns_is_not_learnt(data, desk, swap_s):
+    handed_over(desk, real(data, OWNER, 72, 3 + swap_s))
+    assert not identities(desk.play(real(data, STRANGER, 75, 50)))
+    assert desk.monitor.handover is None
+
+
+def test_the_owner_is_learnt(data, desk):
+    assert handed_over(desk, real(data, OWNER, 72, 50))[-1].identity == "owner"
