@@ -142,7 +142,8 @@ class Daemon:
             config, enrolments = self._read_config(), self._loop.enrolments
             _confine_lsl(config)
             model = load_model(config.model, config.provider)
-            if (model.card, model.session.provider) != (enrolments.model.card, enrolments.model.session.provider):
+            new, old = model.session, enrolments.model.session
+            if (new.digest, new.provider) != (old.digest, old.provider):
                 enrolments = enrolments.for_model(model)
             unapplied = [key for key in _NEEDS_RESTART if getattr(config, key) != getattr(self._started_with, key)]
             for key in unapplied:

@@ -1,12 +1,15 @@
 import contextlib
 import json
+import shutil
 import signal
 import socket
 import urllib.request
 
 import numpy as np
+import onnx
 import pytest
 
+from eegauthd.recognition.loading import SHIPPED
 from eegauthd.service.control import MAX_CONNECTIONS_A_USER
 from tests.support.daemon import Notices, eventually, whole_lines
 from tests.support.signals import EPOC, enrol, simulated
@@ -90,6 +93,19 @@ def test_a_hand_over_shows_continuity_only_and_lapses(rig):
     sender.play(np.zeros((14, 640)))
     eventually(lambda: (rig.state / "audit.log").read_text().count("handover_lapsed") == 2)
     assert not list((rig.state / "enrolments").iterdir())
+
+
+def test_a_reload_takes_up_new_weights_under_the_same_card(rig):
+    path = shutil.copy(SHIPPED, rig.folder / "own.onnx")
+    shutil.copy(SHIPPED.with_suffix(".npz"), rig.folder / "own.npz")
+    rig.daemon(*rig.config(f'model = "{path}"\n[[sources]]\nname = "one"\nsimulate = "a"\n'))
+    events = rig.subscriber()
+    events.until(reason="nobody_enrolled")
+    changed = onnx.load(path)
+    changed.doc_string = "trained again"
+    onnx.save(changed, path)
+    assert rig.run("reload").status == 0
+    events.until(reason="warming_up")
 
 
 def test_readiness_watchdog_reload_metrics_and_stop(rig):
