@@ -1,4 +1,4 @@
-"""Judging recordings against the enrolments of a state folder. Nothing on disk changes."""
+"""Judging recordings against the enrolments of a state folder. Nothing on disk changes, unless it is asked to cache."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,19 +14,20 @@ from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
 from eegauthd.recordings.recording import Recording
 from eegauthd.storage.store import Store
+from eegauthd.storage.template_files import TemplateFiles
 
 
 class Offline:
-    def __init__(self, config: Config, state_dir: Path) -> None:
+    def __init__(self, config: Config, state_dir: Path, caches_templates: bool = False) -> None:
         self.model = load_model(config.model, config.provider)
         self.preset = PRESETS[config.preset]
-        self._store = Store(state_dir)
-        self._names = self._store.names()
+        store = Store(state_dir)
+        self._names, self._templates = store.names(), TemplateFiles(store, self.model, writes=caches_templates)
         self._galleries: dict[tuple[str, ...], Gallery] = {}
 
     def gallery(self, channels: tuple[str, ...]) -> Gallery:
         if channels not in self._galleries:
-            self._galleries[channels] = Gallery.of(self.model, channels, self._store.everyone())
+            self._galleries[channels] = self._templates.gallery(channels)
         return self._galleries[channels]
 
     def scores(self, recording: Recording) -> dict[str, float | None]:

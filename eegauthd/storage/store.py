@@ -3,9 +3,10 @@
 import contextlib
 import logging
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from eegauthd.errors import Refusal
 from eegauthd.recognition.enrolment import Enrolment, valid_name
@@ -13,6 +14,7 @@ from eegauthd.storage import files
 from eegauthd.storage.vault import KEY_ID_FILE, Vault, find_vault, generate_vault
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 SEALED, PLAIN = ".sealed", ".npz"
 _MAX_BYTES = 1 << 30  # No more than this is read of an enrolment.
@@ -57,16 +59,17 @@ class Store:
         return self._load(self.path(name), trust_plain=not self._has_had_key())
 
     def everyone(self) -> Iterator[Enrolment]:
-        """Yield every enrolment, one at a time since they are large.
+        """Yield every enrolment, one at a time since they are large."""
+        return (enrolment for _, enrolment in self.each(self.load))
 
-        One that cannot be opened is logged and skipped.
-        """
+    def each(self, read: Callable[[str], T]) -> Iterator[tuple[str, T]]:
+        """Yield every name with what `read` gives for it. Someone whom it refuses is logged and skipped."""
         names = self.names()
         if names:
             _ = self.vault  # A missing key is one fault, not one for each person.
         for name in names:
             try:
-                yield self.load(name)
+                yield name, read(name)
             except Refusal as refusal:
                 log.warning("%s", refusal)
 
@@ -105,9 +108,14 @@ class Store:
     def erase_templates(self, name: str) -> None:
         """Delete a person's cached templates. They are derived again when they are next needed."""
         # Root may run this in a folder of the service's, so a link there is not followed.
-        if not self.templates_folder(name).parent.is_symlink():
-            with contextlib.suppress(FileNotFoundError):
-                shutil.rmtree(self.templates_folder(name))
+        folder = self.templates_folder(name)
+        if folder.parent.is_symlink():
+            return
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if folder.is_dir() and not folder.is_symlink():
+                shutil.rmtree(folder)
+            else:
+                folder.unlink()
 
     def migrate(self, vault: Vault) -> None:
         """Seal the plain enrolments. A plain one is left alone if the same person has a sealed one."""

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegauthd.recognition.gallery import templates_of
+from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
 from eegauthd.recognition.pulses import Pulses
@@ -24,7 +24,7 @@ from eegauthd.recognition.stray_sources import StraySources
 from eegauthd.storage import files
 from eegauthd.storage.store import SEALED, Store
 
-MAX_MONTAGES = 4  # for each person; a sender that keeps changing its labels must not fill the disk
+MAX_MONTAGES = 12  # for each person; a sender that keeps changing its labels must not fill the disk
 _DERIVING_PACKAGES = ("dsp", "features", "headsets", "recognition")
 _TAG_BYTES = 16  # A sealed file ends in its AES-GCM tag, which differs for every version of an enrolment.
 _ALIGNMENT = 16  # in bytes; NumPy is slow on arrays that start elsewhere
@@ -71,8 +71,9 @@ def _unpacked(content: bytes) -> list[Template]:
 class TemplateFiles:
     """Gives the templates of enrolled people for one model: from the cache, or else derived and then cached."""
 
-    def __init__(self, store: Store, model: Model) -> None:
-        self._store, self._model = store, model
+    def __init__(self, store: Store, model: Model, writes: bool = True) -> None:
+        """Unless it `writes`, nothing on disk changes."""
+        self._store, self._model, self._writes = store, model, writes
 
     def has_any(self, name: str) -> bool:
         """Return whether a person has cached templates.
@@ -93,13 +94,19 @@ class TemplateFiles:
             if vault and label and (content := vault.unseal(path.read_bytes(), label)) is not None:
                 return _unpacked(content)
         derived = templates_of(self._model, self._store.load(name), channels)
-        if vault and label:
+        # What was written through a link would not be erased with its owner.
+        if self._writes and vault and label and not any(folder.is_symlink() for folder in path.parents[:2]):
             with contextlib.suppress(OSError):
                 self._write(path, vault.seal(_packed(derived), label))
             # They may have been removed meanwhile, and nothing of theirs may be left behind.
             if self._label(name, channels) != label:
                 self._store.erase_templates(name)
         return derived
+
+    def gallery(self, channels: tuple[str, ...]) -> Gallery:
+        """Everyone who is enrolled. An enrolment that cannot be opened is logged and left out."""
+        self._model.check(channels)
+        return Gallery(self._model, channels, dict(self._store.each(lambda name: self.templates(name, channels))))
 
     def _label(self, name: str, channels: tuple[str, ...]) -> str | None:
         """Return the sealing label that names all that the templates depend on. None without a sealed enrolment."""

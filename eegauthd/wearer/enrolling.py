@@ -59,13 +59,13 @@ class Enroller:
                 if gatherer.done:
                     break
             gathered.append((gatherer, recording.origin))
-        return self._save(Offline(config, self._state_dir), gathered)
+        return self._save(Offline(config, self._state_dir, caches_templates=True), gathered)
 
     def from_source(self, config: Config, source: SourceConfig, duration_s: float | None) -> dict[str, Any]:
         from eegauthd.sources.feed import open_feed
 
         people.check_enrollable(self._store, self._name, self._add)
-        offline = Offline(config, self._state_dir)
+        offline = Offline(config, self._state_dir, caches_templates=True)
         wanted_s = self._seconds or duration_s or (guide.ADDED_S if self._add else guide.FIRST_S)
         with open_feed(source) as feed, coaching() as show:
             offline.model.check(feed.montage.channels)

@@ -11,8 +11,9 @@ from eegauthd.recognition.spectral_lines import Lines
 from eegauthd.storage import people, template_files
 from eegauthd.storage.store import Store
 from eegauthd.storage.template_files import MAX_MONTAGES, TemplateFiles
+from tests.support.commands import cli
 from tests.support.daemon import ROOT
-from tests.support.signals import EPOC, enrol, simulated
+from tests.support.signals import EPOC, enrol, simulated, write_edf
 
 
 @pytest.fixture
@@ -74,6 +75,34 @@ def test_the_cache_is_bounded_and_goes_with_the_person(tmp_path, model, derivati
     assert len(list((tmp_path / "templates/a").iterdir())) == MAX_MONTAGES
     people.remove(Store(tmp_path), "a", 0)
     assert not list((tmp_path / "templates").iterdir())
+
+
+@pytest.mark.parametrize("linked", ["templates", "templates/a"])
+def test_nothing_is_cached_through_a_link(tmp_path, model, derivations, linked):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    (tmp_path / linked).parent.mkdir(exist_ok=True)
+    (tmp_path / linked).symlink_to(elsewhere)
+    assert fetch(tmp_path, model) and not list(elsewhere.iterdir())
+    people.remove(Store(tmp_path), "a", 0)
+
+
+@pytest.mark.parametrize("place", ["templates", "templates/a"])
+def test_a_file_in_the_place_of_the_cache_does_not_stop_a_removal(tmp_path, model, derivations, place):
+    (tmp_path / place).parent.mkdir(exist_ok=True)
+    (tmp_path / place).touch()
+    assert fetch(tmp_path, model)
+    people.remove(Store(tmp_path), "a", 0)
+    assert '"a"' not in (tmp_path / "audit.log").read_text()
+
+
+def test_enrolling_fills_the_cache_and_scoring_only_reads_it(tmp_path, derivations):
+    file = write_edf(tmp_path / "b.edf", simulated("b", 12), EPOC)
+    assert cli("score", file, "--state-dir", tmp_path).status == 0
+    assert len(derivations) == 1 and not (tmp_path / "templates").exists()
+    for _ in range(2):
+        assert cli("enroll", "b", "--file", file, "--state-dir", tmp_path).status == 0
+    assert cli("score", file, "--state-dir", tmp_path).status == 0
+    assert len(derivations) == 4, "`a` once more, and each enrolment of `b`"
 
 
 def test_nothing_is_left_of_someone_removed_while_their_templates_were_derived(tmp_path, model, monkeypatch):
