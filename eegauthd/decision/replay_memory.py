@@ -1,5 +1,6 @@
 """Remembered fingerprints, and the search among them for those that resemble new ones."""
 
+import math
 import sys
 from collections.abc import Collection
 from typing import NamedTuple
@@ -57,6 +58,12 @@ class Fingerprints(NamedTuple):
             if mixed.waiting_s >= 2:
                 parts.append(cls(mixed.take(), channel.take()))
         return cls.joined([*parts, cls(mixed.take(), channel.take())])
+
+    def thinned(self) -> "Fingerprints":
+        """With no more than CHANNEL_FINGERPRINTS_A_SECOND. Their bits serve as the lots that pick them."""
+        seconds = np.ptp(self.channel["at"]) if len(self.channel) else 0
+        picked = self.channel["bits"][:, 1].argsort()[: math.ceil(CHANNEL_FINGERPRINTS_A_SECOND * seconds)]
+        return self._replace(channel=self.channel[np.sort(picked)])
 
 
 class Likeness(NamedTuple):
@@ -163,7 +170,9 @@ class ChannelMemory:
     def add(self, fingerprints: np.ndarray) -> None:
         """Remember an array of CHANNEL_FINGERPRINT. Beyond the limit, the oldest are forgotten."""
         self._unindexed = _joined(self._unindexed, fingerprints)
-        if len(self._unindexed) <= _MOST_UNINDEXED:
+        # The oldest one's bits vary the moment, or the memories of a room would all hold up the daemon together.
+        early = int(self._unindexed["bits"][0, 0]) % (_MOST_UNINDEXED // 2) if len(self._unindexed) else 0
+        if len(self._unindexed) <= _MOST_UNINDEXED - early:
             return
         parts = [*(index.fingerprints for index in self._indexes), self._unindexed]
         leaves_older = len(parts) > 1 and sum(map(len, parts[1:])) <= min(_MOST_NEWER, len(parts[0]) // 4)

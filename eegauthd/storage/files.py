@@ -4,7 +4,7 @@ import contextlib
 import fcntl
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from eegauthd.errors import Refusal, brief
@@ -55,17 +55,17 @@ def open_private(path: Path, flags: int) -> int:
     return descriptor
 
 
-def write_atomically(path: Path, content: bytes, mode: int = 0o600) -> None:
+def write_atomically(path: Path, content: bytes | Iterable[bytes], mode: int = 0o600) -> None:
     """Replace a file so that, even after a crash, it holds either all its old content or all the new.
 
-    The content goes to a hidden draft beside it, which is flushed to disk and then renamed.
+    The content, whole or in parts, goes to a hidden draft beside it, which is flushed to disk and then renamed.
     """
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}~")
     try:
         with os.fdopen(descriptor, "wb") as file:
             os.fchmod(descriptor, mode)
             hand_to_owner(descriptor, path.parent)
-            file.write(content)
+            file.writelines([content] if isinstance(content, bytes) else content)
             file.flush()
             os.fsync(descriptor)
         Path(draft).replace(path)
@@ -80,8 +80,14 @@ def write_atomically(path: Path, content: bytes, mode: int = 0o600) -> None:
 
 def erase(path: Path) -> None:
     """Delete a file, if it exists, and any draft of it that a crash left behind."""
-    for found in (path, *path.parent.glob(f".{path.name}~*")):
-        found.unlink(missing_ok=True)
+    path.unlink(missing_ok=True)
+    erase_drafts(path)
+
+
+def erase_drafts(path: Path) -> None:
+    """Delete what a crash has left of an atomic write to this file. Nobody else may be writing it."""
+    for draft in path.parent.glob(f".{path.name}~*"):
+        draft.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

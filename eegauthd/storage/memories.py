@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,11 @@ _RECORD_START = b"\n--prints--\n"  # lets reading go on after a record that a cr
 # Files of release 0.1.0 hold dropped sittings among the accepted signal. This time tells the two apart: a sitting's
 # times count from its own start, and those of accepted signal from 1970.
 _SITTINGS_END_S = 1e6
+_MOST_IN_A_RECORD = 2048  # fingerprints, in a file that has been rewritten. Damage loses a whole record.
+_BLOCK_BYTES = 2**20
+# In units of the size of a file's limit. A rewrite that fails, as on a full disk, is costly and must not be repeated at
+# once, so it is tried only when the file grows past a step. That takes about a quarter of an hour.
+_REWRITE_ABOVE, _REWRITE_STEP = 2, 0.01
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,14 @@ class _Kind:
     suffix: str
     dtype: np.dtype
     limit: int | None  # how many of the newest are kept
+
+    def is_due_for_rewriting(self, size: int, added: int) -> bool:
+        """Whether it is, now that so many bytes have been `added` and the file has this `size`."""
+        if self.limit is None:
+            return False
+        full = self.limit * self.dtype.itemsize
+        step = _REWRITE_STEP * full
+        return size > _REWRITE_ABOVE * full and size // step > (size - added) // step
 
 
 # Each pair is in the order of the fields of `Fingerprints`: those of the mixed signal, then those of single channels.
@@ -57,7 +71,7 @@ class MemoryFiles:
         among_accepted = Fingerprints(mixed[of_a_sitting])
         in_own_files = Fingerprints(*map(self._read, _DROPPED))
         dropped = Fingerprints.joined([among_accepted, in_own_files])
-        return Fingerprints(mixed[~of_a_sitting], channel), dropped
+        return Fingerprints(mixed[np.count_nonzero(of_a_sitting) :], channel), dropped  # `_read` puts those first
 
     def add_accepted(self, fingerprints: Fingerprints) -> None:
         """Append fingerprints of signal that the daemon accepted. Only about the newest day of them is kept."""
@@ -77,30 +91,47 @@ class MemoryFiles:
 
     def _read(self, kind: _Kind) -> np.ndarray:
         """Return a file's fingerprints, with shape `(n_fingerprints,)` and the kind's structured dtype."""
-        path = self._path(kind)
-        records = path.read_bytes().split(_RECORD_START)[1:] if path.exists() else []
-        contents = [self._vault.unseal(record, f"{kind.suffix}/{self._name}") for record in records]
-        whole = [content for content in contents if content is not None]
-        if len(whole) < len(records):
-            log.warning(
-                "%s: %d of %d records are damaged and were left out", path, len(records) - len(whole), len(records)
-            )
-        found = np.frombuffer(b"".join(whole), kind.dtype)
+        path, whole, records, damaged = self._path(kind), bytearray(), 0, 0
+        for record in _records_in(path):
+            content = self._vault.unseal(record, f"{kind.suffix}/{self._name}")
+            whole += content or b""
+            records, damaged = records + 1, damaged + (content is None)
+        if damaged:
+            log.warning("%s: %d of %d records are damaged and were left out", path, damaged, records)
+        found = np.frombuffer(whole, kind.dtype)
         if kind.limit is None:
             return found
         of_a_sitting = found["at"] < _SITTINGS_END_S
+        if not of_a_sitting.any():
+            return found[-kind.limit :]
         return np.concatenate([found[of_a_sitting], found[~of_a_sitting][-kind.limit :]])
 
     def _append(self, kind: _Kind, fingerprints: np.ndarray) -> None:
-        """Add one sealed record. A file that reaches twice its limit is rewritten with only the newest."""
+        """Add one sealed record. A file that has outgrown its limit is rewritten with only the newest."""
         if not len(fingerprints):
             return
         path = self._path(kind)
         files.make_private_dir(self._folder)
         with files.locked(self._folder / ".lock"):
             with os.fdopen(files.open_private(path, os.O_WRONLY | os.O_APPEND), "ab") as file:
-                file.write(self._record(kind, fingerprints))
+                added = file.write(self._record(kind, fingerprints))
                 file.flush()
                 os.fdatasync(file.fileno())
-            if kind.limit and path.stat().st_size > 2 * kind.limit * kind.dtype.itemsize:
-                files.write_atomically(path, self._record(kind, self._read(kind)))
+            if kind.is_due_for_rewriting(path.stat().st_size, added):
+                files.erase_drafts(path)
+                kept = self._read(kind)
+                parts = np.split(kept, range(_MOST_IN_A_RECORD, len(kept), _MOST_IN_A_RECORD))
+                files.write_atomically(path, (self._record(kind, part) for part in parts))
+
+
+def _records_in(path: Path) -> Iterator[bytes]:
+    """Yield the sealed records of a file, if it exists. It is read a block at a time, since it may be large."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        unfinished = b""
+        while block := file.read(_BLOCK_BYTES):
+            *finished, unfinished = (unfinished + block).split(_RECORD_START)
+            yield from filter(None, finished)
+    if unfinished:
+        yield unfinished

@@ -83,7 +83,10 @@ def _replace(
     """Save an enrolment in place of the `earlier` sittings, keep the fingerprints of those it drops, and audit it."""
     # A sitting that is dropped must still be known when it is played back.
     for dropped in set(earlier) - set(enrolment.sittings):
-        MemoryFiles(store.state_dir, vault, enrolment.name).add_dropped(fingerprints_of(dropped))
+        fingerprints = fingerprints_of(dropped)
+        # With learning on, one is dropped each day and none ages out. So only as much is kept as of accepted signal.
+        kept = fingerprints.thinned() if dropped.learnt else fingerprints
+        MemoryFiles(store.state_dir, vault, enrolment.name).add_dropped(kept)
     store.save(enrolment, vault)
     with contextlib.suppress(OSError):  # The enrolment is stored, so a failure to audit it is no failure to enrol.
         AuditLog(store.state_dir).record(action, None, identity=enrolment.name, **audited)
