@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from concurrent.futures import Future
 from functools import partial
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 FLUSH_S = 1.5
 _RETRY_S = 5.0
+IDLE_S = 600.0  # A memory that has not been needed for so long is unloaded, since a full one takes 40 MiB.
 
 
 class MemoryCache:
@@ -26,12 +28,13 @@ class MemoryCache:
         self._store, self._vault, self._writer = store, vault, writer
         self._loads: dict[str, Future[ReplayMemory]] = {}
         self._asked_at: dict[str, float] = {}
+        self._needed_at: dict[str, float] = {}  # by the time of the last flush before
         self._unwritten: dict[str, list[Fingerprints]] = defaultdict(list)
         self._flushed_at = 0.0
 
     def recall(self, name: str) -> ReplayMemory | None:
         """Never waits. None until the memory is loaded, and so for as long as it cannot be read."""
-        load = self._loads.get(name)
+        load, self._needed_at[name] = self._loads.get(name), self._flushed_at
         failed = load is not None and load.done() and load.exception() is not None
         if load is None or (failed and time.monotonic() - self._asked_at[name] > _RETRY_S):
             self.flush()  # The load must see all that was accepted before it.
@@ -56,19 +59,23 @@ class MemoryCache:
     def unload(self, names: set[str]) -> None:
         """Their enrolments have changed; each memory is read again when it is next needed."""
         self.flush()
-        for name in names:
-            self._loads.pop(name, None)
-            self._asked_at.pop(name, None)
+        self._forget(names)
 
     def flush(self, now: float | None = None) -> None:
-        """With `now`, only if it is time to."""
+        """With `now`, only if it is time to. Idle memories are then unloaded too."""
         if now is not None:
             if now - self._flushed_at < FLUSH_S:
                 return
             self._flushed_at = now
+            self._forget([name for name, needed_at in self._needed_at.items() if now - needed_at > IDLE_S])
         unwritten, self._unwritten = self._unwritten, defaultdict(list)
         for name, parts in unwritten.items():
             self._writer.submit(partial(self._write, name, parts))
+
+    def _forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            for known in (self._loads, self._asked_at, self._needed_at):
+                known.pop(name, None)
 
     def _write(self, name: str, parts: list[Fingerprints]) -> None:
         MemoryFiles(self._store.state_dir, self._vault, name).add_accepted(Fingerprints.joined(parts))

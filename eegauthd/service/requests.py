@@ -184,12 +184,13 @@ class Requests:
         return monitors[name]
 
     def _remove(self, name: str, uid: int) -> None:
-        people.remove(self.store, name, uid)
-        self.refresh()
+        try:
+            people.remove(self.store, name, uid)
+        finally:
+            self.refresh()  # The enrolment may be gone even if something else of theirs could not be erased.
         self.loop.call(lambda: self.loop.adopt({name}))
         # Until just now the loop may have queued more about them.
-        self.writer.wait(5)
-        people.erase_traces(self.store, name)
+        self.writer.call(lambda: people.erase_traces(self.store, name))
 
     def _enrol(self, request: Request, name: str, caller: Caller) -> Generator[dict[str, Any], None, dict[str, Any]]:
         add = request.command == "add"

@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 
 from eegauthd.errors import brief
@@ -28,6 +29,19 @@ class StorageWriter:
     def audit(self, action: str, **fields: object) -> None:
         at_s = time.time()
         self.submit(lambda: self._audit.record(action, at_s, **fields))
+
+    def call(self, job: Callable[[], object]) -> None:
+        """Run a job after all that was submitted so far, and raise what it raises. Not for the decision loop."""
+        done: Future[object] = Future()
+
+        def run() -> None:
+            try:
+                done.set_result(job())
+            except Exception as error:
+                done.set_exception(error)
+
+        self.submit(run)
+        done.result()
 
     def wait(self, timeout_s: float) -> None:
         """Until all that was submitted so far is done. Not for the decision loop, except as it ends."""
