@@ -69,6 +69,7 @@ class Tracker:
         If muscle has spoilt its score, the newest window is also dropped from `recent`, so that it is not learnt.
         """
         learnt, t = self._learnt, recent.t
+        self._margins.hear(recent.newest[0])
         score = self._estimate(Horizon.RECENT, t, latest, in_doubt)
         # Signal that is so like the wearer's needs no other proof of being EEG.
         if score is None and not looks_like_eeg(layout_for(self._channels), latest):

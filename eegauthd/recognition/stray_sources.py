@@ -23,5 +23,9 @@ class StraySources(NamedTuple):
     def of(cls, channels: tuple[str, ...], windows: Sequence[Window], usable: np.ndarray) -> Self:
         """Search windows that overlap by half. Of a large cap's `usable` electrodes, an even spread is enough."""
         spread = spread_electrodes(channels)
-        searched = spread[usable[spread]]
-        return cls(lines_in(windows, searched), pulses_in(windows, searched), steady_source_in(windows, searched))
+        return cls.on(spread[usable[spread]], windows)
+
+    @classmethod
+    def on(cls, electrodes: np.ndarray, windows: Sequence[Window]) -> Self:
+        """Search just these `electrodes`, which are indices."""
+        return cls(lines_in(windows, electrodes), pulses_in(windows, electrodes), steady_source_in(windows, electrodes))

@@ -2,11 +2,13 @@
 
 from weakref import WeakKeyDictionary
 
+from eegauthd.dsp.frontend import Window
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.drowning import drowning_in
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.hiss import hiss_in
+from eegauthd.recognition.late_interference import InterferenceWatch
 from eegauthd.recognition.model import Comparison, by_electrodes
 from eegauthd.recognition.probes import Template
 
@@ -22,7 +24,7 @@ class TrackingMargins:
     """Those of one trusted wearer.
 
     Noise may have been there at the enrolment, or have come since, as when electrodes dry out. So every template is
-    searched for it. White noise, bridges, spectral lines and pulses are sought in the enrolment alone.
+    searched for it, and the present signal for stray sources. Bridges are sought in the enrolment alone.
     """
 
     def __init__(self, gallery: Gallery, enrolled: Template, itself: Comparison) -> None:
@@ -34,13 +36,21 @@ class TrackingMargins:
         bridge = flaws.odd.margin if flaws.odd.bridged else 0
         is_known = itself.out_of_distribution[0] < 1 and set(gallery.channels) != TEN_TWENTY
         shares = _SHARE_ON_A_KNOWN_HEADSET if is_known else _SHARE_OF_INTERFERENCE
-        interference = float(by_electrodes(electrodes, **shares)) * flaws.repetition_margin
+        self._share_of_interference = float(by_electrodes(electrodes, **shares))
+        self._interference = InterferenceWatch(gallery.channels)
+        interference = self._share_of_interference * flaws.repetition_margin
         self._least = max(flaws.hiss.margin, flaws.drowning.margin, white_noise, bridge, interference)
         self._margins = WeakKeyDictionary({enrolled: self._least})
+
+    def hear(self, window: Window) -> None:
+        """Take the next window that is scored."""
+        self._interference.hear(window)
 
     def against(self, template: Template) -> float:
         """What is subtracted from a score against this template. It is never less than the enrolment's."""
         if template not in self._margins:
             drowning = drowning_in(self._layout, template, self._model.comparable(self._layout.channels, template))
             self._margins[template] = max(self._least, hiss_in(self._layout, template).margin, drowning.margin)
-        return self._margins[template]
+        # Interference that the enrolment lacks makes nobody more like the enrolment.
+        lately = self._share_of_interference * self._interference.margin if template.follows else 0
+        return max(self._margins[template], lately)
