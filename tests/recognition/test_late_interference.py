@@ -18,7 +18,7 @@ SOURCES = {
 
 @pytest.mark.parametrize("source", SOURCES)
 def test_a_source_earns_a_margin_while_it_lasts(source):
-    worn, watch, margins = simulated("a", 150), InterferenceWatch(EPOC.channels), {}
+    worn, watch, margins = simulated("b", 150), InterferenceWatch(EPOC.channels), {}
     worn[:, 30 * 128 : 90 * 128] += PATTERN * SOURCES[source]
     for window in [window for window in Frontend(EPOC).push(worn) if not window.problem][::2]:
         watch.hear(window)
