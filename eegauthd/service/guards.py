@@ -13,7 +13,7 @@ class Facts(NamedTuple):
 
     decision: Decision
     locked_out: bool  # a replay was seen lately
-    learning: bool  # a hand-over has no template yet
+    learning: bool  # a hand-over has no template yet, and its wearer has not been verified either
     superseded: bool  # the templates that made the decision are no longer in use
     unchecked: bool  # the replay check has not yet seen enough of this claim
     throttled: bool  # too many rejections count against this person

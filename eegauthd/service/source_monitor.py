@@ -122,9 +122,17 @@ class SourceMonitor:
     def begin_handover(self, name: str) -> None:
         if not self.engine or not self._enrolled or self.last.reason in _NO_ONE_TO_LEARN:
             raise Refusal(f"{self.name} has no usable signal ({self.last.reason})", "put the headset on first")
+        trusted, verified = self.last.identity, self.last.basis == "enrolment"
+        if trusted not in (None, name) and verified:
+            raise Refusal(
+                f"{self.name} is worn by someone else who is enrolled", "name the right headset with --source"
+            )
+        if trusted == name and self.handover:
+            return  # Learning them again would leave them without trust meanwhile.
         self.end_handover("a new one began")
         self.handover = Handover(name, self.engine.frontend.montage, self._enrolled.model)
-        self.engine.forget()
+        if trusted != name:
+            self.engine.forget()
 
     def end_handover(self, why: str) -> None:
         if self.handover:
@@ -171,7 +179,7 @@ class SourceMonitor:
         facts = Facts(
             decision,
             locked_out=now < self._locked_until,
-            learning=learning is not None,
+            learning=learning not in (None, decision.identity),
             superseded=grounds != self.grounds,
             unchecked=self._replays is not None and not self._replays.ready,
             throttled=decision.identity is not None and self._throttle.holds(decision.identity, now),

@@ -1,4 +1,4 @@
-"""A hand-over belongs to whoever wore the headset when it was made, from its first second."""
+"""A hand-over belongs to whoever wore the headset when it was made."""
 
 import numpy as np
 import pytest
@@ -49,6 +49,23 @@ def test_a_stranger_who_takes_over_while_it_learns_is_not_learnt(data, desk, swa
     handed_over(desk, real(data, OWNER, 72, 3 + swap_s))
     assert not identities(desk.play(real(data, STRANGER, 75, 50)))
     assert desk.monitor.handover is None
+
+
+def test_someone_who_is_trusted_stays_so_while_it_learns_and_when_it_is_repeated(desk):
+    desk.enrol("owner", simulated("a", 30, 0))
+    desk.play(simulated("a", 10))
+    for seed, bases in ((2, {"enrolment", "handover"}), (3, {"handover"})):
+        desk.monitor.begin_handover("owner")
+        trusted = [decision for decision in desk.play(simulated("a", 30, seed)) if decision.identity]
+        assert len(trusted) >= 4 * 27 and {decision.basis for decision in trusted} == bases
+
+
+def test_it_is_refused_while_someone_else_is_verified(desk):
+    desk.enrol("a", simulated("a", 30, 0))
+    desk.play(simulated("a", 10))
+    with pytest.raises(Refusal, match="someone else"):
+        desk.monitor.begin_handover("b")
+    assert {decision.identity for decision in desk.play(simulated("a", 30, 2))} == {"a"}
 
 
 def test_the_owner_is_learnt(data, desk):
