@@ -121,6 +121,10 @@ def _squashed(worn: Worn) -> None:
     worn.signal[:] = slow + limit * np.tanh(fast / limit)
 
 
+def _against_the_average(worn: Worn) -> None:
+    worn.signal[:] -= worn.signal.mean(axis=0)
+
+
 def _crosstalk(worn: Worn) -> None:
     worn.signal[1:] += 0.4 * worn.signal[:-1]
 
@@ -144,6 +148,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "a tone in the alpha band": lambda worn: _tone(worn, _ALPHA_TONE_HZ),
     "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
     "crosstalk": _crosstalk,
+    "an average reference": _against_the_average,
     # Training simulates nothing like these two.
     "lost packets": _packets_lost,
     "a squashed signal": _squashed,

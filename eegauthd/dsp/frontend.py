@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from eegauthd.dsp import bridging
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
@@ -80,15 +81,22 @@ class Frontend:
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
         """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
 
-        `lost` samples went missing just before these. A short hole is bridged by a straight line.
+        `lost` samples went missing just before these. A short hole is bridged.
         """
         windows = []
         if self.breaks_signal(lost):
             self._break_pending = True
-        elif lost and self._raw.written and samples.shape[1]:
-            bridge = np.linspace(self._raw.latest(1)[:, 0], samples[:, 0], lost + 2, axis=1)[:, 1:-1]
-            windows += self._take(bridge, invented=True)
+        elif lost:
+            windows += self._take(self.bridge_to(samples, lost), invented=True)
         return windows + self._take(samples, invented=False)
+
+    def bridge_to(self, samples: np.ndarray, lost: int) -> np.ndarray:
+        """(n_channels, lost) for a short hole before the next `samples`. Without signal on both sides, it is empty."""
+        rate_hz = self.montage.rate_hz
+        past = min(self._raw.written, round(bridging.PAST_S * rate_hz))
+        if not past or not samples.shape[1]:
+            return samples[:, :0]
+        return bridging.bridge(self._raw.latest(past), samples[:, 0], lost, rate_hz)
 
     def _take(self, samples: np.ndarray, invented: bool) -> list[Window]:
         windows = []

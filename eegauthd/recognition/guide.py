@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegauthd.decision.presets import PRESETS
-from eegauthd.dsp.frontend import MAX_BRIDGE_S, Frontend, Window
+from eegauthd.dsp.frontend import Frontend, Window
 from eegauthd.dsp.quality import Fault
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.errors import Refusal
@@ -24,6 +24,7 @@ from eegauthd.recognition.templates import (
     template_of,
     without_failed,
 )
+from eegauthd.recognition.two_wearers import may_have_come_off, seems_to_change_wearer
 
 FIRST_S, ADDED_S = 60.0, 20.0  # of clean signal, wanted for a first sitting and for an added one
 LEAST_S, LEAST_CLEAN_S = 8.0, 4.0  # Less is refused.
@@ -33,6 +34,9 @@ _PATIENCE = 4
 _SHORT_S = 15  # Less clean signal than this earns a warning.
 _OFTEN = 0.2  # the share of windows in which an electrode must be faulty to be named
 _RESEMBLES = 3.0  # a log-likelihood ratio a little above the default threshold, so the other person would be verified
+
+_UNLIKE_THEMSELVES = -2.5  # a log-likelihood ratio that about one owner in ten falls below on another day
+_MANY_HOLES = 5
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Gatherer:
         self._faults = np.zeros((len(montage.channels), len(Fault)), int)
         self._last: Window | None = None
         self._ever_calm = False
+        self._holes = 0
 
     @property
     def clean_s(self) -> float:
@@ -74,14 +79,19 @@ class Gatherer:
     def push(self, samples: np.ndarray, lost: int = 0) -> None:
         """Take (n_channels, n_times) in microvolts. `lost` samples went missing before them."""
         if lost:
-            # The loss is stored as NaN, and judged as such here, so that deriving the template later sees the same.
-            rate_hz = self.montage.rate_hz
-            hole = np.full((len(samples), lost if lost <= MAX_BRIDGE_S * rate_hz else int(HOP_S * rate_hz)), np.nan)
+            # What stands for the loss is stored, and judged here, so that deriving the template later sees the same.
+            self._holes += 1
+            if self._frontend.breaks_signal(lost):
+                hole = np.full((len(samples), int(HOP_S * self.montage.rate_hz)), np.nan)
+            else:
+                hole = self._frontend.bridge_to(samples, lost)
             samples = np.hstack([hole, samples])
         with np.errstate(over="ignore"):
             self._blocks.append(samples.astype(np.float32))
         for window in self._frontend.push(self._blocks[-1]):
             self._usable.append(window.usable & (window.problem is None))
+            if self._holes and (window.faults == Fault.ABSENT).all():  # No electrode is to blame for a hole.
+                window = window._replace(faults=0 * window.faults, problem="samples_lost")
             self._faults[np.arange(len(window.faults)), window.faults] += 1
             self._last = window
             if not window.problem:
@@ -94,6 +104,13 @@ class Gatherer:
         attention = {name: Fault(fault).name.lower() for name, fault in faults if fault}
         return Progress(self.clean_s, self.wanted_s, attention, self._last.problem if self._last else None)
 
+    def _remedy(self) -> str:
+        if faulty := self._often_faulty():
+            return f"refit {faulty} and try again"
+        if self._holes >= _MANY_HOLES:
+            return f"samples were lost {self._holes} times, so move the receiver closer or mend the link"
+        return "record for longer, sitting still, with any impedance check switched off"
+
     def _often_faulty(self) -> str:
         often = self._faults[:, 1:].sum(axis=1) > _OFTEN * self._faults.sum(axis=1)
         kinds = self._faults[:, 1:].argmax(axis=1) + 1
@@ -102,11 +119,10 @@ class Gatherer:
     def sitting(self, source: str, recorded: str, origin: Origin = "enrolled") -> Sitting:
         """What was gathered, unless too little is clean. `source` names the signal in a refusal."""
         if self.clean_s < LEAST_CLEAN_S or self._frontend.t < LEAST_S:
-            faulty = self._often_faulty()
             raise Refusal(
                 f"{source} gave too little clean signal: {self.clean_s:.0f} s of {self._frontend.t:.0f} s, "
                 f"where at least {LEAST_CLEAN_S:.0f} s of {LEAST_S:.0f} s are needed",
-                f"refit {faulty} and try again" if faulty else "record for longer, sitting still",
+                self._remedy(),
             )
         usable = np.array(self._usable).T
         return Sitting(self.montage, np.hstack(self._blocks), usable, recorded, self.clean_s, origin)
@@ -145,6 +161,11 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
         left_out = ", ".join(names[~whole.usable])
         cost = ", so a closer match will be demanded; refit it, and replace this sitting" if odd.too_few else ""
         warnings.append(f"this sitting does without {left_out}, which carried only noise or kept failing{cost}")
+    if whole.too_low_a_rank:
+        warnings.append(
+            "the four electrodes carry only three signals, as after re-referencing, so a closer match will be "
+            "demanded; have the sender pass on the raw signal, and replace this sitting"
+        )
     if odd.too_many or drowning.matters:
         warnings.append(
             f"noise or a bridge at {', '.join(names[sorted({*odd.worst_first, *drowning.electrodes})])} makes "
@@ -174,24 +195,58 @@ def _about_the_headset(channels: tuple[str, ...], whole: Template) -> list[str]:
         hz = tone.hz if tone.matters else lines.hz
         warnings.append(
             f"a tone of interference near {hz:.0f} Hz makes wearers look alike, so a closer match will be "
-            "demanded; move away from chargers and other electronics, and replace this sitting"
+            "demanded; switch off any impedance check, move away from chargers and other electronics, and replace "
+            "this sitting"
         )
     return warnings
 
 
-def review(name: str, sitting: Sitting, others: Gallery, origin: str, tell_names: bool = True) -> list[str]:
-    """Refuse a sitting that cannot serve; return warnings about one that can."""
-    whole = checked_template(others.model, sitting, origin)
-    warnings = _about_the_headset(others.channels, whole)
+def _about_the_wearer(name: str, whole: Template, others: Gallery, add: bool, tell_names: bool) -> list[str]:
+    warnings = []
     scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
     if alike:
         whom = ", ".join(alike[:5]) if tell_names else "someone"
         warnings.append(f"{name} resembles {whom}, who is already enrolled; a near tie authenticates neither")
-    halves = _halves(others.model, sitting)
-    if halves and _same_head(others.model, others.channels, *halves) < 0:
-        warnings.append("the two halves of the signal differ as two people would; if the headset moved, enrol again")
-    elif halves and not _verifies(others.model, others.channels, *halves):
+    own = others.verify([whole], others.templates.keys() & {name} if add else (), with_margin=False)[0]
+    if own.get(name, 0) < _UNLIKE_THEMSELVES:
+        warnings.append(
+            f"this signal is unlike {name}'s earlier sittings; if someone else wore the headset, they can now pass "
+            f"for {name}, so remove this sitting"
+        )
+    return warnings
+
+
+def review(
+    name: str,
+    sitting: Sitting,
+    others: Gallery,
+    origin: str,
+    *,
+    add: bool = False,
+    live: bool = False,
+    tell_names: bool = True,
+) -> list[str]:
+    """Refuse a sitting that cannot serve; return warnings about one that can.
+
+    It may be about to be an `add`ition to the person's earlier ones. A `live` one is easily made again.
+    """
+    model, channels = others.model, others.channels
+    whole = checked_template(model, sitting, origin)
+    warnings = [*_about_the_headset(channels, whole), *_about_the_wearer(name, whole, others, add, tell_names)]
+    windows, halves = _windows(model, sitting), _halves(model, sitting)
+    changes = seems_to_change_wearer(model, channels, windows, whole)
+    if changes and live and may_have_come_off(windows):
+        raise Refusal(
+            f"the signal of {origin} broke off, and its parts differ as two people would",
+            "fit the headset first, then enrol again and keep it on",
+        )
+    if changes or (halves and _same_head(model, channels, *halves) < 0):
+        warnings.append(
+            f"parts of the signal differ as two people would, and both could then pass for {name}; "
+            "if the headset moved or changed heads, replace this sitting"
+        )
+    elif halves and not _verifies(model, channels, *halves):
         warnings.append(
             "with this headset the model cannot safely tell this signal from a stranger's, so it will mostly stay "
             "closed; refit the headset and enrol for longer, or use a hand-over"
@@ -207,9 +262,13 @@ def agreement(model: Model, sitting: Sitting) -> float | None:
     return _same_head(model, sitting.montage.channels, *halves) if halves else None
 
 
-def _halves(model: Model, sitting: Sitting) -> tuple[Template, Probe] | None:
+def _windows(model: Model, sitting: Sitting) -> list[Window]:
     channels = sitting.montage.channels
-    windows = without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
+    return without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
+
+
+def _halves(model: Model, sitting: Sitting) -> tuple[Template, Probe] | None:
+    channels, windows = sitting.montage.channels, _windows(model, sitting)
     middle = len(windows) // 2
     first, second = template_of(model, channels, windows[:middle]), probe_of(model, channels, windows[middle + 1 :])
     return (first, second) if first and second else None

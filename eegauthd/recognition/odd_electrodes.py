@@ -11,7 +11,7 @@ import numpy as np
 
 from eegauthd.dsp.quality import MIN_USABLE, fewest_usable
 from eegauthd.features.vector import BIPOLAR, FeatureLayout
-from eegauthd.recognition.probes import Probe
+from eegauthd.recognition.probes import Template
 
 # In log power, from the median electrode's distance to its nearest. Both were set on `train` people.
 _NOISY_ABOVE, _BRIDGED_BELOW = 0.85, -1.8
@@ -27,7 +27,7 @@ class OddElectrodes(NamedTuple):
     bridged: tuple[int, ...]  # one of each pair
     noisy: tuple[int, ...]  # the noisiest first
     spare: int  # how many electrodes a comparison can do without
-    too_few: bool  # Among only three, a noisy one has no others to stand out from.
+    too_few: bool  # Among only three signals, a noisy one has no others to stand out from.
 
     @property
     def worst_first(self) -> list[int]:
@@ -52,7 +52,7 @@ class OddElectrodes(NamedTuple):
 
     @property
     def margin(self) -> float:
-        """What verification subtracts from a score, and tracking too if there is a bridge."""
+        """What verification subtracts from a score, and tracking too if there is a bridge or too low a rank."""
         return _MARGIN if self.too_many or self.too_few else 0
 
 
@@ -62,11 +62,11 @@ def _excess(distances: np.ndarray, kept: np.ndarray, ranks: list[int]) -> np.nda
     return nearest - np.sort(nearest, axis=0)[ranks].mean(axis=0)
 
 
-def odd_electrodes(layout: FeatureLayout, template: Probe) -> OddElectrodes:
+def odd_electrodes(layout: FeatureLayout, template: Template) -> OddElectrodes:
     """A dense cap has none: not all its pairs are measured, so an electrode's nearest may be unknown."""
     count, kept = len(layout.channels), np.flatnonzero(template.usable)
     spare = max(0, len(kept) - max(_LEAST_KEPT, fewest_usable(count)))
-    too_few = len(kept) <= MIN_USABLE
+    too_few = len(kept) <= MIN_USABLE or template.too_low_a_rank
     if layout.is_dense:
         return OddElectrodes((), (), spare, too_few)
     by_pair = layout.split(template.mean[: layout.size])[1][:, BIPOLAR]

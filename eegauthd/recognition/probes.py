@@ -38,6 +38,7 @@ class Template(Probe):
     sitting_means: np.ndarray | None = None  # (sittings, n_values), if there are several
     follows: "Template | None" = None  # for recent signal that tracking has learnt, the template that it set out from
     stray: StraySources = field(default_factory=StraySources)
+    too_low_a_rank: bool = False  # Like `stray`, it is known only of a sitting.
 
 
 def covered_s(times: Sequence[float], window_s: float = 1.0) -> float:

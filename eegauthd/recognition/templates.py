@@ -14,6 +14,7 @@ from eegauthd.recognition.contact import detached
 from eegauthd.recognition.enrolment import Sitting
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import USABLE_SHARE, Probe, Template, covered_s, steady_electrodes, template_from
+from eegauthd.recognition.rank import has_too_low_a_rank
 from eegauthd.recognition.stray_sources import StraySources
 
 _BATCH = 32  # windows that are described at once, which bounds the memory of their features
@@ -72,7 +73,8 @@ def template_of(model: Model, channels: tuple[str, ...], windows: Sequence[Windo
         float(np.mean([window.disturbed for window in windows])),
     )
     blocks = whole.blocks.astype(np.float16)  # They are most of what a large gallery keeps in memory.
-    return replace(whole, blocks=blocks, stray=StraySources.of(channels, windows, usable))
+    stray = StraySources.of(channels, windows, usable)
+    return replace(whole, blocks=blocks, stray=stray, too_low_a_rank=has_too_low_a_rank(windows, usable))
 
 
 def scored_windows(sitting: Sitting, channels: tuple[str, ...], window_s: int) -> list[Window]:

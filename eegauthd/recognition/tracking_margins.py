@@ -33,7 +33,7 @@ class TrackingMargins:
         flaws, electrodes = gallery.flaws_of(enrolled), int(enrolled.usable.sum())
         (wariness,) = self._model.card.margins.wariness(itself.out_of_distribution, itself.unfamiliarity, electrodes)
         white_noise = _SHARE_OF_WHITE_NOISE * float(wariness) * flaws.white_noise.margin
-        bridge = flaws.odd.margin if flaws.odd.bridged else 0
+        bridge = flaws.odd.margin if flaws.odd.bridged or enrolled.too_low_a_rank else 0
         is_known = itself.out_of_distribution[0] < 1 and set(gallery.channels) != TEN_TWENTY
         shares = _SHARE_ON_A_KNOWN_HEADSET if is_known else _SHARE_OF_INTERFERENCE
         self._share_of_interference = float(by_electrodes(electrodes, **shares))

@@ -198,7 +198,9 @@ class Requests:
         monitor = self._monitor(request.source)
         sitting = yield from self._gather(monitor, request.seconds or (guide.ADDED_S if add else guide.FIRST_S))
         with self.loop.enrolments.holding(sitting.montage.channels) as others:
-            warnings = guide.review(name, sitting, others, monitor.name, tell_names=caller.is_privileged)
+            warnings = guide.review(
+                name, sitting, others, monitor.name, add=add, live=True, tell_names=caller.is_privileged
+            )
         enrolment = people.enrol(self.store, name, [sitting], add, caller.uid)
         self.refresh()
         return {**people.summary(enrolment), "warnings": warnings}

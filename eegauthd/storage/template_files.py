@@ -49,7 +49,7 @@ def _packed(templates: list[Template]) -> bytes:
             places.append((array.shape, array.dtype.str, len(body)))
             body += array.tobytes()
             body += _padding(body)
-        index.append((template.seconds, template.disturbed, template.stray, places))
+        index.append((template.seconds, template.disturbed, template.stray, template.too_low_a_rank, places))
     line = json.dumps(index).encode() + b"\n"
     return _padding(line) + line + body
 
@@ -61,10 +61,12 @@ def _padding(content: bytes | bytearray) -> bytes:
 def _unpacked(content: bytes) -> list[Template]:
     """The arrays are read-only views of `content`."""
     start, templates = content.index(b"\n") + 1, []
-    for seconds, disturbed, (lines, pulses, steady_source), places in json.loads(content[:start]):
+    for seconds, disturbed, (lines, pulses, steady_source), low_rank, places in json.loads(content[:start]):
         mean, usable, variance, blocks = (np.ndarray(shape, kind, content, start + at) for shape, kind, at in places)
         stray = StraySources(Lines(*lines), Pulses(*pulses), steady_source)
-        templates.append(Template(mean, usable, seconds, disturbed, variance, blocks, stray=stray))
+        templates.append(
+            Template(mean, usable, seconds, disturbed, variance, blocks, stray=stray, too_low_a_rank=low_rank)
+        )
     return templates
 
 

@@ -59,7 +59,7 @@ class Enroller:
                 if gatherer.done:
                     break
             gathered.append((gatherer, recording.origin))
-        return self._save(Offline(config, self._state_dir, caches_templates=True), gathered)
+        return self._save(Offline(config, self._state_dir, caches_templates=True), gathered, live=False)
 
     def from_source(self, config: Config, source: SourceConfig, duration_s: float | None) -> dict[str, Any]:
         from eegauthd.sources.feed import open_feed
@@ -74,14 +74,15 @@ class Enroller:
                 for chunk in feed.read():
                     gatherer.push(chunk.samples, chunk.lost)
                 show(asdict(gatherer.progress()))
-        return self._save(offline, [(gatherer, feed.connection.title)])
+        return self._save(offline, [(gatherer, feed.connection.title)], live=True)
 
-    def _save(self, offline: Offline, gathered: list[tuple[guide.Gatherer, str]]) -> dict[str, Any]:
+    def _save(self, offline: Offline, gathered: list[tuple[guide.Gatherer, str]], live: bool) -> dict[str, Any]:
         sittings: list[Sitting] = []
         warnings = []
         for gatherer, origin in gathered:
             sittings.append(gatherer.sitting(origin, iso_time(time.time())))
-            warnings += guide.review(self._name, sittings[-1], offline.gallery(gatherer.montage.channels), origin)
+            others = offline.gallery(gatherer.montage.channels)
+            warnings += guide.review(self._name, sittings[-1], others, origin, add=self._add, live=live)
         enrolment = people.enrol(self._store, self._name, sittings, self._add, os.getuid())
         if daemon_runs(self._state_dir):
             ask(self._state_dir, "refresh")

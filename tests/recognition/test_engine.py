@@ -169,7 +169,7 @@ def test_another_headset_is_no_rejection(model):
 def test_enrolment_warnings(gallery):
     assert "resembles a" in review("x", sitting_of(simulated("a", 30)), gallery, "test")[0]
     two_people = joined(simulated("c", 15), simulated("d", 15))
-    assert "two halves" in review("x", sitting_of(two_people), gallery, "test")[0]
+    assert "as two people would" in review("x", sitting_of(two_people), gallery, "test")[0]
     assert review("x", sitting_of(simulated("c", 30)), gallery, "test") == []
 
 

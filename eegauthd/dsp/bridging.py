@@ -1,0 +1,37 @@
+"""Samples for a hole of a few milliseconds.
+
+A straight line would cut through the mains hum, which can be many times the EEG, and so leave a click within the band.
+The hum is therefore measured just before the hole and carried on, and only the rest is a straight line.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
+_MAINS_HZ = (50, 60)
+_LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
+
+
+@lru_cache(maxsize=64)
+def _hum_weights(rate_hz: float, past: int, lost: int) -> np.ndarray:
+    """(past, lost): from the samples before a hole to how far the hum within it departs from a straight line."""
+    times_s = np.arange(past + lost + 1) / rate_hz
+    waves = np.array([wave(2 * np.pi * hz * times_s) for hz in _MAINS_HZ for wave in (np.cos, np.sin)])
+    slow = np.linalg.qr(np.vander(np.linspace(-1, 1, past), 3))[0]
+    amplitudes = np.linalg.pinv(waves[:, :past] - waves[:, :past] @ slow @ slow.T, _LEAST_SINGULAR)
+    return amplitudes @ (waves[:, past:-1] - _line(waves[:, past - 1], waves[:, -1], lost))
+
+
+def _line(first: np.ndarray, last: np.ndarray, between: int) -> np.ndarray:
+    return np.linspace(first, last, between + 2, axis=1)[:, 1:-1]
+
+
+def bridge(before: np.ndarray, after: np.ndarray, lost: int, rate_hz: float) -> np.ndarray:
+    """(n_channels, lost), from up to PAST_S `before` the hole (n_channels, n_times) and the sample `after` it."""
+    line = _line(before[:, -1], after, lost)
+    if before.shape[1] < round(PAST_S * rate_hz):
+        return line
+    with np.errstate(invalid="ignore", over="ignore"):
+        hum = before @ _hum_weights(rate_hz, before.shape[1], lost)
+    return line + np.where(np.isfinite(hum), hum, 0)

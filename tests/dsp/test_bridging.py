@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from eegauthd.dsp.bridging import PAST_S, bridge
+from eegauthd.errors import Refusal
+from eegauthd.headsets.layout import Montage
+from eegauthd.recognition.guide import Gatherer
+from tests.support.signals import simulated
+
+FOUR = ("C3", "C4", "O1", "O2")
+
+
+def hum(hz, rate_hz, count, uv=300):
+    return uv * np.sin(2 * np.pi * hz * np.arange(count) / rate_hz + np.arange(4)[:, None])
+
+
+def gathered(rate_hz, lost, hum_uv):
+    """Half a minute, of which so many samples are lost each second."""
+    montage = Montage(FOUR, rate_hz)
+    gatherer, signal = (
+        Gatherer(montage, 60),
+        simulated("a", 30, montage=montage) + hum(50, rate_hz, 30 * rate_hz, hum_uv),
+    )
+    for second in np.split(signal, 30, axis=1):
+        gatherer.push(second[:, lost:], lost)
+    return gatherer
+
+
+@pytest.mark.parametrize("rate_hz", [125, 128, 200, 250, 500, 2048])
+@pytest.mark.parametrize("hz", [49.9, 60.1])
+def test_the_hum_is_carried_across_a_hole(rate_hz, hz):
+    past, lost = round(PAST_S * rate_hz), int(0.02 * rate_hz)
+    signal = hum(hz, rate_hz, past + lost + 1) + np.linspace(4000, 4050, past + lost + 1)
+    assert bridge(signal[:, :past], signal[:, -1], lost, rate_hz) == pytest.approx(signal[:, past:-1], abs=30)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 120, 125, 128, 200, 250, 500])
+def test_noise_is_not_blown_up(rate_hz):
+    before = np.random.default_rng(0).normal(size=(1000, round(PAST_S * rate_hz)))
+    assert bridge(before, np.zeros(1000), int(0.02 * rate_hz), rate_hz).std() < 2
+
+
+def test_an_invalid_sample_before_the_hole_leaves_a_straight_line():
+    before = np.zeros((1, 20))
+    before[0, 5] = np.nan
+    assert bridge(before, np.array([3]), 2, 200).tolist() == [[1, 2]]
+
+
+def test_small_losses_amid_hum_do_not_stop_an_enrolment():
+    assert gathered(200, 2, 300).clean_s > 28
+
+
+def test_longer_losses_are_blamed_on_the_link_and_not_on_the_electrodes():
+    gatherer = gathered(250, 6, 0)
+    assert (gatherer.progress().problem, gatherer.progress().attention) == ("samples_lost", {})
+    with pytest.raises(Refusal, match="lost 30 times"):
+        gatherer.sitting("it", "")

@@ -1,0 +1,37 @@
+"""An enrolment that holds someone else's signal would let them in for good."""
+
+import numpy as np
+import pytest
+
+from eegauthd.errors import Refusal
+from eegauthd.recognition.guide import review
+from tests.support.people import OWNER, STRANGER
+from tests.support.signals import gallery_of, joined, real, sitting_of
+
+IN_THE_AIR = np.random.default_rng(0).normal(0, 600, (14, 10 * 128))
+
+
+def warned(warnings, words):
+    return any(words in line for line in warnings)
+
+
+@pytest.mark.parametrize("swap_s", [8, 30, 45, 52])
+def test_a_change_of_wearer_anywhere_in_a_sitting_earns_a_warning(data, model, swap_s):
+    two_people = joined(real(data, OWNER, 72, swap_s), real(data, STRANGER, 75, 60 - swap_s))
+    assert warned(review("a", sitting_of(two_people), gallery_of(model), "it", live=True), "both could then pass for a")
+
+
+def test_a_live_sitting_is_refused_if_the_headset_came_off_and_changed_heads(data, model):
+    before, nobody = joined(real(data, OWNER, 72, 45), IN_THE_AIR), gallery_of(model)
+    same, other = (sitting_of(joined(before, real(data, file, 120, 15))) for file in (OWNER, STRANGER))
+    assert not warned(review("a", same, nobody, "it", live=True), "two people")
+    assert warned(review("a", other, nobody, "it"), "two people")
+    with pytest.raises(Refusal, match="keep it on"):
+        review("a", other, nobody, "it", live=True)
+
+
+def test_adding_someone_elses_signal_earns_a_warning(data, model):
+    enrolled = gallery_of(model, a=real(data, OWNER, 10, 60))
+    same, other = (sitting_of(real(data, file, 120, 20)) for file in (OWNER, STRANGER))
+    assert warned(review("a", other, enrolled, "it", add=True), "unlike a's earlier")
+    assert not warned([*review("a", same, enrolled, "it", add=True), *review("a", other, enrolled, "it")], "unlike")
