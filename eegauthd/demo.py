@@ -21,7 +21,7 @@ from eegauthd.errors import Refusal, printable
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
-from eegauthd.recognition.guide import FIRST_S, Gatherer
+from eegauthd.recognition.gathering import FIRST_S, Gatherer
 from eegauthd.recognition.loading import load_model
 from eegauthd.recordings.datasets import Entry, find
 from eegauthd.senders.outlets import NETWORK_WARNING, Outlet

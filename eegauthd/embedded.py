@@ -18,7 +18,7 @@ from eegauthd.engine import Engine
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import MAX_RATE_HZ, MIN_RATE_HZ, Hints, Layout, resolve
 from eegauthd.headsets.units import check_amplitude
-from eegauthd.recognition import guide
+from eegauthd.recognition import gathering, guide
 from eegauthd.recognition.enrolment import Enrolment, Sitting, valid_name
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.loading import load_model
@@ -174,7 +174,7 @@ class Authenticator:
             raise
 
     def _gather(self, array: np.ndarray) -> Sitting:
-        gatherer = guide.Gatherer(self._layout.montage, guide.MAX_CLEAN_S)
+        gatherer = gathering.Gatherer(self._layout.montage, gathering.MAX_CLEAN_S)
         unit_checked = False
         for block in self._blocks(array):
             unit_checked = unit_checked or _is_in_microvolts(block)

@@ -24,7 +24,7 @@ from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
 from eegauthd.recognition.enrolment import Sitting
-from eegauthd.recognition.guide import FIRST_S, Gatherer
+from eegauthd.recognition.gathering import FIRST_S, Gatherer
 from eegauthd.recordings.opening import open_recording
 from eegauthd.sources.simulated import SimulatedPerson
 from eegauthd.storage import people

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def seems_to_change_wearer(model: Model, channels: tuple[str, ...], windows: Seq
     def part(span: slice) -> Template:
         seconds = covered_s([window.t for window in windows[span]], model.card.window_s)
         disturbed = float(np.mean([window.disturbed for window in windows[span]]))
-        return template_from(vectors[span], layout_for(channels).size, whole.usable, seconds, disturbed)
+        template = template_from(vectors[span], layout_for(channels).size, whole.usable, seconds, disturbed)
+        return replace(template, follows=whole)
 
     for k in range(_LEAST, count - _LEAST, _STEP):
         late, early = (slice(k + 1, None), slice(k - _LEFT_OUT)), (slice(k), slice(k + 1 + _LEFT_OUT, None))

@@ -11,7 +11,8 @@ from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.first_wearer import first_wearer
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.guide import ADDED_S, Gatherer, agreement
+from eegauthd.recognition.gathering import ADDED_S, Gatherer
+from eegauthd.recognition.guide import agreement
 from eegauthd.recognition.model import Model
 from eegauthd.sources.connection import Chunk
 

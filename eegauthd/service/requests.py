@@ -16,7 +16,7 @@ from eegauthd.config import Config
 from eegauthd.decision.events import iso_time
 from eegauthd.decision.states import Reason
 from eegauthd.errors import Refusal
-from eegauthd.recognition import guide
+from eegauthd.recognition import gathering, guide
 from eegauthd.recognition.enrolment import Sitting, valid_name
 from eegauthd.service import tapping
 from eegauthd.service.consent import Caller, require_consent
@@ -57,7 +57,7 @@ class Request(Settings):
     name: str = ""
     source: str | None = None
     sitting: int = 0
-    seconds: float | None = Field(default=None, ge=guide.LEAST_S, le=guide.MAX_CLEAN_S)
+    seconds: float | None = Field(default=None, ge=gathering.LEAST_S, le=gathering.MAX_CLEAN_S)
     listen_s: float = Field(default=6, ge=3, le=120)
 
 
@@ -196,7 +196,7 @@ class Requests:
         add = request.command == "add"
         people.check_enrollable(self.store, name, add)
         monitor = self._monitor(request.source)
-        sitting = yield from self._gather(monitor, request.seconds or (guide.ADDED_S if add else guide.FIRST_S))
+        sitting = yield from self._gather(monitor, request.seconds or (gathering.ADDED_S if add else gathering.FIRST_S))
         with self.loop.enrolments.holding(sitting.montage.channels) as others:
             warnings = guide.review(
                 name, sitting, others, monitor.name, add=add, live=True, tell_names=caller.is_privileged
@@ -211,7 +211,7 @@ class Requests:
             raise Refusal(f"someone is already enrolling on {monitor.name}", "wait until they finish")
         try:
             with tapping.tapped(self.loop, monitor) as (montage, heard):
-                gatherer = guide.Gatherer(montage, wanted_s)
+                gatherer = gathering.Gatherer(montage, wanted_s)
                 while not gatherer.done:
                     chunk = next(heard).chunk
                     if monitor.last.reason == Reason.REPLAY:

@@ -6,7 +6,7 @@ from eegauthd.config import Learn
 from eegauthd.decision.events import Decision
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.enrolment import Origin
-from eegauthd.recognition.guide import FIRST_S, Gatherer
+from eegauthd.recognition.gathering import FIRST_S, Gatherer
 from eegauthd.sources.connection import Chunk
 
 # How long trust must last before its first minute is offered. A stranger who passes verification by luck is seldom

@@ -12,7 +12,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from eegauthd.recognition.guide import FIRST_S
+from eegauthd.recognition.gathering import FIRST_S
 
 _ADVICE = {"artefact": "sit still and relax your jaw", "samples_lost": "the link is losing samples"}
 _LINE_EVERY_S = 5  # of clean signal, where there is no terminal
@@ -32,7 +32,7 @@ def _cues(wanted_s: float) -> list[tuple[float, str]]:
 
 @contextlib.contextmanager
 def coaching() -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yields a function that shows the fields of a `guide.Progress`: as a bar on a terminal, and elsewhere as lines.
+    """Yields a function that shows the fields of a `Progress`: as a bar on a terminal, and elsewhere as lines.
 
     Nothing is drawn before the first progress, since polkit may be asking for a password until then.
     """

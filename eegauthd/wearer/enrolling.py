@@ -10,7 +10,7 @@ from eegauthd.config import Config, SourceConfig
 from eegauthd.decision.events import iso_time
 from eegauthd.errors import Refusal
 from eegauthd.offline import Offline
-from eegauthd.recognition import guide
+from eegauthd.recognition import gathering, guide
 from eegauthd.recognition.enrolment import MAX_SITTINGS, Sitting, valid_name
 from eegauthd.recordings.recording import Recording
 from eegauthd.service.consent import terminal_agent
@@ -53,7 +53,7 @@ class Enroller:
         people.check_enrollable(self._store, self._name, self._add)
         gathered = []
         for recording in recordings:
-            gatherer = guide.Gatherer(recording.layout.montage, self._seconds or guide.MAX_CLEAN_S)
+            gatherer = gathering.Gatherer(recording.layout.montage, self._seconds or gathering.MAX_CLEAN_S)
             for samples, lost in recording.blocks():
                 gatherer.push(samples, lost)
                 if gatherer.done:
@@ -66,17 +66,17 @@ class Enroller:
 
         people.check_enrollable(self._store, self._name, self._add)
         offline = Offline(config, self._state_dir, caches_templates=True)
-        wanted_s = self._seconds or duration_s or (guide.ADDED_S if self._add else guide.FIRST_S)
+        wanted_s = self._seconds or duration_s or (gathering.ADDED_S if self._add else gathering.FIRST_S)
         with open_feed(source) as feed, coaching() as show:
             offline.model.check(feed.montage.channels)
-            gatherer = guide.Gatherer(feed.montage, min(wanted_s, guide.MAX_CLEAN_S))
+            gatherer = gathering.Gatherer(feed.montage, min(wanted_s, gathering.MAX_CLEAN_S))
             while not gatherer.done:
                 for chunk in feed.read():
                     gatherer.push(chunk.samples, chunk.lost)
                 show(asdict(gatherer.progress()))
         return self._save(offline, [(gatherer, feed.connection.title)], live=True)
 
-    def _save(self, offline: Offline, gathered: list[tuple[guide.Gatherer, str]], live: bool) -> dict[str, Any]:
+    def _save(self, offline: Offline, gathered: list[tuple[gathering.Gatherer, str]], live: bool) -> dict[str, Any]:
         sittings: list[Sitting] = []
         warnings = []
         for gatherer, origin in gathered:

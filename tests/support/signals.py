@@ -10,7 +10,7 @@ from eegauthd.headsets.layout import Montage
 from eegauthd.headsets.profiles import profile
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.guide import Gatherer
+from eegauthd.recognition.gathering import Gatherer
 from eegauthd.recordings.opening import open_recording
 from eegauthd.sources.simulated import SimulatedPerson
 from eegauthd.storage import people

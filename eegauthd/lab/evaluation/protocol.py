@@ -13,7 +13,8 @@ from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import in_order
 from eegauthd.headsets.layout import Hints, Montage
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.guide import Gatherer, checked_template
+from eegauthd.recognition.gathering import Gatherer
+from eegauthd.recognition.guide import checked_template
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
 from eegauthd.recordings.datasets import Entry
