@@ -48,6 +48,7 @@ _ARTEFACTS = {
     "sip": sip(4),
     "tension": tension(1.5),
     "hard chewing": chewing(12),
+    "long hard chewing": chewing(35),
     "light chewing": 0.3 * chewing(12),
     "long light chewing": 0.3 * chewing(35),
 }

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -37,7 +38,7 @@ EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
 ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
 _NO_DATA = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"
-_RUNS, _REAL_WEARERS = 5, 5  # for `analyze`
+_RUNS = 5  # of `analyze` on a simulated person
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 _LONGEST_ROOM_S = 30  # Likewise the EPOC recordings, when they are shared among a room.
 _FILLING_S = 110  # of signal, for the time until a room's last source has begun
@@ -182,15 +183,17 @@ def _timed(arguments: list[str], status: int = 0) -> tuple[float, float]:
     return time.perf_counter() - began, peak / 1024
 
 
-def _analysed(wearer: str, folder: Path, montage: Montage, signal: np.ndarray, minutes: int) -> dict[str, Any]:
-    """The median of several runs on a file in which the signal is repeated for so many minutes."""
+def _analysed(
+    wearer: str, folder: Path, montage: Montage, signal: np.ndarray, minutes: int, runs: int
+) -> dict[str, Any]:
+    """The median of the `runs` on a file in which the signal is repeated for so many minutes."""
     path, samples = folder / "long.edf", round(60 * minutes * montage.rate_hz)
     path.unlink(missing_ok=True)
     with EdfWriter(path, montage) as writer:
         for first in range(0, samples, signal.shape[1]):
             writer.write(signal[:, : samples - first])
     arguments = ["analyze", str(path), "--json", "--state-dir", str(folder)]
-    took_s, peak = np.median([_timed(arguments) for _ in range(_RUNS)], axis=0)
+    took_s, peak = np.median([_timed(arguments) for _ in range(runs)], axis=0)
     return {
         "name": f"analyze, {minutes} min of {len(montage.channels)} channels, {wearer}",
         "seconds": round(took_s, 1),
@@ -200,16 +203,21 @@ def _analysed(wearer: str, folder: Path, montage: Montage, signal: np.ndarray, m
 
 
 def analyze(folder: Path, _: float) -> Rows:
-    """On a simulated person, and on the first few `test` people who wore an EPOC."""
+    """On a simulated person, and once on each `test` person who wore an EPOC."""
     for montage, minutes in ((EPOC, 60), (CAP, 15)):
         bench.enrol(folder, "wearer", montage)
-        yield _analysed("simulated", folder, montage, bench.signal_of("wearer", montage, 60), minutes)
+        yield _analysed("simulated", folder, montage, bench.signal_of("wearer", montage, 60), minutes, _RUNS)
     if not DATA.is_dir():
         yield {"name": "analyze, real people", "skipped": _NO_DATA}
         return
     entries = [entry for entry in find(DATA) if (entry.dataset, entry.split) == ("epoc", "test")]
-    for entry in entries[:_REAL_WEARERS]:
-        yield _analysed(entry.person, folder, EPOC, bench.real_wearer(folder, [entry.path]), 60)
+    rows = [_analysed(e.person, folder, EPOC, bench.real_wearer(folder, [e.path]), 60, runs=1) for e in entries]
+    speeds = sorted(row["times_real"] for row in rows)
+    yield {
+        "name": f"analyze, 60 min of 14 channels, each of {len(rows)} real people",
+        "times_real": {"in_all": round(statistics.harmonic_mean(speeds)), "each": speeds},
+        "memory_mib": max(row["memory_mib"] for row in rows),
+    }
 
 
 def startup(folder: Path, _: float) -> Rows:

@@ -31,24 +31,30 @@ LEAST_UNSEEN_ELECTRODES = 4
 Scores = dict[str, float]  # log-likelihood ratios by name
 
 
-def compare(
-    model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template, tracking: bool = False
-) -> Comparison:
-    """Compare probes with one template, each on the electrodes that both can use. For `tracking`, see `Model.track`.
+def _are_enough(shared: int | np.intp, channels: tuple[str, ...]) -> bool:
+    return bool(shared >= max(MIN_USABLE, len(channels) / 2))
+
+
+def compare(model: Model, channels: tuple[str, ...], probes: Sequence[Probe], against: Template) -> Comparison:
+    """Compare probes with one template, each on the electrodes that both can use.
 
     The result is NaN for a probe that shares too few usable electrodes with the template.
     """
     fields = np.full((len(Comparison._fields), len(probes)), np.nan)
-    measure, comparable = model.track if tracking else model.compare, model.comparable(channels, against)
+    comparable = model.comparable(channels, against)
     for mask, members in by_mask(probe.usable & comparable for probe in probes).items():
-        if mask.count(1) >= max(MIN_USABLE, len(channels) / 2):
-            fields[:, members] = measure(channels, np.frombuffer(mask, bool), [probes[k] for k in members], against)
+        if _are_enough(mask.count(1), channels):
+            alike = [probes[k] for k in members]
+            fields[:, members] = model.compare(channels, np.frombuffer(mask, bool), alike, against)
     return Comparison(*fields)
 
 
 def same_head(model: Model, channels: tuple[str, ...], probe: Probe, against: Template) -> float:
     """Tracking's log-likelihood ratio, without margins. It is minus infinity if too few electrodes can be compared."""
-    score = float(compare(model, channels, [probe], against, tracking=True).same_head[0])
+    usable = probe.usable & model.comparable(channels, against)
+    if not _are_enough(np.count_nonzero(usable), channels):
+        return -math.inf
+    score = float(model.track(channels, usable, [probe], against).same_head[0])
     return -math.inf if math.isnan(score) else score
 
 

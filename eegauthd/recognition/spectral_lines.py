@@ -64,9 +64,10 @@ def _joined(windows: Sequence[Window], electrodes: np.ndarray) -> np.ndarray:
     length = windows[0].signal.shape[1]
     starts = [round((window.t - windows[0].t) / HOP_S) * HOP for window in windows]
     signal, taper = np.zeros((len(electrodes), starts[-1] + length)), np.hanning(length + 1)[:-1]
-    for start, window in zip(starts, windows, strict=True):
-        part = window.signal[electrodes]
-        signal[:, start : start + length] += part * (taper / (np.sqrt(np.mean(np.diff(part) ** 2)) + _TINY))
+    parts = np.array([window.signal for window in windows])[:, electrodes]
+    loudness = np.sqrt(np.mean(np.diff(parts) ** 2, axis=(1, 2), keepdims=True))
+    for start, part in zip(starts, parts * (taper / (loudness + _TINY)), strict=True):
+        signal[:, start : start + length] += part
     return signal
 
 

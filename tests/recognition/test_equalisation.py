@@ -8,7 +8,7 @@ from eegauthd.engine import score_whole
 from eegauthd.errors import Refusal
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.equalisation import LinearRule, headset_offsets
-from eegauthd.recognition.gallery import compare
+from eegauthd.recognition.gallery import compare, same_head
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.runtime import Session
 from tests.support.signals import EPOC, gallery_of, real
@@ -68,7 +68,7 @@ def test_the_rule_has_a_say_as_far_as_the_amplifier_is_unseen(data, monkeypatch,
 
 
 @pytest.mark.parametrize(
-    ("montage", "probe_s", "rule", "same_head"),
+    ("montage", "probe_s", "rule", "answer"),
     [
         pytest.param(FIVE, 8, 0, 6, id="lower"),
         pytest.param(FIVE, 8, 20, 10, id="never higher"),
@@ -76,12 +76,11 @@ def test_the_rule_has_a_say_as_far_as_the_amplifier_is_unseen(data, monkeypatch,
         pytest.param(EIGHT, 8, 0, 10, id="many electrodes"),
     ],
 )
-def test_tracking_asks_the_rule_of_long_probes_on_few_electrodes(data, monkeypatch, montage, probe_s, rule, same_head):
+def test_tracking_asks_the_rule_of_long_probes_on_few_electrodes(data, monkeypatch, montage, probe_s, rule, answer):
     model, signal = with_a_rule_that_says(rule), real(data, "epoc/e01.edf", 20, 30)[: len(montage.channels)]
     (template,) = gallery_of(model, montage, a=signal).templates["a"]
     monkeypatch.setattr(Session, "__call__", lambda *_: np.array([[10.0]]))
-    answers = compare(model, montage.channels, [replace(template, seconds=probe_s)], template, tracking=True)
-    assert answers.same_head == pytest.approx([same_head])
+    assert same_head(model, montage.channels, replace(template, seconds=probe_s), template) == pytest.approx(answer)
 
 
 def test_the_shipped_rule_alone_speaks_for_most_owners_and_against_most_strangers_through_a_filter(data):
