@@ -29,9 +29,9 @@ def _line(first: np.ndarray, last: np.ndarray, between: int) -> np.ndarray:
 
 def bridge(before: np.ndarray, after: np.ndarray, lost: int, rate_hz: float) -> np.ndarray:
     """(n_channels, lost), from up to PAST_S `before` the hole (n_channels, n_times) and the sample `after` it."""
-    line = _line(before[:, -1], after, lost)
-    if before.shape[1] < round(PAST_S * rate_hz):
-        return line
-    with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):  # The front end finds whatever is not finite.
+        line = _line(before[:, -1], after, lost)
+        if before.shape[1] < round(PAST_S * rate_hz):
+            return line
         hum = before @ _hum_weights(rate_hz, before.shape[1], lost)
-    return line + np.where(np.isfinite(hum), hum, 0)
+        return line + np.where(np.isfinite(hum), hum, 0)

@@ -16,6 +16,7 @@ FIRST_S, ADDED_S = 60.0, 20.0  # of clean signal, wanted for a first sitting and
 LEAST_S, LEAST_CLEAN_S = 8.0, 4.0  # Less is refused.
 MAX_CLEAN_S = 120.0  # taken from a file
 MAX_TOTAL_S = 300.0  # Gathering gives up after this, or after _PATIENCE times what it wants.
+OFF_THE_HEAD_S = 4.0  # Nobody takes over a headset in less.
 _PATIENCE = 4
 _OFTEN = 0.2  # the share of windows in which an electrode must be faulty to be named
 _MANY_HOLES = 5  # From so many on, a refusal blames the link.
@@ -64,7 +65,9 @@ class Gatherer:
             # What stands for the loss is stored, and judged here, so that deriving the template later sees the same.
             self._holes += 1
             if self._frontend.breaks_signal(lost):
-                hole = np.full((len(samples), int(HOP_S * self.montage.rate_hz)), np.nan)
+                rate_hz = self.montage.rate_hz
+                stored_s = OFF_THE_HEAD_S if lost >= OFF_THE_HEAD_S * rate_hz else HOP_S
+                hole = np.full((len(samples), int(stored_s * rate_hz)), np.nan)
             else:
                 hole = self._frontend.bridge_to(samples, lost)
             samples = np.hstack([hole, samples])

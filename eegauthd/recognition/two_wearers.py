@@ -9,6 +9,7 @@ import numpy as np
 from eegauthd.dsp.frontend import Window
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.gallery import same_head
+from eegauthd.recognition.gathering import OFF_THE_HEAD_S
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template, covered_s, template_from
 from eegauthd.recognition.templates import vectors_of
@@ -18,7 +19,6 @@ from eegauthd.recognition.templates import vectors_of
 _LEAST, _STEP, _LEFT_OUT = 10, 5, 5
 # As a log-likelihood ratio. A change of state or of the fit seldom scored less in `train` people.
 _TWO_HEADS_BELOW = -3.0
-_OFF_THE_HEAD_S = 4.0  # Nobody takes over a headset in less.
 
 
 def seems_to_change_wearer(model: Model, channels: tuple[str, ...], windows: Sequence[Window], whole: Template) -> bool:
@@ -41,4 +41,4 @@ def seems_to_change_wearer(model: Model, channels: tuple[str, ...], windows: Seq
 
 def may_have_come_off(windows: Sequence[Window]) -> bool:
     """Whether the signal was unusable for long enough, somewhere between these usable windows."""
-    return bool(np.diff([window.t for window in windows]).max(initial=0) > _OFF_THE_HEAD_S)
+    return bool(np.diff([window.t for window in windows]).max(initial=0) > OFF_THE_HEAD_S)

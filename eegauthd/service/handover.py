@@ -7,11 +7,12 @@ hand-over lasts as long as tracking does, and never comes back.
 from eegauthd.decision.events import Decision
 from eegauthd.decision.states import Reason
 from eegauthd.dsp.frontend import Window
+from eegauthd.dsp.resample import HOP_S
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.first_wearer import first_wearer
 from eegauthd.recognition.gallery import Gallery
-from eegauthd.recognition.gathering import ADDED_S, Gatherer
+from eegauthd.recognition.gathering import ADDED_S, OFF_THE_HEAD_S, Gatherer
 from eegauthd.recognition.guide import agreement
 from eegauthd.recognition.model import Model
 from eegauthd.sources.connection import Chunk
@@ -19,7 +20,7 @@ from eegauthd.sources.connection import Chunk
 _BROKEN = (Reason.BAD_ELECTRODES, Reason.UNFAMILIAR_SIGNAL)
 _BROKEN_HOPS = 6
 # Until the wearer has been learnt, nothing could tell a headset that is changing heads from one that is being knocked.
-_UNUSABLE_HOPS = 16
+_UNUSABLE_HOPS = round(OFF_THE_HEAD_S / HOP_S)
 _FIRST_MATCH_HOPS = 40
 
 
@@ -30,7 +31,7 @@ class Handover:
         self._model = model
         self._gatherer = Gatherer(montage, ADDED_S)
         self._broken = self._unusable = self._unmatched = 0
-        self._matched = False
+        self._verified = self._matched = False
 
     def learn(self, chunk: Chunk) -> None:
         """Sets `gallery` when there is enough signal. Refuses a signal that cannot serve."""
@@ -49,9 +50,14 @@ class Handover:
         broken = window.problem == "bad_electrodes" or decision.reason in _BROKEN
         self._broken = self._broken + 1 if broken else 0
         self._unusable = self._unusable + 1 if broken or window.problem else 0
-        if self.gallery and decision.identity:
+        if not self.gallery:
+            # Someone who was verified is being tracked, which may notice a change of wearer that learning would not.
+            was_verified, self._verified = self._verified, decision.identity == self.name
+            if was_verified and not self._verified:
+                return True
+        elif decision.identity:
             self._matched = True
-        elif self.gallery:
+        else:
             self._unmatched += 1
             if self._matched or decision.reason == Reason.NO_MATCH or self._unmatched > _FIRST_MATCH_HOPS:
                 return True

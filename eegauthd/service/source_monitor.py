@@ -114,7 +114,7 @@ class SourceMonitor:
         self._enrolled = gallery
         if self.handover and self.handover.name in changed:
             self.end_handover("their enrolment changed")
-        if not self.handover:
+        if not (self.handover and self.handover.gallery):
             self.engine.use(gallery, keep_trust=self.engine.trust.identity not in (None, *changed))
         if self._replays:
             self._replays.forget(changed)
@@ -122,12 +122,13 @@ class SourceMonitor:
     def begin_handover(self, name: str) -> None:
         if not self.engine or not self._enrolled or self.last.reason in _NO_ONE_TO_LEARN:
             raise Refusal(f"{self.name} has no usable signal ({self.last.reason})", "put the headset on first")
-        trusted, verified = self.last.identity, self.last.basis == "enrolment"
-        if trusted not in (None, name) and verified:
+        # What was last published may be out of date, and the engine's trust may have been withheld. Both must agree.
+        trusted = self.last.identity if self.last.identity == self.engine.trust.identity else None
+        if trusted not in (None, name) and self.grounds.basis == "enrolment":
             raise Refusal(
                 f"{self.name} is worn by someone else who is enrolled", "name the right headset with --source"
             )
-        if trusted == name and self.handover:
+        if trusted == name and self.handover and self.handover.name == name:
             return  # Learning them again would leave them without trust meanwhile.
         self.end_handover("a new one began")
         self.handover = Handover(name, self.engine.frontend.montage, self._enrolled.model)

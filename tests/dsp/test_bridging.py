@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -44,6 +46,11 @@ def test_an_invalid_sample_before_the_hole_leaves_a_straight_line():
     before = np.zeros((1, 20))
     before[0, 5] = np.nan
     assert bridge(before, np.array([3]), 2, 200).tolist() == [[1, 2]]
+
+
+def test_an_infinite_sample_beside_the_hole_raises_no_warning():
+    with warnings.catch_warnings(action="error"):
+        assert not np.isfinite(bridge(np.full((1, 20), np.inf), np.array([3]), 2, 200)).any()
 
 
 def test_small_losses_amid_hum_do_not_stop_an_enrolment():

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from eegauthd.errors import Refusal
+from eegauthd.recognition.gathering import Gatherer
 from eegauthd.recognition.guide import review
 from tests.support.people import OWNER, STRANGER
-from tests.support.signals import gallery_of, joined, real, sitting_of
+from tests.support.signals import EPOC, gallery_of, joined, real, sitting_of
 
 IN_THE_AIR = np.random.default_rng(0).normal(0, 600, (14, 10 * 128))
 
@@ -28,6 +29,14 @@ def test_a_live_sitting_is_refused_if_the_headset_came_off_and_changed_heads(dat
     assert warned(review("a", other, nobody, "it"), "two people")
     with pytest.raises(Refusal, match="keep it on"):
         review("a", other, nobody, "it", live=True)
+
+
+def test_a_long_loss_of_samples_counts_as_the_headset_coming_off(data, model):
+    gatherer = Gatherer(EPOC, 60)
+    gatherer.push(real(data, OWNER, 72, 45))
+    gatherer.push(real(data, STRANGER, 120, 15), lost=10 * 128)
+    with pytest.raises(Refusal, match="keep it on"):
+        review("a", gatherer.sitting("it", ""), gallery_of(model), "it", live=True)
 
 
 def test_adding_someone_elses_signal_earns_a_warning(data, model):

@@ -57,7 +57,7 @@ def test_someone_who_is_trusted_stays_so_while_it_learns_and_when_it_is_repeated
     for seed, bases in ((2, {"enrolment", "handover"}), (3, {"handover"})):
         desk.monitor.begin_handover("owner")
         trusted = [decision for decision in desk.play(simulated("a", 30, seed)) if decision.identity]
-        assert len(trusted) >= 4 * 27 and {decision.basis for decision in trusted} == bases
+        assert len(trusted) >= 4 * 28 and {decision.basis for decision in trusted} == bases
 
 
 def test_it_is_refused_while_someone_else_is_verified(desk):
@@ -66,6 +66,27 @@ def test_it_is_refused_while_someone_else_is_verified(desk):
     with pytest.raises(Refusal, match="someone else"):
         desk.monitor.begin_handover("b")
     assert {decision.identity for decision in desk.play(simulated("a", 30, 2))} == {"a"}
+
+
+def test_a_correction_counts_even_before_the_next_decision(desk):
+    assert handed_over(desk, simulated("a", 30))[-1].identity == "owner"
+    for name in ("mistake", "owner"):
+        desk.monitor.begin_handover(name)
+    assert identities(desk.play(simulated("a", 30, 2))) == {"owner"}
+
+
+def test_someone_elses_enrolment_does_not_change_the_basis_while_it_learns(desk):
+    desk.enrol("owner", simulated("a", 30, 0))
+    handed_over(desk, simulated("a", 10))
+    desk.enrol("colleague", simulated("d", 20, 0))
+    assert {(d.identity, d.basis) for d in desk.play(simulated("a", 5, 2))[-8:]} == {("owner", "enrolment")}
+
+
+def test_it_lapses_if_a_verified_wearer_has_just_been_replaced(data, desk):
+    desk.enrol("owner", real(data, OWNER, 10, 60))
+    desk.play(real(data, OWNER, 72, 20))
+    desk.monitor.begin_handover("owner")
+    assert not identities(desk.play(real(data, STRANGER, 75, 40))[4 * 6 :])
 
 
 def test_the_owner_is_learnt(data, desk):
