@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.gallery import Gallery, compare, same_head
 from eegauthd.recognition.loading import load_model
 from eegauthd.recognition.model import Margins
 from eegauthd.recognition.runtime import Session
@@ -93,8 +93,10 @@ def test_the_network_is_told_what_the_electrodes_show(data, model, monkeypatch, 
 @pytest.mark.parametrize("worn", [KNOWN, CAP, OTHER], ids=IDS)
 def test_tracking_alone_gets_the_answer_of_the_whole_network(data, model, worn):
     gallery, probes = gallery_and_probes(data, model, *worn)
-    whole, alone = (compare(model, gallery.channels, probes, *gallery.templates["a"], only) for only in (False, True))
-    assert alone.same_head == pytest.approx(whole.same_head, abs=1e-5)
+    (template,) = gallery.templates["a"]
+    for probe in probes:
+        (whole,) = compare(model, gallery.channels, [probe], template).same_head
+        assert same_head(model, gallery.channels, probe, template) == pytest.approx(whole, abs=1e-5)
 
 
 def test_the_margins_of_another_day_count_only_the_electrodes_that_every_sitting_has(data, model, monkeypatch):

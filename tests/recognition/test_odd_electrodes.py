@@ -8,7 +8,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.drowning import Drowning
 from eegauthd.recognition.enrolment import Enrolment
-from eegauthd.recognition.gallery import Gallery, compare
+from eegauthd.recognition.gallery import Gallery, compare, same_head
 from eegauthd.recognition.guide import review
 from eegauthd.recognition.odd_electrodes import odd_electrodes
 from eegauthd.recognition.vetting import objection
@@ -63,14 +63,15 @@ def test_dead_and_odd_electrodes_together_are_at_most_a_quarter(model):
     assert any("closer match will be demanded" in warning for warning in warnings_about(model, signal))
 
 
-@pytest.mark.parametrize("tracking", [False, True])
-def test_a_score_does_not_rest_on_an_electrode_that_is_left_out(model, tracking):
+def test_a_score_does_not_rest_on_an_electrode_that_is_left_out(model):
     template = template_of(model, worn("c", noisy=("F4",)))
     probe, layout = template_of(model, worn("d", noisy=("F4",))), layout_for(EPOC.channels)
     other = probe.mean.copy()
     other[: layout.size] += ~layout.usable_features(np.array(EPOC.channels) != "F4")
-    scores = compare(model, EPOC.channels, [probe, replace(probe, mean=other)], template, tracking).same_head
-    assert scores[0] == pytest.approx(scores[1], abs=1e-4)
+    probes = [probe, replace(probe, mean=other)]
+    in_tracking = [same_head(model, EPOC.channels, one, template) for one in probes]
+    for scores in (compare(model, EPOC.channels, probes, template).same_head, in_tracking):
+        assert scores[0] == pytest.approx(scores[1], abs=1e-4)
 
 
 @pytest.mark.parametrize("flaw", [{"noisy": ("F4",)}, {"bridged": ("AF3", "F3")}])
