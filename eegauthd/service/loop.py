@@ -7,7 +7,6 @@ import logging
 import queue
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
@@ -16,6 +15,7 @@ from eegauthd.decision.events import Decision
 from eegauthd.decision.states import Reason
 from eegauthd.service.admission import WAITS_ITS_TURN, Admission, Openings
 from eegauthd.service.announcer import Announcer
+from eegauthd.service.calling import call_through
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.inbox import Inbox
 from eegauthd.service.learner import Learnt
@@ -78,16 +78,7 @@ class Loop:
 
     def call(self, job: Callable[[], T]) -> T:
         """From another thread: run `job` in the loop, and wait for what it returns or raises."""
-        future: Future[T] = Future()
-
-        def run() -> None:
-            try:
-                future.set_result(job())
-            except Exception as error:
-                future.set_exception(error)
-
-        self.post(run)
-        return future.result()
+        return call_through(self.post, job)
 
     def stop(self) -> None:
         self._running = False

@@ -5,10 +5,10 @@ import queue
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from pathlib import Path
 
 from eegauthd.errors import brief
+from eegauthd.service.calling import call_through
 from eegauthd.storage.audit import AuditLog
 
 log = logging.getLogger(__name__)
@@ -32,16 +32,7 @@ class StorageWriter:
 
     def call(self, job: Callable[[], object]) -> None:
         """Run a job after all that was submitted so far, and raise what it raises. Not for the decision loop."""
-        done: Future[object] = Future()
-
-        def run() -> None:
-            try:
-                done.set_result(job())
-            except Exception as error:
-                done.set_exception(error)
-
-        self.submit(run)
-        done.result()
+        call_through(self.submit, job)
 
     def wait(self, timeout_s: float) -> None:
         """Until all that was submitted so far is done. Not for the decision loop, except as it ends."""
