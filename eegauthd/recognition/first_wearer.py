@@ -16,7 +16,7 @@ from eegauthd.recognition.learnt import LEAST_WINDOWS
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
 from eegauthd.recognition.recent import KEPT_S, RecentSignal
-from eegauthd.recognition.templates import probe_of, scored_windows, template_of, vectors_of, without_failed
+from eegauthd.recognition.templates import good_windows, probe_of, template_of, vectors_of
 
 _LEAST_REST_S = 3
 _OPENING_WINDOWS = 3  # two seconds
@@ -31,7 +31,7 @@ def first_wearer(model: Model, sitting: Sitting) -> Template | None:
     The last seconds are always left out, since a change there may not show.
     """
     channels = sitting.montage.channels
-    windows = without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
+    windows = good_windows(model, sitting, channels)
     whole = template_of(model, channels, windows)
     if whole is None or _opens_with_someone_else(model, channels, windows):
         return None

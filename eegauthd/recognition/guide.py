@@ -14,11 +14,11 @@ from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.shared_flaws import SharedFlaws
 from eegauthd.recognition.templates import (
     good_electrodes,
+    good_windows,
     probe_of,
     scored_windows,
     template,
     template_of,
-    without_failed,
 )
 from eegauthd.recognition.two_wearers import may_have_come_off, seems_to_change_wearer
 
@@ -133,7 +133,8 @@ def review(
     model, channels = others.model, others.channels
     whole = checked_template(model, sitting, origin)
     warnings = [*_about_the_headset(channels, whole), *_about_the_wearer(name, whole, others, add, tell_names)]
-    windows, halves = _windows(model, sitting), _halves(model, sitting)
+    windows = good_windows(model, sitting, channels)
+    halves = _halves(model, channels, windows)
     changes = seems_to_change_wearer(model, channels, windows, whole)
     if changes and live and may_have_come_off(windows):
         raise Refusal(
@@ -157,17 +158,12 @@ def review(
 
 def agreement(model: Model, sitting: Sitting) -> float | None:
     """The log-likelihood ratio that both halves of a sitting come from one head."""
-    halves = _halves(model, sitting)
-    return _same_head(model, sitting.montage.channels, *halves) if halves else None
-
-
-def _windows(model: Model, sitting: Sitting) -> list[Window]:
     channels = sitting.montage.channels
-    return without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
+    halves = _halves(model, channels, good_windows(model, sitting, channels))
+    return _same_head(model, channels, *halves) if halves else None
 
 
-def _halves(model: Model, sitting: Sitting) -> tuple[Template, Probe] | None:
-    channels, windows = sitting.montage.channels, _windows(model, sitting)
+def _halves(model: Model, channels: tuple[str, ...], windows: list[Window]) -> tuple[Template, Probe] | None:
     middle = len(windows) // 2
     first, second = template_of(model, channels, windows[:middle]), probe_of(model, channels, windows[middle + 1 :])
     return (first, second) if first and second else None

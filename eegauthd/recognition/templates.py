@@ -112,7 +112,11 @@ def without_failed(windows: list[Window], channels: tuple[str, ...]) -> list[Win
     return [w._replace(signal=repair(w.signal, channels, good), usable=w.usable & good) for w in windows]
 
 
+def good_windows(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> list[Window]:
+    """Those from which a sitting's template is made: its `scored_windows`, without the electrodes that failed."""
+    return without_failed(scored_windows(sitting, channels, model.card.window_s), channels)
+
+
 def template(model: Model, sitting: Sitting, channels: tuple[str, ...]) -> Template | None:
     """None if the sitting has too little that a headset with `channels` could be compared with."""
-    windows = scored_windows(sitting, channels, model.card.window_s)
-    return template_of(model, channels, without_failed(windows, channels))
+    return template_of(model, channels, good_windows(model, sitting, channels))
