@@ -19,10 +19,8 @@ def hum(hz, rate_hz, count, uv=300):
 def gathered(rate_hz, lost, hum_uv):
     """Half a minute, of which so many samples are lost each second."""
     montage = Montage(FOUR, rate_hz)
-    gatherer, signal = (
-        Gatherer(montage, 60),
-        simulated("a", 30, montage=montage) + hum(50, rate_hz, 30 * rate_hz, hum_uv),
-    )
+    signal = simulated("a", 30, montage=montage) + hum(50, rate_hz, 30 * rate_hz, hum_uv)
+    gatherer = Gatherer(montage, 60)
     for second in np.split(signal, 30, axis=1):
         gatherer.push(second[:, lost:], lost)
     return gatherer

@@ -11,10 +11,8 @@ from tests.support.signals import EPOC, gallery_of, real, sitting_of
 def test_an_average_reference_on_four_electrodes_earns_a_warning_and_a_margin(
     data, model, monkeypatch, electrodes, margin
 ):
-    montage, recorded = (
-        replace(EPOC, channels=EPOC.channels[electrodes]),
-        real(data, "epoc/e01.edf", 72, 60)[electrodes],
-    )
+    montage = replace(EPOC, channels=EPOC.channels[electrodes])
+    recorded = real(data, "epoc/e01.edf", 72, 60)[electrodes]
     averaged = recorded - recorded.mean(axis=0)
 
     def is_warned(signal):
