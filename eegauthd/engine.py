@@ -24,7 +24,6 @@ from eegauthd.dsp.quality import fewest_usable
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.gallery import Gallery, Scores
-from eegauthd.recognition.plausibility import swamped
 from eegauthd.recognition.probes import Probe
 from eegauthd.recognition.recent import RecentSignal
 from eegauthd.recognition.templates import RunningProbe, vectors_of
@@ -111,20 +110,18 @@ class Engine:
         if window.recovering:  # A knock on the reference can saturate the whole amplifier for a moment.
             self.trust.abstain(Reason.ARTEFACT, swamped=True)
         elif window.problem:
-            self.trust.abstain(Reason(window.problem), self._is_swamped(window))
+            swamped = self._tracker is not None and self._tracker.is_swamped(window)
+            self.trust.abstain(Reason(window.problem), swamped)
         elif self._later and self._later[0][0] is window:
             self._recent.add(*self._later.popleft())
             self._excuse = self._weigh(turns)
         if self._excuse and not window.problem:
             self.trust.abstain(self._excuse)
+        if self._tracker and self._tracker.hears_only_noise(window):
+            self.trust.reset(Reason.UNFAMILIAR_SIGNAL)
         if not self.trust.identity:
             self._tracker = None
         return self._with_quality(window, self.trust.verdict)
-
-    def _is_swamped(self, window: Window) -> bool:
-        if window.problem != "artefact" or not self._tracker:
-            return False
-        return swamped(layout_for(self.gallery.channels), window.signal, self._tracker.usual.mean)
 
     def _weigh(self, turns: Turns) -> Reason | None:
         """Give the newest evidence to `trust`, or return the reason that there is none."""

@@ -13,12 +13,14 @@ from collections import deque
 
 from eegauthd.decision.states import Reason
 from eegauthd.decision.tracking import CLEAR_MARGIN, Continuity, Horizon
+from eegauthd.dsp.frontend import Window
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare, same_head
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
+from eegauthd.recognition.off_the_head import NoiseWatch, swamped
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
@@ -46,6 +48,7 @@ class Tracker:
         self._margins = TrackingMargins(gallery, enrolled, itself)
         self._clear = {h: h.rule.holding_level(self._out_of_distribution) + CLEAR_MARGIN for h in Horizon}
         self._muscle = MuscleWatch(layout_for(self._channels), self._out_of_distribution)
+        self._noise = NoiseWatch(layout_for(self._channels))
         self._estimators = {horizon: Estimator() for horizon in Horizon}
         self._serving: dict[Horizon, Excerpt] = {}  # what each test's last score was against, if that was clear
         self._learns_from_s = -math.inf
@@ -96,6 +99,19 @@ class Tracker:
                 if (score := self._long_score(horizon, recent, against, in_doubt)) is not None:
                     scores[horizon] = score
         return Continuity(scores, self._out_of_distribution)
+
+    def is_swamped(self, window: Window) -> bool:
+        """Whether a window that has a problem looks like a headset in the air."""
+        return window.problem == "artefact" and swamped(layout_for(self._channels), window.signal, self.usual.mean)
+
+    def hears_only_noise(self, window: Window) -> bool:
+        """Whether the last few seconds hold no wearer at all. Call it for each window, after any `continuity`."""
+        if window.problem not in (None, "artefact"):
+            return False
+        if Horizon.RECENT in self._serving and not window.problem:
+            self._noise.forget()
+            return False
+        return self._noise.hear(window) and self._noise.finds_only_noise(self.usual.mean)
 
     def _excused(self, recent: RecentSignal) -> bool:
         """Whether the newest window holds muscle. It is then dropped, or it would spoil the next probes too."""

@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, lengths and det.
+eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, removals, lengths and det.
 """
 
 import os
@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from operator import attrgetter
 from pathlib import Path
 from typing import TypeVar
@@ -32,6 +33,7 @@ from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
 from tools.late_flaws import takeovers
+from tools.removals import NOISES, SIZES_UV, trusted_after_s
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
 _FOLDS = 3
@@ -256,6 +258,23 @@ def artefacts() -> None:
     in_parallel(_disturb, [("epoc", known, "balanced") for known in (True, False)])
 
 
+def _take_off(dataset: str) -> None:
+    known, found = _FLAWED_HEADSETS[dataset], []
+    days = [_on_the_headset(day, known) for day in _train_days(dataset)]
+    for model in _models(dataset, known):
+        for seed, day in enumerate(_new_to(model, days)):
+            gallery = day.gallery(model)
+            found += [trusted_after_s(gallery, day, *noise, seed) for noise in product(NOISES, SIZES_UV)]
+    seconds = [one for one in found if one is not None]
+    spread = np.percentile(seconds, [50, 90, 100]).round(1)
+    _report((dataset, known, "balanced"), f"{len(seconds)} removals; median, 90th percentile and most: {spread} s")
+
+
+def removals() -> None:
+    """For how long trust outlasts taking off each of the three headsets."""
+    in_parallel(_take_off, list(_FLAWED_HEADSETS))
+
+
 def lengths() -> None:
     """EER on the `epoc` test people, by the seconds of enrolment and of probe."""
     model = load_model()
@@ -277,6 +296,6 @@ def det() -> None:
 
 if __name__ == "__main__":
     whole_sittings = sittings, eight, states, presets, flawed_sittings, late_flaws, handovers, artefacts
-    for part in (*whole_sittings, clips, flaws, lengths, det):
+    for part in (*whole_sittings, removals, clips, flaws, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

@@ -7,10 +7,7 @@ import math
 
 import numpy as np
 
-from eegauthd.dsp.resample import RATE_HZ
-from eegauthd.dsp.splines import scalp_mean
-from eegauthd.features import psd
-from eegauthd.features.psd import BANDS_HZ, BIN_CENTRES_HZ, BINS
+from eegauthd.features.psd import BANDS_HZ, BINS
 from eegauthd.features.vector import FeatureLayout
 from eegauthd.recognition.probes import Probe
 
@@ -20,10 +17,6 @@ _MIN_LOCAL = -5.0  # log share of the power that is not common to all electrodes
 _CHANCE_CORRELATION = 0.17  # the RMS that independent noise gives in one second; it falls with the root of the time
 # Correlations must exceed chance times a factor, plus a floor. The RMS of few pairs is too uncertain to ask as much.
 _MANY_PAIRS, _FACTOR_FOR_MANY, _FACTOR_FOR_FEW, _CORRELATION_FLOOR = 20, 1.3, 0.7, 0.01
-_THETA_AND_ALPHA = (BIN_CENTRES_HZ > 4) & (BIN_CENTRES_HZ < 13)
-# Rises in log power on three quarters of the electrodes: 10 times against the scalp's mean, or 90 times as recorded.
-# With less than the second, `train` people who adjusted their headsets lost trust.
-_SWAMPED, _SWAMPED_TOGETHER = 2.3, 4.5
 
 
 def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
@@ -44,17 +37,3 @@ def looks_like_eeg(layout: FeatureLayout, probe: Probe) -> bool:
         and local[BINS // 2] - level > _MIN_LOCAL
         and math.sqrt(shared @ shared / len(shared)) > least_correlation
     )
-
-
-def swamped(layout: FeatureLayout, signal: np.ndarray, usual: np.ndarray) -> bool:
-    """Whether a window (n_channels, n_times) with a gross artefact looks like a headset in the air.
-
-    Chewing and talking add fast activity near the muscles. Electrodes that touch nothing are each loud in their own
-    way, at slow frequencies too. A lifted reference makes them all loud together, far more so than a nod does.
-    `usual` is the wearer's mean vector.
-    """
-    spectra = psd.spectrum(signal[:, -RATE_HZ:])
-    power = psd.log_power(np.stack([spectra, spectra - scalp_mean(layout.channels) @ spectra], axis=1))
-    rise = (power - layout.split(usual[: layout.size])[0].reshape(power.shape))[..., _THETA_AND_ALPHA].mean(axis=2)
-    recorded, local = np.sort(rise, axis=0)[len(rise) // 4]
-    return bool(local > _SWAMPED or recorded > _SWAMPED_TOGETHER)
