@@ -10,7 +10,8 @@ import time
 from dataclasses import dataclass
 
 from eegauthd.client.event import Event
-from eegauthd.client.one_source import OneSource
+from eegauthd.client.one_source import AmbiguousSource, OneSource
+from eegauthd.client.other_sources import UnknownSource
 from eegauthd.client.subscription import Delivery, Subscription, steady_clock
 from eegauthd.decision.wording import REASONS, Wording
 from eegauthd.service.notify import Notifier
@@ -23,7 +24,7 @@ _SILENCE_S = 2.0  # A daemon speaks at least once a second.
 
 _SILENT = "daemon_silent"
 _WORDS = REASONS | {
-    _SILENT: Wording("no daemon is heard", "check that it runs, and --state-dir or --connect"),
+    _SILENT: Wording("no daemon is heard", "check that it runs, and --state-dir, --connect or --source"),
     "gathering_evidence": Wording("the wearer is no longer recognised", "keep still, with the headset on"),
     "stale": Wording("the daemon's events come too late", "check that its clock agrees with this one"),
     "someone_else": Wording("someone else is wearing the headset", "put it on yourself"),
@@ -67,11 +68,15 @@ class Lock:
         signal.signal(signal.SIGTSTP, lambda *_: None)  # Ctrl-Z would leave the screen open with nobody watching.
         self._say("Not armed", f"waiting until {self._settings.name} is recognised")
         self._systemd.send("READY=1")
+        cause = None
         try:
             while True:
                 self._step()
+        except (AmbiguousSource, UnknownSource) as error:
+            cause = error.cause
+            raise
         finally:
-            self._end()
+            self._end(cause)
 
     def _step(self) -> None:
         self._subscription.wait(min(_LONGEST_WAIT_S, max(0, self._countdown.next_change_s - steady_clock())))
@@ -150,11 +155,13 @@ class Lock:
         phase = self._countdown.phase
         self._notices.say(Notice(phase, phase.is_armed, headline, detail, self._reason, urgent=phase == Phase.WARNING))
 
-    def _end(self) -> None:
+    def _end(self, cause: str | None) -> None:
         detail = "`eegauthd lock` has ended"
         if self._countdown.phase.is_armed:
             self._command.run("lock_ended")
             detail += " while it was armed, so it locks the screen"
+        if cause:  # The error itself reaches only the terminal or the journal.
+            detail += f"; {cause}"
         self._notices.say(Notice("ended", False, "Not armed", detail, "lock_ended"))
         self._command.wait_briefly()
         self._notices.close()

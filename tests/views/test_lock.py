@@ -170,6 +170,15 @@ def test_a_live_event_arms_and_a_stale_one_is_no_trust(desk):
     assert desk.locks(1) == ["lock-session stale"]
 
 
+def test_it_says_why_it_ends_when_a_second_source_appears(desk):
+    daemon, sources = desk.rig.closing(Impersonator()), [1]
+    daemon.repeat(lambda: made(0, identity="alice", sources=sources[0]))
+    desk.start("--connect", daemon.endpoint, opt_in=False)
+    desk.until("armed")
+    sources[0] = 2
+    assert desk.until("ended", "several sources") and desk.locks(1) == ["lock-session lock_ended"]
+
+
 def test_a_command_that_fails_is_tried_again_and_reported(desk):
     desk.arm("--grace", 0, "--command", "loginctl mine; exit 3")
     desk.daemon.dropout()
