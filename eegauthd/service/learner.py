@@ -9,6 +9,7 @@ from eegauthd.decision.events import iso_time
 from eegauthd.decision.presets import Preset
 from eegauthd.decision.replay_memory import Fingerprints
 from eegauthd.recognition.vetting import objection
+from eegauthd.recognition.visitors import without_visitors
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.stretch import Offer
 from eegauthd.storage import people
@@ -41,7 +42,10 @@ class Learner:
         if self._tries[name] >= TRIES_A_DAY:
             return None
         self._tries[name] += 1
-        sitting = offer.gathered.sitting("the headset", iso_time(unix_s), origin)
+        sitting = without_visitors(enrolments.model, offer.gathered.sitting("the headset", iso_time(unix_s), origin))
+        if sitting is None:
+            log.info("no sitting was learnt: too much of the signal did not match the rest")
+            return None
         # Under the store's lock, so that no other change to this enrolment can pass for the learnt one.
         with enrolments.holding(sitting.montage.channels) as everyone, self._store.writing() as vault:
             if not enrolments.is_current(name):

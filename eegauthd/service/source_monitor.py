@@ -38,6 +38,7 @@ class Grounds(NamedTuple):
 
     basis: Basis
     handover: Handover | None
+    lockouts: int  # how many have ended
 
 
 class SourceMonitor:
@@ -68,7 +69,9 @@ class SourceMonitor:
         self._replays: ReplayCheck | None = None
         self._stretch: Stretch | None = None
         self._throttle = Throttle()
-        self._earlier_s = self._locked_until = 0.0
+        self._earlier_s = 0.0
+        self._locked_until: float | None = None
+        self._lockouts = 0
 
     @property
     def live(self) -> bool:
@@ -81,7 +84,7 @@ class SourceMonitor:
     @property
     def grounds(self) -> Grounds:
         by_enrolment = self.engine is not None and self.engine.gallery is self._enrolled
-        return Grounds("enrolment" if by_enrolment else "handover", self.handover)
+        return Grounds("enrolment" if by_enrolment else "handover", self.handover, self._lockouts)
 
     def connect(self, link: Connected, gallery: Gallery, unix_s: float) -> None:
         """Every connection starts from no trust."""
@@ -176,10 +179,12 @@ class SourceMonitor:
         if self.handover and self.handover.has_lapsed(window, decision):
             self.end_handover("the headset came off or the wearer changed")
         self._check_for_replay(window, learning or decision.identity, now)
+        if self._locked_until is not None and now >= self._locked_until:
+            self._end_lockout()
         self._throttle.note(now, decision.reason == Reason.NO_MATCH and not learning)
         facts = Facts(
             decision,
-            locked_out=now < self._locked_until,
+            locked_out=self._locked_until is not None,
             learning=learning not in (None, decision.identity),
             superseded=grounds != self.grounds,
             unchecked=self._replays is not None and not self._replays.ready,
@@ -203,7 +208,9 @@ class SourceMonitor:
         if claim is None or self.engine is None:
             self._stretch = None
         elif self._stretch is None or self._stretch.claim != claim:
-            self._stretch = Stretch(claim, self.engine.frontend.montage, published.t)
+            # If a reload turns learning on amid a sitting, it may be long since anyone was verified.
+            is_fresh = (self.last.identity, self.last.basis) != (published.identity, published.basis)
+            self._stretch = Stretch(claim, self.engine.frontend.montage, published.t) if is_fresh else None
         elif offer := self._stretch.offer(published.t):
             self._offer(offer)
 
@@ -214,10 +221,17 @@ class SourceMonitor:
             self._lock_out(now)
 
     def _lock_out(self, now: float) -> None:
-        if now >= self._locked_until:
+        if self._locked_until is None or now >= self._locked_until:
             log.warning("%s: the signal is a replay; nobody is authenticated for %g s", self.name, LOCKOUT_S)
             self._writer.audit("replay", source=self.name)
         self._locked_until = now + LOCKOUT_S
+
+    def _end_lockout(self) -> None:
+        """The engine may still hold trust that the replay earned, and have tracked it to whoever faded in."""
+        self._locked_until = None
+        self._lockouts += 1
+        if self.engine:
+            self.engine.forget()
 
 
 class Due(NamedTuple):

@@ -41,6 +41,15 @@ def test_a_copy_that_follows_trusted_signal_ends_trust_within_seconds(desk):
     assert reasons(published[4 * 4 :]) == {"replay"}
 
 
+@pytest.mark.parametrize("chunk_s", [0.25, 2])
+def test_no_trust_outlives_the_lockout_of_a_replay(desk, chunk_s):
+    desk.enrol("a", ENROLLED)
+    desk.play(ENROLLED[:, : 10 * 128])
+    published = [decision.identity or decision.reason for decision in desk.play(simulated("a", 45), chunk_s)]
+    last_locked = len(published) - 1 - published[::-1].index("replay")
+    assert published.index("a") - last_locked > 2 * 4, "hops, in which the wearer is verified"
+
+
 @pytest.mark.parametrize("flat_at_s", [0.25, 0.5, 1])
 def test_a_hand_over_that_lapses_amid_a_burst_never_passes_for_an_enrolment(desk, flat_at_s):
     desk.play(simulated("a", 3))

@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import pytest
 
+from eegauthd.config import Config
 from eegauthd.decision.presets import PRESETS
 from eegauthd.lab.evaluation.sittings import faded
 from eegauthd.recognition.enrolment import MAX_SITTINGS, Enrolment
 from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.gathering import Gatherer
+from eegauthd.recognition.templates import scored_windows
 from eegauthd.recognition.vetting import objection
 from eegauthd.service import stretch
 from eegauthd.storage.store import Store
@@ -123,6 +126,24 @@ def test_vetting_alone_would_stop_a_stranger_whom_tracking_had_missed(model, dat
         )
     ]
     assert passed == ["owner"]
+
+
+def test_a_visitor_whom_tracking_has_missed_is_left_out_of_the_learnt_sitting(tmp_path, model, data):
+    desk = desk_for(tmp_path, model, "recognised", real(data, OWNER, 10, 60))
+    visited = Gatherer(EPOC, 60)
+    visited.push(joined(real(data, OWNER, 75, 25), real(data, STRANGER, 20, 8), real(data, OWNER, 100, 28)))
+    desk.offers.append(stretch.Offer(stretch.Claim("a", "login"), visited))
+    assert desk.learn() == ["login"]
+    learnt = Store(tmp_path).load("a").sittings[1]
+    assert 45 < learnt.clean_s < 53
+    assert not [window for window in scored_windows(learnt, EPOC.channels, 1) if 25.25 < window.t < 33.75]
+
+
+def test_learning_that_is_turned_on_amid_a_sitting_waits_for_a_verification(tmp_path, model, soon):
+    desk, worn = desk_for(tmp_path, model, "never"), simulated("a", 100)
+    assert desk.play(worn[:, : 15 * RATE])[-1].identity == "a"
+    desk.monitor.config = Config(learn="recognised")
+    assert desk.play(worn[:, 15 * RATE :], chunk_s=2)[-1].identity == "a" and desk.learn() == []
 
 
 def test_a_learnt_sitting_never_displaces_an_enrolled_one():
