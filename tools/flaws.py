@@ -23,6 +23,7 @@ _RUMBLE_S, _SHORT_RUMBLE_S, _POP_S, _POPS_A_SECOND = 0.075, 0.03, 0.15, 2
 _BEAT_UV, _BEAT_WIDTH, _BEATS_A_SECOND = 60, 0.02, (1.0, 1.2)  # The width is a share of the time between beats.
 _BEAT_JITTER = 0.04  # the spread of the time between uneven beats, as a share of it
 _TONE_UV, _ALPHA_TONE_HZ, _SLOW_TONE_HZ = 10, 10.3, 3.1
+_WANDER_HZ, _WANDER_S = 0.1, 15  # the spread of a tone's pitch, and how long it takes to change
 _PACKET_S, _LOST_SHARE = 0.05, 0.15  # The sender repeats the last sample in place of a lost packet.
 _CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
 _LEAST_WINDOWS = 10
@@ -107,6 +108,11 @@ def _tone(worn: Worn, hz: float) -> None:
     worn.pick_up(_TONE_UV * np.sin(2 * np.pi * hz * worn.times_s + worn.noise[0, 0]))
 
 
+def _wandering_tone(worn: Worn) -> None:
+    drift = worn.fading(worn.noise[1] / worn.noise[1].std(), _WANDER_S) * np.sqrt(2 / (_WANDER_S * worn.rate_hz))
+    worn.pick_up(_TONE_UV * np.sin(2 * np.pi * np.cumsum(_ALPHA_TONE_HZ + _WANDER_HZ * drift) / worn.rate_hz))
+
+
 def _packets_lost(worn: Worn) -> None:
     samples = np.arange(worn.signal.shape[1])
     chance = worn.noise[0, samples - samples % round(_PACKET_S * worn.rate_hz)]
@@ -146,6 +152,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "beats": _beating,
     "uneven beats": lambda worn: _beating(worn, _BEAT_JITTER),
     "a tone in the alpha band": lambda worn: _tone(worn, _ALPHA_TONE_HZ),
+    "a wandering tone": _wandering_tone,
     "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
     "crosstalk": _crosstalk,
     "an average reference": _against_the_average,

@@ -2,7 +2,9 @@
 
 Within one window, such a tone looks like a rhythm, and the pulses like any other signal. But a rhythm loses its phase
 within a second or two, so in the spectrum of a whole minute it is a hump, and only the machine's signal is a line.
-`interference` finds the loud tones that drift too much for that.
+
+A tone may wander too much for that, as an aliased harmonic of the mains does. `interference` finds a loud one by its
+peak, except among the alpha. There it shows in a few seconds at a time, which a rhythm does only now and then.
 """
 
 import math
@@ -27,7 +29,11 @@ _TINY = 1e-6
 # Each has shares, and the margins for them. They were set on `train` people, with and without made-up lines.
 _IN_ONE_BAND = (0.3, 0.7), (0, 1.5)
 _IN_ALL_BANDS = (0.1, 0.4), (0, 1.5)
+_WANDERING = (0.7, 0.85), (0, 1.5)  # The narrowest alpha had 0.69, and nine in ten made-up tones over 0.72.
 _NOTICEABLE_MARGIN = 1.0
+_AMONG_THE_ALPHA_HZ = (6, 14)
+_BRIEF_S, _LEAST_BRIEF_PARTS = 5, 3
+_FINER = 4  # The bins of a brief part are made so many times finer, since a tone may lie between two.
 
 
 class Lines(NamedTuple):
@@ -36,11 +42,13 @@ class Lines(NamedTuple):
     hz: float = 0  # of the strongest
     in_one_band: float = 0  # the share in the band where it is highest. A single tone raises this alone.
     in_all_bands: float = 0  # the mean of the bands' shares. Pulses have harmonics in many bands.
+    wandering: float = 0  # the share of the strongest line among the alpha, in a typical few seconds
 
     @property
     def margin(self) -> float:
         """What verification subtracts from a score. Tracking subtracts a part of it."""
-        return float(np.interp(self.in_one_band, *_IN_ONE_BAND) + np.interp(self.in_all_bands, *_IN_ALL_BANDS))
+        for_a_tone = max(np.interp(self.in_one_band, *_IN_ONE_BAND), np.interp(self.wandering, *_WANDERING))
+        return float(for_a_tone + np.interp(self.in_all_bands, *_IN_ALL_BANDS))
 
     @property
     def matters(self) -> bool:
@@ -48,7 +56,7 @@ class Lines(NamedTuple):
         return self.margin > _NOTICEABLE_MARGIN
 
 
-def lines_in(windows: Sequence[Window], electrodes: np.ndarray) -> Lines:
+def lines_in(windows: Sequence[Window], electrodes: np.ndarray, wandering_too: bool = False) -> Lines:
     """The worst minute's lines on the `electrodes`, which are indices. The windows must overlap by half."""
     signal, found = _joined(windows, electrodes), []
     for part in np.array_split(signal, math.ceil(signal.shape[1] / (_LONGEST_S * RATE_HZ)), axis=1):
@@ -56,7 +64,12 @@ def lines_in(windows: Sequence[Window], electrodes: np.ndarray) -> Lines:
         if seconds >= _SHORTEST_S and part.any():
             groups = math.ceil(len(part) / max(_SMALLEST_GROUP, seconds / _SECONDS_AN_ELECTRODE))
             found += [_lines(part[k::groups]) for k in range(groups)]
-    return max(found, key=lambda lines: lines.margin, default=Lines())
+    steady = max(found, key=lambda lines: lines.margin, default=Lines())
+    if not wandering_too:
+        return steady
+    share, hz = _wandering_line(signal)
+    both = steady._replace(wandering=share)
+    return both if steady.matters or not both.matters else both._replace(hz=hz)
 
 
 def _joined(windows: Sequence[Window], electrodes: np.ndarray) -> np.ndarray:
@@ -71,18 +84,36 @@ def _joined(windows: Sequence[Window], electrodes: np.ndarray) -> np.ndarray:
     return signal
 
 
-def _whitened_power(signal: np.ndarray) -> np.ndarray:
-    """(n_bands, n_bins), with a mean of n_electrodes. A faint line stands out here if its pattern is unlike EEG's."""
-    seconds, count = math.ceil(signal.shape[1] / RATE_HZ), len(signal)
-    spectrum = np.fft.rfft(signal, seconds * RATE_HZ)[:, _FROM_HZ * seconds :][:, : _BANDS * _BAND_HZ * seconds]
-    bands = spectrum.T.reshape(_BANDS, -1, count)
+def _whitened_power(bands: np.ndarray) -> np.ndarray:
+    """Complex (n_bands, n_bins, n_electrodes) to (n_bands, n_bins), with a mean of n_electrodes.
+
+    A faint line stands out here if its pattern is unlike EEG's.
+    """
     cross = bands.mT @ bands.conj() / bands.shape[1]
-    cross += _TINY * np.trace(cross, axis1=1, axis2=2)[:, None, None] * np.eye(count)
+    cross += _TINY * np.trace(cross, axis1=1, axis2=2)[:, None, None] * np.eye(bands.shape[2])
     return np.sum((bands.conj() @ np.linalg.inv(cross)) * bands, axis=2).real
 
 
+def _wandering_line(signal: np.ndarray) -> tuple[float, float]:
+    """The share and the frequency of the strongest line among the alpha, in the median brief part of the signal."""
+    length, seconds = _BRIEF_S * RATE_HZ, _FINER * _BRIEF_S
+    count = signal.shape[1] // length
+    parts = signal[:, : count * length].reshape(len(signal), count, length)
+    parts = parts[:, parts.any(axis=2).all(axis=0)]
+    if parts.shape[1] < _LEAST_BRIEF_PARTS:
+        return 0, 0
+    low_hz, high_hz = _AMONG_THE_ALPHA_HZ
+    spectra = np.fft.rfft(parts, seconds * RATE_HZ)[..., low_hz * seconds : high_hz * seconds].transpose(1, 2, 0)
+    groups = math.ceil(len(signal) / _SMALLEST_GROUP)
+    power = np.max([_whitened_power(spectra[..., k::groups]) for k in range(groups)], axis=0)
+    typical = power[power.max(axis=1).argsort()[len(power) // 2]]
+    return _FINER * float(typical.max()) / len(typical), low_hz + float(typical.argmax()) / seconds
+
+
 def _lines(signal: np.ndarray) -> Lines:
-    power, count = _whitened_power(signal).ravel(), len(signal)
+    seconds, count = math.ceil(signal.shape[1] / RATE_HZ), len(signal)
+    spectrum = np.fft.rfft(signal, seconds * RATE_HZ)[:, _FROM_HZ * seconds :][:, : _BANDS * _BAND_HZ * seconds]
+    power = _whitened_power(spectrum.T.reshape(_BANDS, -1, count)).ravel()
     bins_a_hz = len(power) / (_BANDS * _BAND_HZ)
     reach = max(_LEAST_NEARBY_BINS, round(_NEARBY_HZ * bins_a_hz))
     nearby = sliding_window_view(np.pad(power, reach, "reflect"), 2 * reach + 1)

@@ -23,9 +23,10 @@ class StraySources(NamedTuple):
     def of(cls, channels: tuple[str, ...], windows: Sequence[Window], usable: np.ndarray) -> Self:
         """Search windows that overlap by half. Of a large cap's `usable` electrodes, an even spread is enough."""
         spread = spread_electrodes(channels)
-        return cls.on(spread[usable[spread]], windows)
+        return cls.on(spread[usable[spread]], windows, wandering_too=True)
 
     @classmethod
-    def on(cls, electrodes: np.ndarray, windows: Sequence[Window]) -> Self:
+    def on(cls, electrodes: np.ndarray, windows: Sequence[Window], wandering_too: bool = False) -> Self:
         """Search just these `electrodes`, which are indices."""
-        return cls(lines_in(windows, electrodes), pulses_in(windows, electrodes), steady_source_in(windows, electrodes))
+        lines = lines_in(windows, electrodes, wandering_too)
+        return cls(lines, pulses_in(windows, electrodes), steady_source_in(windows, electrodes))

@@ -41,6 +41,14 @@ def test_a_tone_is_found_at_a_rate_that_a_hop_does_not_divide_and_across_a_gap()
     assert lines(signal, montage).hz == pytest.approx(10.3, abs=0.03)
 
 
+def test_an_enrolment_is_searched_for_a_tone_whose_pitch_wanders(model):
+    hz = 10 + 0.25 * np.sin(np.linspace(0, np.pi, 60 * 128) - np.pi / 2)
+    worn = simulated("a", 60) + PATTERN * 8 * np.sin(2 * np.pi * np.cumsum(hz) / 128)
+    (template,) = gallery_of(model, a=worn).templates["a"]
+    assert not lines(worn).matters
+    assert template.stray.lines.matters and template.stray.lines.hz == pytest.approx(10, abs=0.3)
+
+
 def test_a_train_of_pulses_earns_more_than_a_tone():
     pulses = PATTERN * 80 * (np.arange(60 * 128) % 107 == 0)
     assert lines(simulated("a", 60) + pulses).margin > 2.5 > 1.6 > lines(simulated("a", 60) + tone(10.3)).margin
@@ -53,8 +61,9 @@ def test_a_loud_and_narrow_rhythm_is_no_line():
 
 
 @pytest.mark.parametrize("person", ["e01", "e02", "e05", "e06"])
-def test_real_eeg_has_no_lines(data, person):
-    assert lines(real(data, f"epoc/{person}.edf", 20, 60)).margin == 0
+def test_real_eeg_has_no_lines(data, model, person):
+    (template,) = gallery_of(model, a=real(data, f"epoc/{person}.edf", 20, 60)).templates["a"]
+    assert template.stray.lines.margin == 0
 
 
 def test_a_few_seconds_are_not_searched():
