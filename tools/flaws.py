@@ -25,6 +25,7 @@ _BEAT_JITTER = 0.04  # the spread of the time between uneven beats, as a share o
 _TONE_UV, _ALPHA_TONE_HZ, _SLOW_TONE_HZ = 10, 10.3, 3.1
 _WANDER_HZ, _WANDER_S = 0.1, 15  # the spread of a tone's pitch, and how long it takes to change
 _PACKET_S, _LOST_SHARE = 0.05, 0.15  # The sender repeats the last sample in place of a lost packet.
+_HUM_UV, _MAINS_HZ, _SPLICES_A_SECOND = 100, 50, 0.4  # A splice is a lost packet that nothing stands in for.
 _CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
 _LEAST_WINDOWS = 10
 
@@ -113,6 +114,13 @@ def _wandering_tone(worn: Worn) -> None:
     worn.pick_up(_TONE_UV * np.sin(2 * np.pi * np.cumsum(_ALPHA_TONE_HZ + _WANDER_HZ * drift) / worn.rate_hz))
 
 
+def _spliced_hum(worn: Worn) -> None:
+    chance = np.abs(worn.noise[1])
+    lost_s = _PACKET_S * np.cumsum(chance > np.quantile(chance, 1 - _SPLICES_A_SECOND / worn.rate_hz))
+    gains = np.linspace(0.7, 1.3, len(worn.order))[:, None]
+    worn.signal[worn.order] += _HUM_UV * gains * np.sin(2 * np.pi * _MAINS_HZ * (worn.times_s + lost_s))
+
+
 def _packets_lost(worn: Worn) -> None:
     samples = np.arange(worn.signal.shape[1])
     chance = worn.noise[0, samples - samples % round(_PACKET_S * worn.rate_hz)]
@@ -154,6 +162,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "a tone in the alpha band": lambda worn: _tone(worn, _ALPHA_TONE_HZ),
     "a wandering tone": _wandering_tone,
     "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
+    "spliced hum": _spliced_hum,
     "crosstalk": _crosstalk,
     "an average reference": _against_the_average,
     # Training simulates nothing like these two.

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
-_MAINS_HZ = (50, 60)
+MAINS_HZ = (50, 60)
 _LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
 
 
@@ -17,7 +17,7 @@ _LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly s
 def _hum_weights(rate_hz: float, past: int, lost: int) -> np.ndarray:
     """(past, lost): from the samples before a hole to how far the hum within it departs from a straight line."""
     times_s = np.arange(past + lost + 1) / rate_hz
-    waves = np.array([wave(2 * np.pi * hz * times_s) for hz in _MAINS_HZ for wave in (np.cos, np.sin)])
+    waves = np.array([wave(2 * np.pi * hz * times_s) for hz in MAINS_HZ for wave in (np.cos, np.sin)])
     slow = np.linalg.qr(np.vander(np.linspace(-1, 1, past), 3))[0]
     amplitudes = np.linalg.pinv(waves[:, :past] - waves[:, :past] @ slow @ slow.T, _LEAST_SINGULAR)
     return amplitudes @ (waves[:, past:-1] - _line(waves[:, past - 1], waves[:, -1], lost))

@@ -16,6 +16,7 @@ from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
 from eegauthd.dsp.ring import Marks, Ring
+from eegauthd.dsp.splices import MOST_ELECTRODES, SpliceMender
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
@@ -55,6 +56,7 @@ class Frontend:
         self.montage = montage
         self._raw = Ring(channels, hop_end(1, montage.rate_hz) + 1)
         self._band_pass = BandPass(channels, montage.rate_hz)
+        self._mender = SpliceMender(channels, montage.rate_hz) if channels <= MOST_ELECTRODES else None
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
@@ -129,12 +131,14 @@ class Frontend:
             self._broken_until = self._hops + self._window_hops + 2
             working[0] = False
         if np.count_nonzero(working) == working.size:
-            return self._windows(self._resample(self._band_pass(block), bounds), faults, working[0], block, bounds)
+            hops = self._resample(self._mended(self._band_pass(block), block, bounds, working[0]), bounds)
+            return self._windows(hops, faults, working[0], block, bounds)
         changes = (np.flatnonzero((working[1:] != working[:-1]).any(axis=1)) + 1).tolist()
         windows = []
         for first, last in pairwise([0, *changes, len(faults)]):
             run, run_bounds = block[:, bounds[first] : bounds[last]], bounds[first : last + 1] - bounds[first]
-            hops = self._resample(self._filter(run, working[first]), run_bounds)
+            filtered = self._mended(self._filter(run, working[first]), run, run_bounds, working[first])
+            hops = self._resample(filtered, run_bounds)
             windows += self._windows(hops, faults[first:last], working[first], run, run_bounds)
         return windows
 
@@ -154,6 +158,9 @@ class Frontend:
         filtered = self._band_pass(block) * working[:, None]
         self._band_pass.restart(~working)
         return filtered
+
+    def _mended(self, filtered: np.ndarray, raw: np.ndarray, bounds: np.ndarray, working: np.ndarray) -> np.ndarray:
+        return filtered + self._mender(raw, bounds, working) if self._mender else filtered
 
     def _artefacts(self, jumped: np.ndarray, tense: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """(n_hops, 2): whether the window that ends with each hop has a mild artefact, and a gross one."""
