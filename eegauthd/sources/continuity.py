@@ -129,6 +129,7 @@ class Timestamps:
             if lag_s[k] > limit_s and lag_s[k:].min() > limit_s - swing_s:
                 hole_s = max(lag_s[k] - peak_s, late_s[k])
                 lag_s[k:] -= hole_s
+                self._discount(lag_s[:k], peak_s)
                 # A hole of a second ends trust, so one that jitter may have shortened counts in full.
                 if hole_s + min(swing_s, _MAX_EXCUSED_S) >= 1:
                     hole_s = max(hole_s, 1)
@@ -138,6 +139,13 @@ class Timestamps:
         fall_s = np.maximum.accumulate(np.maximum(lag_s, recent_s)) - lag_s
         self._lag_s = float(lag_s[-1])
         self._remember(count, float(lag_s.max()), float(fall_s.max()))
+
+    def _discount(self, earlier_s: np.ndarray, peak_s: float) -> None:
+        """Lag above `peak_s` has just been counted as loss. Its fall must not pass for jitter, and excuse the next."""
+        np.minimum(earlier_s, peak_s, out=earlier_s)
+        self._lag_s = min(self._lag_s, peak_s)
+        for k, part in enumerate(list(self._history)):
+            self._history[k] = part._replace(peak_s=min(part.peak_s, peak_s))
 
     def _remember(self, count: int, peak_s: float, swing_s: float) -> None:
         self._seen += count

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from eegauthd.config import SourceConfig
+from eegauthd.dsp.frontend import MAX_BRIDGE_S
 from eegauthd.dsp.resample import HOP_S, hop_end
 from eegauthd.errors import Refusal
 from eegauthd.headsets.units import check_amplitude
@@ -89,7 +90,7 @@ class Feed:
         self._heard_at = clock() + _FIRST_SAMPLE_S - STALL_S
         self._counts: deque[tuple[float, int]] = deque()  # the time and `received`, about once a second
         self._unchecked: list[np.ndarray] | None = []  # blocks that await the check of the unit; None once it passed
-        self._hops = self._hop_end = 0
+        self._hops = self._hop_end = self._bridged = 0
         self.received = self.lost = 0
         self.longest_wait_s = 0.0
 
@@ -124,18 +125,21 @@ class Feed:
             self.longest_wait_s = max(self.longest_wait_s, now - self._heard_at)
             self._heard_at = now
             self.received += sum(chunk.samples.shape[1] for chunk in chunks)
-            self.lost += sum(chunk.lost for chunk in chunks)
+            for chunk in chunks:
+                self.lost += chunk.lost
+                self._bridged += chunk.lost if chunk.lost <= MAX_BRIDGE_S * self.montage.rate_hz else 0
             self._check_unit(chunks)
             if not self._counts or now - self._counts[-1][0] >= 1:
                 self._check_rate(now)
         return chunks
 
     def _wanted(self) -> int:
-        """How many more samples complete the current hop."""
-        while self._hop_end <= self.received:
+        """How many more samples complete the current hop. The front end counts the short holes that it bridges."""
+        taken = self.received + self._bridged
+        while self._hop_end <= taken:
             self._hops += 1
             self._hop_end = hop_end(self._hops, self.montage.rate_hz)
-        return self._hop_end - self.received
+        return self._hop_end - taken
 
     def _check_unit(self, chunks: list[Chunk]) -> None:
         if self._unchecked is None:

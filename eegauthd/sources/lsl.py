@@ -112,6 +112,7 @@ class LslConnection(Connection):
         self._scale = self.layout.scale(self.title, units, config.unit)
         self.unit_assumed = not config.device and self.layout.assumes_unit(units, config.unit)
         self._invented = invented_flag(labels)
+        self._still_lost = 0  # made-up samples that no real one has followed yet
         self._time = Timestamps(self.layout.montage.rate_hz)
         self._pace = Pace(self.layout.montage.rate_hz)
         self._most = int(self.layout.montage.rate_hz)  # samples in one read: a second
@@ -123,7 +124,7 @@ class LslConnection(Connection):
         return self._inlet.samples_available()
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
-        """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up are NaN."""
+        """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up count as lost."""
         if quiet_s := timeout_s and min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):
             time.sleep(quiet_s)
         least = wanted if timeout_s else None  # Asking for a least number takes two calls to liblsl.
@@ -134,10 +135,20 @@ class LslConnection(Connection):
         self._pace.note(len(stamps), time.monotonic())
         if not len(stamps):
             return []
-        samples = self.layout.select(block.T) * self._scale
+        lost = self._time.lost(stamps)
         if self._invented is not None:
-            samples[:, block[:, self._invented] != 0] = np.nan
-        return cut_at_losses(samples, self._time.lost(stamps))
+            block, lost = self._without_invented(block, lost)
+        return cut_at_losses(self.layout.select(block.T) * self._scale, lost)
+
+    def _without_invented(self, block: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the real rows of `block`, and the samples that were lost or made up just before each."""
+        invented = block[:, self._invented] != 0
+        if not (self._still_lost or np.count_nonzero(invented)):
+            return block, lost
+        so_far = self._still_lost + np.cumsum(lost + invented)
+        lost = np.diff(so_far[~invented], prepend=0)
+        self._still_lost = int(so_far[-1] - lost.sum())
+        return block[~invented], lost
 
     def close(self) -> None:
         """Unsubscribe from the stream, and drop the samples that are still queued."""

@@ -15,6 +15,8 @@ from rich.progress import BarColumn, Progress, TextColumn
 from eegauthd.recognition.gathering import FIRST_S
 
 _ADVICE = {"artefact": "sit still and relax your jaw", "samples_lost": "the link is losing samples"}
+_OPEN_YOUR_EYES = "Open your eyes again."
+_EYES_CLOSED = 2  # cues have then been given
 _LINE_EVERY_S = 5  # of clean signal, where there is no terminal
 
 
@@ -26,7 +28,7 @@ def _cues(wanted_s: float) -> list[tuple[float, str]]:
     return [
         (0, "Keep your eyes open for now, and blink as usual."),
         (third_s, f"Close your eyes until the bell rings, or for about {third_s:.0f} s."),
-        (2 * third_s, "Open your eyes again."),
+        (2 * third_s, _OPEN_YOUR_EYES),
     ]
 
 
@@ -60,4 +62,10 @@ def coaching() -> Iterator[Callable[[dict[str, Any]], None]]:
                 shown_s += _LINE_EVERY_S
                 print(text.rstrip(), file=sys.stderr)
 
-        yield show
+        try:
+            yield show
+        finally:
+            if cues_given == _EYES_CLOSED:  # It has broken off, and the wearer cannot see that.
+                print(_OPEN_YOUR_EYES, file=sys.stderr)
+                if not bar.disable:
+                    bar.console.bell()

@@ -41,6 +41,15 @@ def test_a_cue_is_not_lost_when_progress_jumps_past_it(monkeypatch):
     assert when(written, "for about 30 s") == [35] and when(written, "Open your eyes") == [63]
 
 
+def test_the_bell_rings_if_the_sitting_breaks_off_while_the_eyes_are_closed(monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("sys.stderr", screen := Terminal())
+    with pytest.raises(OSError, match="gone"), coaching() as show:
+        show({"clean_s": 25, "wanted_s": 60, "attention": {}, "problem": None})
+        raise OSError("gone")
+    assert screen.getvalue().count("\a") == 2 and "Open your eyes" in screen.getvalue()
+
+
 def test_a_short_sitting_has_no_cues(monkeypatch):
     written = shown(monkeypatch, io.StringIO(), 20)
     assert when(written, "eyes") == [] and when(written, "of 20 s clean") == [5, 10, 15, 20]

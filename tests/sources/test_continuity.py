@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import pyxdf
 
+from eegauthd.dsp.frontend import Frontend
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Hints, resolve
 from eegauthd.senders.outlets import gui_times
@@ -100,6 +101,13 @@ def test_small_losses_among_the_guis_stamps_add_up(gui_stamps):
     assert sum(losses(gui_stamps[kept]).values()) > 0.5 * (~kept).sum()
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_loss_does_not_hide_later_loss(seed):
+    arrived = np.flatnonzero(np.random.default_rng(seed).random(1280).repeat(12) > 0.08)
+    holes = set((np.flatnonzero(np.diff(arrived) > 1) + 1).tolist())
+    assert len(holes & losses(arrived / 256, 256, 64).keys()) > 0.9 * len(holes)
+
+
 @pytest.mark.parametrize("epoch_s", [0, 2e6, 1.7e9])
 @pytest.mark.parametrize("chunk", [5, 62])
 def test_stamps_in_milliseconds(epoch_s, chunk):
@@ -120,6 +128,21 @@ def test_situation_11_time_shows_the_laps_that_a_counter_hides():
         return PacketCounter(250, 256).lost(numbers % 256, numbers / 250).sum()
 
     assert [lost([]), lost([700, 701]), lost(range(500, 756)), lost(range(500, 800))] == [0, 2, 256, 300]
+
+
+def test_reads_end_with_the_front_ends_hops_although_it_bridges_short_holes():
+    class Lossy(Scripted):
+        def read(self, wanted, timeout_s):
+            if self.sent:
+                return [Chunk(self.noise[:, :wanted])]
+            self.sent = 1
+            return [Chunk(self.noise[:, :10]), Chunk(self.noise[:, 10 : wanted - 2], lost=2)]
+
+    feed = Feed(Lossy(250), clock=lambda: 0)
+    frontend = Frontend(feed.montage)
+    for _ in range(20):
+        (window,) = [window for chunk in feed.read() for window in frontend.push(chunk.samples, chunk.lost)]
+        assert window.t == frontend.t
 
 
 def test_silence_is_a_stall_and_volts_are_refused():

@@ -84,10 +84,14 @@ def test_vendors_streams(rig, name):
 def test_bluemuse_columns_and_samples_that_emotivpro_invented(rig):
     labels = ["Interpolate", "TP9", "AF7", "AF8", "TP10", "Right AUX", "Secondary Timestamp"]
     x = np.random.default_rng(0).normal(0, 9, (7, 5000))
-    x[0] = np.arange(5000) == 50
+    x[0] = np.isin(np.arange(5000), [50, *range(100, 260)])
     rig.closing(Sender(labels, 256, "Muse-0000 (00:00:00:00:00:00) EEG", source_id="BlueMuse")).play(x)
-    feed, samples = read(SourceConfig(), 200)
-    assert feed.connection.layout.device == "muse" and np.flatnonzero(np.isnan(samples).all(axis=0)).tolist() == [50]
+    with open_feed(SourceConfig(), patience_s=15) as feed:
+        chunks = []
+        while feed.received < 200:
+            chunks += feed.read()
+    assert feed.connection.layout.device == "muse" and [chunk.lost for chunk in chunks if chunk.lost] == [1, 160]
+    assert all(np.isfinite(chunk.samples).all() for chunk in chunks)
 
 
 def test_mne_lsl_player_sends_volts(rig):
