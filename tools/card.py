@@ -2,7 +2,8 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, removals, lengths and det.
+eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, losses, removals,
+lengths and det.
 """
 
 import os
@@ -33,6 +34,7 @@ from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
 from tools.late_flaws import takeovers
+from tools.lossy_links import LOST_SHARES, wear_over_a_link
 from tools.removals import NOISES, SIZES_UV, trusted_after_s
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
@@ -258,6 +260,24 @@ def artefacts() -> None:
     in_parallel(_disturb, [("epoc", known, "balanced") for known in (True, False)])
 
 
+def _lose_packets(dataset_and_share: tuple[str, float]) -> None:
+    dataset, share = dataset_and_share
+    known, outcomes = _FLAWED_HEADSETS[dataset], []
+    days = [_on_the_headset(day, known) for day in _train_days(dataset)]
+    for model in _models(dataset, known):
+        outcomes += wear_over_a_link(model, _new_to(model, days), share)
+    hours, drops, by_owner = zip(*outcomes, strict=True)
+    revoke_s = np.concatenate(by_owner)
+    stayed = f"stayed {np.count_nonzero(revoke_s > whole.STAYED_S)} of {len(revoke_s)}"
+    revoke = f"revoke {np.percentile(revoke_s, [50, 90]).round(1)} s"
+    _report((dataset, known, "balanced"), f"{share:.0%} lost: {revoke}, {stayed}, {sum(drops) / sum(hours):.1f} drops")
+
+
+def losses() -> None:
+    """The same three headsets, over a link that loses packets."""
+    in_parallel(_lose_packets, list(product(_FLAWED_HEADSETS, LOST_SHARES)))
+
+
 def _take_off(dataset: str) -> None:
     known, found = _FLAWED_HEADSETS[dataset], []
     days = [_on_the_headset(day, known) for day in _train_days(dataset)]
@@ -296,6 +316,6 @@ def det() -> None:
 
 if __name__ == "__main__":
     whole_sittings = sittings, eight, states, presets, flawed_sittings, late_flaws, handovers, artefacts
-    for part in (*whole_sittings, removals, clips, flaws, lengths, det):
+    for part in (*whole_sittings, losses, removals, clips, flaws, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

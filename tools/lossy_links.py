@@ -1,0 +1,54 @@
+"""Whole sittings over a link that loses packets at random. Every loss is seen."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from eegauthd.decision.presets import PRESETS
+from eegauthd.engine import Engine
+from eegauthd.lab.evaluation.protocol import joined
+from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.recognition.gallery import Gallery
+from eegauthd.recognition.model import Model
+
+LOST_SHARES = (0, 0.02, 0.04)
+_PACKET_S, _OWNER_S, _STRANGER_S, _STRANGERS = 0.04, 40, 40, 3
+
+
+class OverALink(NamedTuple):
+    """What happened to one owner."""
+
+    hours: float
+    drops: int
+    revoke_s: list[float]  # for each stranger who came while the owner was trusted
+
+
+def _trust(gallery: Gallery, day: Day, signal: np.ndarray, lost_share: float, seed: int) -> list[tuple[float, bool]]:
+    """The time of each decision, in which lost packets count too, and whether it trusts the wearer."""
+    rate_hz, size = day.montage.rate_hz, round(_PACKET_S * day.montage.rate_hz)
+    packets = signal.shape[1] // size
+    missing = np.flatnonzero(np.random.default_rng(seed).random(packets) < lost_share).tolist()
+    engine, log, told = Engine(day.montage, gallery, PRESETS["balanced"]), [], 0
+    for lost_so_far, (last, next_one) in enumerate(pairwise([-1, *missing, packets])):
+        if next_one > last + 1:
+            decisions = engine.push(signal[:, (last + 1) * size : next_one * size], (lost_so_far - told) * size)
+            log += [(decision.t + lost_so_far * size / rate_hz, bool(decision.identity)) for decision in decisions]
+            told = lost_so_far
+    return log
+
+
+def wear_over_a_link(model: Model, days: Sequence[Day], lost_share: float) -> list[OverALink]:
+    """Everyone is the owner in turn. They were enrolled over a sound link."""
+    outcomes = []
+    for k, day in enumerate(days):
+        gallery, revoke_s = day.gallery(model), []
+        for other in range(k - _STRANGERS, k):
+            log = _trust(gallery, day, joined(day.worn(_OWNER_S), days[other].worn(_STRANGER_S)), lost_share, k)
+            if [trusted for t, trusted in log if t <= _OWNER_S][-1]:
+                revoke_s.append(max(t for t, trusted in log if trusted) - _OWNER_S)
+        log = _trust(gallery, day, day.worn(), lost_share, k)
+        drops = sum(before and not after for (_, before), (_, after) in pairwise(log))
+        outcomes.append(OverALink(log[-1][0] / 3600, drops, revoke_s))
+    return outcomes
