@@ -34,7 +34,7 @@ from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
 from tools.late_flaws import takeovers
-from tools.lossy_links import LOST_SHARES, wear_over_a_link
+from tools.lossy_links import LINKS, Link, wear_over_a_link
 from tools.removals import NOISES, SIZES_UV, trusted_after_s
 
 DATA, MODEL = Path(sys.argv[1]), Path(sys.argv[2])
@@ -260,22 +260,22 @@ def artefacts() -> None:
     in_parallel(_disturb, [("epoc", known, "balanced") for known in (True, False)])
 
 
-def _lose_packets(dataset_and_share: tuple[str, float]) -> None:
-    dataset, share = dataset_and_share
+def _lose_packets(dataset_and_link: tuple[str, Link]) -> None:
+    dataset, link = dataset_and_link
     known, outcomes = _FLAWED_HEADSETS[dataset], []
     days = [_on_the_headset(day, known) for day in _train_days(dataset)]
     for model in _models(dataset, known):
-        outcomes += wear_over_a_link(model, _new_to(model, days), share)
+        outcomes += wear_over_a_link(model, _new_to(model, days), link)
     hours, drops, by_owner = zip(*outcomes, strict=True)
     revoke_s = np.concatenate(by_owner)
     stayed = f"stayed {np.count_nonzero(revoke_s > whole.STAYED_S)} of {len(revoke_s)}"
     revoke = f"revoke {np.percentile(revoke_s, [50, 90]).round(1)} s"
-    _report((dataset, known, "balanced"), f"{share:.0%} lost: {revoke}, {stayed}, {sum(drops) / sum(hours):.1f} drops")
+    _report((dataset, known, "balanced"), f"{link}: {revoke}, {stayed}, {sum(drops) / sum(hours):.1f} drops")
 
 
 def losses() -> None:
     """The same three headsets, over a link that loses packets."""
-    in_parallel(_lose_packets, list(product(_FLAWED_HEADSETS, LOST_SHARES)))
+    in_parallel(_lose_packets, list(product(_FLAWED_HEADSETS, LINKS)))
 
 
 def _take_off(dataset: str) -> None:

@@ -13,8 +13,15 @@ from eegauthd.lab.evaluation.sittings import Day
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 
-LOST_SHARES = (0, 0.02, 0.04)
-_PACKET_S, _OWNER_S, _STRANGER_S, _STRANGERS = 0.04, 40, 40, 3
+_OWNER_S, _STRANGER_S, _STRANGERS = 40, 40, 3
+
+
+class Link(NamedTuple):
+    lost_share: float
+    packet_s: float
+
+
+LINKS = Link(0, 0.04), Link(0.04, 0.04), Link(0.04, 0.1)
 
 
 class OverALink(NamedTuple):
@@ -25,11 +32,11 @@ class OverALink(NamedTuple):
     revoke_s: list[float]  # for each stranger who came while the owner was trusted
 
 
-def _trust(gallery: Gallery, day: Day, signal: np.ndarray, lost_share: float, seed: int) -> list[tuple[float, bool]]:
+def _trust(gallery: Gallery, day: Day, signal: np.ndarray, link: Link, seed: int) -> list[tuple[float, bool]]:
     """The time of each decision, in which lost packets count too, and whether it trusts the wearer."""
-    rate_hz, size = day.montage.rate_hz, round(_PACKET_S * day.montage.rate_hz)
+    rate_hz, size = day.montage.rate_hz, round(link.packet_s * day.montage.rate_hz)
     packets = signal.shape[1] // size
-    missing = np.flatnonzero(np.random.default_rng(seed).random(packets) < lost_share).tolist()
+    missing = np.flatnonzero(np.random.default_rng(seed).random(packets) < link.lost_share).tolist()
     engine, log, told = Engine(day.montage, gallery, PRESETS["balanced"]), [], 0
     for lost_so_far, (last, next_one) in enumerate(pairwise([-1, *missing, packets])):
         if next_one > last + 1:
@@ -39,16 +46,16 @@ def _trust(gallery: Gallery, day: Day, signal: np.ndarray, lost_share: float, se
     return log
 
 
-def wear_over_a_link(model: Model, days: Sequence[Day], lost_share: float) -> list[OverALink]:
+def wear_over_a_link(model: Model, days: Sequence[Day], link: Link) -> list[OverALink]:
     """Everyone is the owner in turn. They were enrolled over a sound link."""
     outcomes = []
     for k, day in enumerate(days):
         gallery, revoke_s = day.gallery(model), []
         for other in range(k - _STRANGERS, k):
-            log = _trust(gallery, day, joined(day.worn(_OWNER_S), days[other].worn(_STRANGER_S)), lost_share, k)
+            log = _trust(gallery, day, joined(day.worn(_OWNER_S), days[other].worn(_STRANGER_S)), link, k)
             if [trusted for t, trusted in log if t <= _OWNER_S][-1]:
                 revoke_s.append(max(t for t, trusted in log if trusted) - _OWNER_S)
-        log = _trust(gallery, day, day.worn(), lost_share, k)
+        log = _trust(gallery, day, day.worn(), link, k)
         drops = sum(before and not after for (_, before), (_, after) in pairwise(log))
         outcomes.append(OverALink(log[-1][0] / 3600, drops, revoke_s))
     return outcomes

@@ -10,6 +10,7 @@ import numpy as np
 
 PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
 MAINS_HZ = (50, 60)
+_HARMONICS = (2, 3)
 _LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
 
 
@@ -17,10 +18,14 @@ _LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly s
 def _hum_weights(rate_hz: float, past: int, lost: int) -> np.ndarray:
     """(past, lost): from the samples before a hole to how far the hum within it departs from a straight line."""
     times_s = np.arange(past + lost + 1) / rate_hz
-    waves = np.array([wave(2 * np.pi * hz * times_s) for hz in MAINS_HZ for wave in (np.cos, np.sin)])
+    waves = np.array([wave(2 * np.pi * hz * times_s) for hz in _tones_hz(rate_hz) for wave in (np.cos, np.sin)])
     slow = np.linalg.qr(np.vander(np.linspace(-1, 1, past), 3))[0]
     amplitudes = np.linalg.pinv(waves[:, :past] - waves[:, :past] @ slow @ slow.T, _LEAST_SINGULAR)
     return amplitudes @ (waves[:, past:-1] - _line(waves[:, past - 1], waves[:, -1], lost))
+
+
+def _tones_hz(rate_hz: float) -> list[int]:
+    return [*MAINS_HZ, *(k * hz for hz in MAINS_HZ for k in _HARMONICS if k * hz < rate_hz / 2)]
 
 
 def _line(first: np.ndarray, last: np.ndarray, between: int) -> np.ndarray:

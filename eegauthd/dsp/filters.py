@@ -21,6 +21,8 @@ _ELLIPTIC_POLES = (
     -0.018259390013796048 + 1.013377209742429j,
 )
 _RIPPLE_DB = 0.05
+# After a break, a channel's offset is its mean over whole cycles of either mains. One sample would hold the hum too.
+_LEVEL_S = 0.1
 _BLOCK = 64  # samples that one matrix product filters; the cost of a sample grows with it
 
 
@@ -85,15 +87,18 @@ class BandPass:
         self._steady[:2] = -b0, b2
         self._state = np.zeros((channels, len(self._steady)))
         self._starting: np.ndarray | None = np.ones(channels, bool)
+        self._level_from = 1  # so many of the first samples
 
     def restart(self, channels: np.ndarray) -> None:
-        """Forget the past of the channels in this mask."""
+        """Forget the past of the channels in this mask. The next call should bring them _LEVEL_S or more."""
+        self._level_from = round(_LEVEL_S * self._rate_hz)
         self._starting = channels if self._starting is None else self._starting | channels
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """(n_channels, n_times) in, and the same out."""
         if self._starting is not None and samples.shape[1]:
-            self._state[self._starting] = self._steady * samples[self._starting, :1]
+            level = samples[self._starting, : self._level_from].mean(axis=1, keepdims=True)
+            self._state[self._starting] = self._steady * level
             self._starting = None
         if samples.shape[1] <= _BLOCK:
             return self._one_block(samples)

@@ -20,7 +20,9 @@ from eegauthd.dsp.splices import MOST_ELECTRODES, SpliceMender
 from eegauthd.dsp.splines import repair
 from eegauthd.headsets.layout import Montage
 
-MAX_BRIDGE_S = 0.02  # A longer hole is a break in the signal.
+MAX_BRIDGE_S = 0.05  # One packet of a Muse. A longer hole is a break in the signal.
+_MOST_BRIDGED_S = 0.15  # within a second. More is a break too.
+_MAX_FILL_S = 0.02  # of invalid samples in a hop. No hum is carried across them.
 # Longer batches spread the cost of each step over more signal, as long as they fit the processor's cache.
 _BATCH_VALUES, _LEAST_BATCH_S, _MOST_BATCH_S = 2**17, 16, 64
 _SECOND = round(1 / HOP_S)
@@ -70,6 +72,7 @@ class Frontend:
         self._unfiltered: deque[np.ndarray] = deque(maxlen=self._window_hops)
         self._hops = self._bridged = self._broken_until = 0
         self._break_pending = False
+        self._holes: deque[tuple[float, int]] = deque()  # the time and the size of those that were bridged lately
 
     @property
     def t(self) -> float:
@@ -77,8 +80,13 @@ class Frontend:
         return (self._raw.written - self._bridged) / self.montage.rate_hz
 
     def breaks_signal(self, lost: int) -> bool:
-        """Whether so many lost samples are too many to be bridged."""
-        return lost > MAX_BRIDGE_S * self.montage.rate_hz
+        """Whether so many samples, if they were lost just now, are too many to be bridged."""
+        if not lost:
+            return False
+        while self._holes and self._holes[0][0] < self.t - 1:
+            self._holes.popleft()
+        lately = lost + sum(size for _, size in self._holes)
+        return lost > MAX_BRIDGE_S * self.montage.rate_hz or lately > _MOST_BRIDGED_S * self.montage.rate_hz
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
         """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
@@ -89,6 +97,7 @@ class Frontend:
         if self.breaks_signal(lost):
             self._break_pending = True
         elif lost:
+            self._holes.append((self.t, lost))
             windows += self._take(self.bridge_to(samples, lost), invented=True)
         return windows + self._take(samples, invented=False)
 
@@ -146,7 +155,7 @@ class Frontend:
         """Bridge a few invalid samples before they can poison the filter; give up a channel's hop that has more."""
         invalid = ~(np.abs(block) < _MAX_UV)
         counts = np.add.reduceat(invalid, bounds[:-1], axis=1, dtype=int).T
-        absent = counts > MAX_BRIDGE_S * self.montage.rate_hz
+        absent = counts > _MAX_FILL_S * self.montage.rate_hz
         block = np.where(invalid, 0, block)
         for hop, channel in np.argwhere((counts > 0) & ~absent):
             span = slice(bounds[hop], bounds[hop + 1])

@@ -74,7 +74,7 @@ class SpliceMender:
 
     def __call__(self, block: np.ndarray, bounds: np.ndarray, working: np.ndarray) -> np.ndarray:
         """(n_channels, n_times) in and out. `bounds` divides it into hops, and `working` is a mask of channels."""
-        remedy = np.empty_like(block)
+        remedy, all_work = np.empty_like(block), working.all()
         for start, stop in pairwise(bounds.tolist()):
             hop, length = block[:, start:stop], stop - start
             hum_uv = np.abs(hop @ _hum_weights(self._rate_hz, length))
@@ -82,7 +82,9 @@ class SpliceMender:
             if self._hum_uv.max() > _LEAST_HUM_UV and self._before.size:
                 self._mend(np.hstack([self._before, hop]), self._before.shape[1])
             self._due[~working] = 0  # Their filters start again.
-            self._before, remedy[:, start:stop] = hop, self._due[:, :length]
+            # To a filter that starts again, the hum sets in as it does at a splice.
+            self._before = hop if all_work else np.where(working[:, None], hop, hop.mean(axis=1, keepdims=True))
+            remedy[:, start:stop] = self._due[:, :length]
             self._due[:, :-length], self._due[:, -length:] = self._due[:, length:], 0
         return remedy
 
@@ -111,7 +113,8 @@ class SpliceMender:
         without_hum = np.zeros(_SPIKE * self._step + 1)
         without_hum[:: self._step] = np.convolve([1, -1], [1, -2 * np.cos(turn), 1])
         size = np.abs(np.convolve(samples - samples[0], without_hum)[: len(samples)])
-        least = max(_SHARE_OF_HUM * hum_uv * np.sin(turn), _TIMES_MEDIAN * np.sort(size)[len(size) // 2])
+        median = np.sort(size[start:])[(len(size) - start) // 2]
+        least = max(_SHARE_OF_HUM * hum_uv * np.sin(turn), _TIMES_MEDIAN * median)
         wait = self._side // 2
         above = start - wait + np.flatnonzero(size[start - wait : -wait] > least)
         return [k for k in above.tolist() if size[k - wait : k + wait + 1].argmax() == wait]

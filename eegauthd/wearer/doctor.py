@@ -148,7 +148,7 @@ def _link(report: Report) -> Iterator[Finding]:
         yield Finding("warn", "rate", detail, "if none are being lost, give the true rate with --rate")
     share = report["lost_share"]
     remedy = "move the dongle nearer, and away from USB 3 ports and Wi-Fi" if share > 0.005 else ""
-    detail = f"{share:.1%} of samples lost" + (", so a change of wearer is noticed later" if remedy else "")
+    detail = f"{share:.1%} of samples lost" + (", which can delay the noticing of a new wearer" if remedy else "")
     yield Finding("fail" if share > 0.1 else "warn" if remedy else "ok", "loss", detail, remedy)
     if report["longest_wait_s"] > 0.45:
         remedy = "for an FTDI dongle, set its latency_timer to 1 ms, as the udev rule in systemd/ does"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from eegauthd.dsp.bridging import PAST_S, bridge
+from eegauthd.dsp.frontend import MAX_BRIDGE_S, Frontend
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.gathering import Gatherer
@@ -34,10 +35,16 @@ def test_the_hum_is_carried_across_a_hole(rate_hz, hz):
     assert bridge(signal[:, :past], signal[:, -1], lost, rate_hz) == pytest.approx(signal[:, past:-1], abs=45)
 
 
+@pytest.mark.parametrize("hz", [50, 60])
+def test_a_harmonic_is_carried_across_a_whole_packet_too(hz):
+    signal = hum(hz, 256, 26 + 12 + 1) + hum(2 * hz, 256, 26 + 12 + 1, uv=50)
+    assert bridge(signal[:, :26], signal[:, -1], 12, 256) == pytest.approx(signal[:, 26:-1], abs=5)
+
+
 @pytest.mark.parametrize("rate_hz", [100, 120, 125, 128, 200, 250, 500])
 def test_noise_is_not_blown_up(rate_hz):
     before = np.random.default_rng(0).normal(size=(1000, round(PAST_S * rate_hz)))
-    assert bridge(before, np.zeros(1000), int(0.02 * rate_hz), rate_hz).std() < 2
+    assert bridge(before, np.zeros(1000), int(MAX_BRIDGE_S * rate_hz), rate_hz).std() < 2
 
 
 def test_an_invalid_sample_before_the_hole_leaves_a_straight_line():
@@ -55,8 +62,28 @@ def test_small_losses_amid_hum_do_not_stop_an_enrolment():
     assert gathered(200, 2, 300).clean_s > 28
 
 
+@pytest.mark.parametrize(("every", "is_voided"), [(128, False), (48, True)])
+def test_a_lost_packet_is_bridged_unless_too_many_are(every, is_voided):
+    montage = Montage(FOUR, 256)
+    frontend, signal = Frontend(montage), simulated("a", 9, montage=montage)
+    windows = [w for part in np.split(signal, 9 * 256 // every, axis=1) for w in frontend.push(part[:, 12:], 12)]
+    assert {window.problem for window in windows[8:]} == ({"samples_lost"} if is_voided else {None})
+
+
+def test_hum_leaves_no_trace_in_the_first_window_after_a_break():
+    montage = Montage(FOUR, 256)
+
+    def first_after(signal):
+        frontend = Frontend(montage)
+        frontend.push(signal[:, :1024])
+        return next(window.signal for window in frontend.push(signal[:, 1054:], 30) if not window.problem)
+
+    eeg = simulated("a", 8, montage=montage)
+    assert np.abs(first_after(eeg + hum(50, 256, 8 * 256)) - first_after(eeg)).max() < 4
+
+
 def test_longer_losses_are_blamed_on_the_link_and_not_on_the_electrodes():
-    gatherer = gathered(250, 6, 0)
+    gatherer = gathered(250, 16, 0)
     assert (gatherer.progress().problem, gatherer.progress().attention) == ("samples_lost", {})
     with pytest.raises(Refusal, match="lost 30 times"):
         gatherer.sitting("it", "")
