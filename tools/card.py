@@ -197,7 +197,8 @@ def _wear_a_flaw(dataset_and_flaw: tuple[str, str]) -> None:
 def flawed_sittings() -> None:
     """Whole sittings on one flawed headset: a Muse, eight electrodes of an unseen cap, or an EPOC."""
     wiring = ("a bridge", "crossed cables", "crosstalk", "an average reference")
-    on_a_muse = ("a noisy electrode", *wiring, "hiss", "spliced hum", "a squashed signal")
+    amid_hum = ("spliced hum", "lost packets amid hum", "interpolated packets amid hum")
+    on_a_muse = ("a noisy electrode", *wiring, "hiss", *amid_hum, "a squashed signal")
     interference = ("beats", "uneven beats", "a slow tone")
     on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", *interference)
     jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]

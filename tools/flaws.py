@@ -25,6 +25,7 @@ _BEAT_JITTER = 0.04  # the spread of the time between uneven beats, as a share o
 _TONE_UV, _ALPHA_TONE_HZ, _SLOW_TONE_HZ = 10, 10.3, 3.1
 _WANDER_HZ, _WANDER_S = 0.1, 15  # the spread of a tone's pitch, and how long it takes to change
 _PACKET_S, _LOST_SHARE = 0.05, 0.15  # The sender repeats the last sample in place of a lost packet.
+_INTERPOLATED_SHARE = 0.02  # of the packets, where the sender draws a straight line instead
 _HUM_UV, _MAINS_HZ, _SPLICES_A_SECOND = 100, 50, 0.4  # A splice is a lost packet that nothing stands in for.
 _CLIP_S, _CLIP_STARTS_S = 20, (0, 30, 60, 100)  # in the signal that follows the enrolment
 _LEAST_WINDOWS = 10
@@ -114,18 +115,37 @@ def _wandering_tone(worn: Worn) -> None:
     worn.pick_up(_TONE_UV * np.sin(2 * np.pi * np.cumsum(_ALPHA_TONE_HZ + _WANDER_HZ * drift) / worn.rate_hz))
 
 
+def _hum(worn: Worn, times_s: np.ndarray) -> np.ndarray:
+    gains = np.linspace(0.7, 1.3, len(worn.order))[worn.order, None]
+    return _HUM_UV * gains * np.sin(2 * np.pi * _MAINS_HZ * times_s)
+
+
 def _spliced_hum(worn: Worn) -> None:
     chance = np.abs(worn.noise[1])
     lost_s = _PACKET_S * np.cumsum(chance > np.quantile(chance, 1 - _SPLICES_A_SECOND / worn.rate_hz))
-    gains = np.linspace(0.7, 1.3, len(worn.order))[:, None]
-    worn.signal[worn.order] += _HUM_UV * gains * np.sin(2 * np.pi * _MAINS_HZ * (worn.times_s + lost_s))
+    worn.signal[:] += _hum(worn, worn.times_s + lost_s)
+
+
+def _lost(worn: Worn, share: float) -> np.ndarray:
+    """(n_times,) of bool"""
+    samples = np.arange(worn.signal.shape[1])
+    chance = worn.noise[0, samples - samples % int(_PACKET_S * worn.rate_hz)]
+    return chance < np.quantile(chance, share)
 
 
 def _packets_lost(worn: Worn) -> None:
-    samples = np.arange(worn.signal.shape[1])
-    chance = worn.noise[0, samples - samples % round(_PACKET_S * worn.rate_hz)]
-    lost = chance < np.quantile(chance, _LOST_SHARE)
+    samples, lost = np.arange(worn.signal.shape[1]), _lost(worn, _LOST_SHARE)
     worn.signal[:] = worn.signal[:, np.maximum.accumulate(np.where(lost, 0, samples))]
+
+
+def _filled_amid_hum(worn: Worn) -> None:
+    worn.signal[:] += _hum(worn, worn.times_s)
+    _packets_lost(worn)
+
+
+def _interpolated_amid_hum(worn: Worn) -> None:
+    samples, kept = np.arange(worn.signal.shape[1]), ~_lost(worn, _INTERPOLATED_SHARE)
+    worn.signal[:] = [np.interp(samples, samples[kept], row[kept]) for row in worn.signal + _hum(worn, worn.times_s)]
 
 
 def _squashed(worn: Worn) -> None:
@@ -162,10 +182,12 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "a tone in the alpha band": lambda worn: _tone(worn, _ALPHA_TONE_HZ),
     "a wandering tone": _wandering_tone,
     "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
-    "spliced hum": _spliced_hum,
     "crosstalk": _crosstalk,
     "an average reference": _against_the_average,
-    # Training simulates nothing like these two.
+    # Training simulates nothing like these.
+    "spliced hum": _spliced_hum,
+    "lost packets amid hum": _filled_amid_hum,
+    "interpolated packets amid hum": _interpolated_amid_hum,
     "lost packets": _packets_lost,
     "a squashed signal": _squashed,
 }

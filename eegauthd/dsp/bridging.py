@@ -1,4 +1,4 @@
-"""Samples for a hole of a few milliseconds.
+"""Samples for a short hole.
 
 A straight line would cut through the mains hum, which can be many times the EEG, and so leave a click within the band.
 The hum is therefore measured just before the hole and carried on, and only the rest is a straight line.
@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+MAX_BRIDGE_S = 0.05  # One packet of a Muse. A longer hole is a break in the signal.
 PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
 MAINS_HZ = (50, 60)
 _HARMONICS = (2, 3)

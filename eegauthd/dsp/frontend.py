@@ -16,12 +16,14 @@ from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
 from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
 from eegauthd.dsp.ring import Marks, Ring
-from eegauthd.dsp.splices import MOST_ELECTRODES, SpliceMender
+from eegauthd.dsp.splices import SpliceMender
 from eegauthd.dsp.splines import repair
+from eegauthd.dsp.stand_ins import StandIns
 from eegauthd.headsets.layout import Montage
 
-MAX_BRIDGE_S = 0.05  # One packet of a Muse. A longer hole is a break in the signal.
-_MOST_BRIDGED_S = 0.15  # within a second. More is a break too.
+# Losses that nothing marks are sought on up to so many electrodes. On more, their clicks let no stranger in.
+MOST_ELECTRODES = 8
+_MOST_BRIDGED_S = 0.15  # of holes within a second. More is a break in the signal.
 _MAX_FILL_S = 0.02  # of invalid samples in a hop. No hum is carried across them.
 # Longer batches spread the cost of each step over more signal, as long as they fit the processor's cache.
 _BATCH_VALUES, _LEAST_BATCH_S, _MOST_BATCH_S = 2**17, 16, 64
@@ -59,6 +61,7 @@ class Frontend:
         self._raw = Ring(channels, hop_end(1, montage.rate_hz) + 1)
         self._band_pass = BandPass(channels, montage.rate_hz)
         self._mender = SpliceMender(channels, montage.rate_hz) if channels <= MOST_ELECTRODES else None
+        self._stand_ins = StandIns(channels, montage.rate_hz) if channels <= MOST_ELECTRODES else None
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
@@ -86,20 +89,25 @@ class Frontend:
         while self._holes and self._holes[0][0] < self.t - 1:
             self._holes.popleft()
         lately = lost + sum(size for _, size in self._holes)
-        return lost > MAX_BRIDGE_S * self.montage.rate_hz or lately > _MOST_BRIDGED_S * self.montage.rate_hz
+        rate_hz = self.montage.rate_hz
+        return lost > bridging.MAX_BRIDGE_S * rate_hz or lately > _MOST_BRIDGED_S * rate_hz
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
         """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
 
         `lost` samples went missing just before these. A short hole is bridged.
         """
-        windows = []
-        if self.breaks_signal(lost):
+        is_break = self.breaks_signal(lost)
+        windows = self._take(self._stand_ins.flush(), invented=False) if self._stand_ins and lost else []
+        if is_break:
             self._break_pending = True
         elif lost:
             self._holes.append((self.t, lost))
             windows += self._take(self.bridge_to(samples, lost), invented=True)
-        return windows + self._take(samples, invented=False)
+        for k, part in enumerate(self._stand_ins(samples) if self._stand_ins else [samples]):
+            self._break_pending |= k > 0
+            windows += self._take(part, invented=False)
+        return windows
 
     def bridge_to(self, samples: np.ndarray, lost: int) -> np.ndarray:
         """(n_channels, lost) for a short hole before the next `samples`. Without signal on both sides, it is empty."""

@@ -16,7 +16,6 @@ from eegauthd.dsp.bridging import MAINS_HZ
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.resample import hop_end
 
-MOST_ELECTRODES = 8  # On more, the clicks let no stranger in, and the search is not worth its work.
 _LEAST_HUM_UV = 20  # in amplitude, on the loudest electrode
 _HUM_KEPT = 0.8  # from hop to hop. A splice can cancel most of its own hop's hum.
 # A splice leaves a spike once the hum is taken out. It must be so many times the median, and this share of the

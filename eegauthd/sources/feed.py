@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from eegauthd.config import SourceConfig
-from eegauthd.dsp.frontend import MAX_BRIDGE_S
+from eegauthd.dsp.bridging import MAX_BRIDGE_S
 from eegauthd.dsp.resample import HOP_S, hop_end
 from eegauthd.errors import Refusal
 from eegauthd.headsets.units import check_amplitude

@@ -3,8 +3,8 @@ import warnings
 import numpy as np
 import pytest
 
-from eegauthd.dsp.bridging import PAST_S, bridge
-from eegauthd.dsp.frontend import MAX_BRIDGE_S, Frontend
+from eegauthd.dsp.bridging import MAX_BRIDGE_S, PAST_S, bridge
+from eegauthd.dsp.frontend import Frontend
 from eegauthd.errors import Refusal
 from eegauthd.headsets.layout import Montage
 from eegauthd.recognition.gathering import Gatherer
