@@ -22,10 +22,12 @@ from eegauthd.recognition import gathering, guide
 from eegauthd.recognition.enrolment import Enrolment, Sitting, valid_name
 from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recognition.loading import load_model
+from eegauthd.recognition.probes import Template
 from eegauthd.recordings.recording import BLOCK_S
 from eegauthd.service.remote import ask, daemon_runs
 from eegauthd.storage import people
 from eegauthd.storage.store import Store
+from eegauthd.storage.template_files import TemplateFiles
 
 _SIGNAL = "the signal"
 _UNIT_CHECK_S = 0.75  # as for a live source: enough to tell the unit, and less than the first window
@@ -82,9 +84,8 @@ class Authenticator:
             self._preset = PRESETS[config.preset]
             self._store = None if state_dir is None else Store(Path(state_dir))
             self._in_memory: dict[str, Enrolment] = {}
-            stored = self._store.everyone() if self._store else ()
             self._model.check(self.channels)
-            self._templates = {e.name: templates_of(self._model, e, self.channels) for e in stored}
+            self._templates = self._stored_templates(self._store) if self._store else {}
             self._gallery = Gallery(self._model, self.channels, self._templates)
         self._engine = Engine(self._layout.montage, self._gallery, self._preset)
         self._lost = 0  # before the next sample
@@ -138,6 +139,10 @@ class Authenticator:
         self._engine = Engine(self._layout.montage, self._gallery, self._preset)
         self._lost = 0
         self._unchecked = []
+
+    def _stored_templates(self, store: Store) -> dict[str, list[Template]]:
+        cache = TemplateFiles(store, self._model, writes=False)
+        return dict(store.each(lambda name: cache.templates(name, self.channels)))
 
     def _array(self, samples: ArrayLike) -> np.ndarray:
         """(n_rows, n_times), as the caller laid it out."""

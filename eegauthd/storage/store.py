@@ -58,10 +58,6 @@ class Store:
         """
         return self._load(self.path(name), trust_plain=not self._has_had_key())
 
-    def everyone(self) -> Iterator[Enrolment]:
-        """Yield every enrolment, one at a time since they are large."""
-        return (enrolment for _, enrolment in self.each(self.load))
-
     def each(self, read: Callable[[str], T]) -> Iterator[tuple[str, T]]:
         """Yield every name with what `read` gives for it. Someone whom it refuses is logged and skipped."""
         names = self.names()

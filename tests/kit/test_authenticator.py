@@ -10,6 +10,8 @@ import pytest
 
 from eegauthd import Authenticator
 from eegauthd.recordings.opening import open_recording
+from eegauthd.storage.store import Store
+from eegauthd.storage.template_files import TemplateFiles
 from tests.support.commands import cli
 from tests.support.daemon import ROOT
 from tests.support.people import OWNER, STRANGER
@@ -134,6 +136,15 @@ def test_a_state_folder_keeps_enrolments_for_the_commands(tmp_path):
     assert [(row["name"], row["sittings"]) for row in cli("users", "--json", "--state-dir", tmp_path).rows] == [
         ("a", 2)
     ]
+
+
+def test_it_starts_from_the_cached_templates(tmp_path, model, monkeypatch):
+    Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path).enroll("a", SIGNAL)
+    TemplateFiles(Store(tmp_path), model).templates("a", EPOC.channels)
+    monkeypatch.delattr("eegauthd.storage.template_files.templates_of")
+    monkeypatch.delattr("eegauthd.embedded.templates_of")
+    again = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path)
+    assert again.push(simulated("a", 10, seed=2))[-1].identity == "a"
 
 
 def test_it_is_imported_lazily_and_writes_nothing(tmp_path):

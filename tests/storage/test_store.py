@@ -24,7 +24,8 @@ INSIGHT = montage_of("emotiv-insight")
 
 
 def names(state):
-    return [enrolment.name for enrolment in Store(state).everyone()]
+    store = Store(state)
+    return [enrolment.name for _, enrolment in store.each(store.load)]
 
 
 def snapshot(folder):
