@@ -4,15 +4,38 @@ A straight line would cut through the mains hum, which can be many times the EEG
 The hum is therefore measured just before the hole and carried on, and only the rest is a straight line.
 """
 
+import math
+from collections import deque
 from functools import lru_cache
 
 import numpy as np
 
 MAX_BRIDGE_S = 0.05  # One packet of a Muse. A longer hole is a break in the signal.
+# Of all holes within a second. With twice as much invented, strangers passed and copies escaped the replay check.
+_MOST_BRIDGED_S = 0.15
 PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
 MAINS_HZ = (50, 60)
 _HARMONICS = (2, 3)
 _LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
+
+
+class Allowance:
+    """Which of one stream's holes may be bridged. A hole is `at` the number of samples that were received before it."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._bridged: deque[tuple[int, int]] = deque(maxlen=math.ceil(_MOST_BRIDGED_S * rate_hz))  # places and sizes
+
+    def covers(self, at: int, size: int) -> bool:
+        """Whether this hole is short enough, and not too many have been bridged lately."""
+        lately = sum(earlier for then, earlier in self._bridged if then >= at - self._rate_hz)
+        return size <= MAX_BRIDGE_S * self._rate_hz and size + lately <= _MOST_BRIDGED_S * self._rate_hz
+
+    def spend(self, at: int, size: int) -> bool:
+        """As `covers`, and a hole that it covers then counts as bridged."""
+        if covered := self.covers(at, size):
+            self._bridged.append((at, size))
+        return covered
 
 
 @lru_cache(maxsize=64)

@@ -23,7 +23,7 @@ from eegauthd.headsets.layout import Montage
 
 # Losses that nothing marks are sought on up to so many electrodes. On more, their clicks let no stranger in.
 MOST_ELECTRODES = 8
-_MOST_BRIDGED_S = 0.15  # of holes within a second. More is a break in the signal.
+_MOST_RATE_HZ = 1024  # The search costs too much beyond it, and so fast an amplifier is hardly a wireless one.
 _MAX_FILL_S = 0.02  # of invalid samples in a hop. No hum is carried across them.
 # Longer batches spread the cost of each step over more signal, as long as they fit the processor's cache.
 _BATCH_VALUES, _LEAST_BATCH_S, _MOST_BATCH_S = 2**17, 16, 64
@@ -60,8 +60,10 @@ class Frontend:
         self.montage = montage
         self._raw = Ring(channels, hop_end(1, montage.rate_hz) + 1)
         self._band_pass = BandPass(channels, montage.rate_hz)
-        self._mender = SpliceMender(channels, montage.rate_hz) if channels <= MOST_ELECTRODES else None
-        self._stand_ins = StandIns(channels, montage.rate_hz) if channels <= MOST_ELECTRODES else None
+        self._allowance = bridging.Allowance(montage.rate_hz)
+        seeks_losses = channels <= MOST_ELECTRODES and montage.rate_hz <= _MOST_RATE_HZ
+        self._mender = SpliceMender(channels, montage.rate_hz) if seeks_losses else None
+        self._stand_ins = StandIns(channels, montage.rate_hz, self._allowance) if seeks_losses else None
         self._resample = Resampler(channels, montage.rate_hz)
         self._screen = Screen(channels)
         self._window_hops = round(window_s / HOP_S)
@@ -75,47 +77,50 @@ class Frontend:
         self._unfiltered: deque[np.ndarray] = deque(maxlen=self._window_hops)
         self._hops = self._bridged = self._broken_until = 0
         self._break_pending = False
-        self._holes: deque[tuple[float, int]] = deque()  # the time and the size of those that were bridged lately
 
     @property
     def t(self) -> float:
         """Seconds of samples received."""
-        return (self._raw.written - self._bridged) / self.montage.rate_hz
+        return self._received / self.montage.rate_hz
+
+    @property
+    def _received(self) -> int:
+        return self._raw.written - self._bridged
 
     def breaks_signal(self, lost: int) -> bool:
-        """Whether so many samples, if they were lost just now, are too many to be bridged."""
-        if not lost:
-            return False
-        while self._holes and self._holes[0][0] < self.t - 1:
-            self._holes.popleft()
-        lately = lost + sum(size for _, size in self._holes)
-        rate_hz = self.montage.rate_hz
-        return lost > bridging.MAX_BRIDGE_S * rate_hz or lately > _MOST_BRIDGED_S * rate_hz
+        """Whether so many samples, if they were lost just now, could not be bridged."""
+        return lost > 0 and not self._allowance.covers(self._received, lost)
 
     def push(self, samples: np.ndarray, lost: int = 0) -> list[Window]:
         """Take (n_channels, n_times) in microvolts, and return a window for each hop that they complete.
 
         `lost` samples went missing just before these. A short hole is bridged.
         """
-        is_break = self.breaks_signal(lost)
-        windows = self._take(self._stand_ins.flush(), invented=False) if self._stand_ins and lost else []
-        if is_break:
-            self._break_pending = True
-        elif lost:
-            self._holes.append((self.t, lost))
-            windows += self._take(self.bridge_to(samples, lost), invented=True)
-        for k, part in enumerate(self._stand_ins(samples) if self._stand_ins else [samples]):
+        windows = self._cross_hole(samples, lost) if lost else []
+        for k, part in enumerate(self._stand_ins(samples, self._received) if self._stand_ins else [samples]):
             self._break_pending |= k > 0
             windows += self._take(part, invented=False)
         return windows
 
-    def bridge_to(self, samples: np.ndarray, lost: int) -> np.ndarray:
-        """(n_channels, lost) for a short hole before the next `samples`. Without signal on both sides, it is empty."""
+    def bridge_to(self, samples: np.ndarray, lost: int) -> np.ndarray | None:
+        """(n_channels, lost) for a hole before the next `samples`, or None if it breaks the signal.
+
+        Without signal on both sides, it is empty.
+        """
+        if not self._allowance.spend(self._received, lost):
+            return None
         rate_hz = self.montage.rate_hz
         past = min(self._raw.written, round(bridging.PAST_S * rate_hz))
         if not past or not samples.shape[1]:
             return samples[:, :0]
         return bridging.bridge(self._raw.latest(past), samples[:, 0], lost, rate_hz)
+
+    def _cross_hole(self, samples: np.ndarray, lost: int) -> list[Window]:
+        windows = self._take(self._stand_ins.flush(), invented=False) if self._stand_ins else []
+        if (bridge := self.bridge_to(samples, lost)) is None:
+            self._break_pending = True
+            return windows
+        return windows + self._take(bridge, invented=True)
 
     def _take(self, samples: np.ndarray, invented: bool) -> list[Window]:
         windows = []

@@ -1,7 +1,7 @@
 """Samples that a sender puts in place of lost ones: the last sample again, zeros or NaN, on every electrode at once.
 
 They cut through any mains hum or offset, and so leave the same click on every wearer. So they are treated as a hole is:
-a short run of them is bridged, and a longer one breaks the signal. That is passed on, to be found flat or absent.
+a run of them is bridged if the stream's `Allowance` covers it. Any other breaks the signal, and is passed on unchanged.
 """
 
 import numpy as np
@@ -12,14 +12,18 @@ from eegauthd.dsp import bridging
 class StandIns:
     """Finds those of one stream. A run that may yet turn out short is held back until it ends."""
 
-    def __init__(self, channels: int, rate_hz: float) -> None:
+    def __init__(self, channels: int, rate_hz: float, allowance: bridging.Allowance) -> None:
+        self._allowance = allowance
         self._rate_hz, self._longest = rate_hz, int(bridging.MAX_BRIDGE_S * rate_hz)
         self._past_length = round(bridging.PAST_S * rate_hz)
         self._past = self._held = np.zeros((channels, 0))  # what was last passed on, and what has not been yet
         self._in_long_run = False
 
-    def __call__(self, samples: np.ndarray) -> list[np.ndarray]:
-        """From (n_channels, n_times) in microvolts to what can be passed on now, in parts with a break between each."""
+    def __call__(self, samples: np.ndarray, passed_on: int) -> list[np.ndarray]:
+        """From (n_channels, n_times) in microvolts to what can be passed on now, in parts with a break between each.
+
+        `passed_on` counts the samples that have been so far.
+        """
         if not samples.shape[1]:
             return [samples]
         signal, first = np.hstack([self._past, self._held, samples]), self._past.shape[1]
@@ -32,6 +36,8 @@ class StandIns:
                 breaks += [] if goes_on else [start - first]
             elif end == stop:
                 stop = start
+            elif not self._allowance.spend(passed_on + start - first, end - start):
+                breaks.append(start - first)
             else:
                 before = signal[:, max(0, start - self._past_length) : start]
                 signal[:, start:end] = bridging.bridge(before, signal[:, end], end - start, self._rate_hz)
@@ -48,7 +54,8 @@ class StandIns:
 def _runs(signal: np.ndarray, first: int) -> list[list[int]]:
     """The start and the end of each run of stand-ins, from the sample `first` on."""
     standing_in = ~(np.abs(signal) > 0).any(axis=0)
-    standing_in[1:] |= (signal[:, 1:] == signal[:, :-1]).all(axis=0)
+    absent = np.isnan(signal)
+    standing_in[1:] |= ((signal[:, 1:] == signal[:, :-1]) | (absent[:, 1:] & absent[:, :-1])).all(axis=0)
     if not np.count_nonzero(standing_in[first:]):
         return []
     return (first + np.flatnonzero(np.diff(standing_in[first:], prepend=False, append=False))).reshape(-1, 2).tolist()

@@ -64,12 +64,10 @@ class Gatherer:
         if lost:
             # What stands for the loss is stored, and judged here, so that deriving the template later sees the same.
             self._holes += 1
-            if self._frontend.breaks_signal(lost):
+            if (hole := self._frontend.bridge_to(samples, lost)) is None:
                 rate_hz = self.montage.rate_hz
                 stored_s = OFF_THE_HEAD_S if lost >= OFF_THE_HEAD_S * rate_hz else HOP_S
                 hole = np.full((len(samples), int(stored_s * rate_hz)), np.nan)
-            else:
-                hole = self._frontend.bridge_to(samples, lost)
             samples = np.hstack([hole, samples])
         with np.errstate(over="ignore"):
             self._blocks.append(samples.astype(np.float32))

@@ -33,7 +33,7 @@ _STEADY = 0.64
 # noise gives about 1.8, since the windows are tapered and overlap.
 _BY_CHANCE = 2.75
 _VALUES_IN_BAND = 2 * np.diff(psd.BANDS_HZ)  # (n_bands, 1)
-# In log power, on three quarters of the electrodes: two sizes of rise above the alpha band, and a change in any band.
+# In log power, on three quarters of the electrodes: two sizes of rise, and a change in either direction.
 _FAR_LOUDER, _LOUDER, _UNLIKE = 2.5, 0.7, 1.8
 _TINY = 1e-6
 
@@ -98,7 +98,8 @@ class NoiseWatch:
         usual_power = self._layout.split(usual[: self._layout.size])[0][:, : psd.BINS]
         rise = (psd.log_power(spectra).mean(axis=0) - usual_power)[usable]
         fast_rise = _on_most(rise[:, _ABOVE_ALPHA].mean(axis=1))
-        if fast_rise > _FAR_LOUDER:
+        # A jaw that is held clenched is steady and loud too, but it leaves the slow rhythms as they were.
+        if fast_rise > _FAR_LOUDER and _on_most(rise[:, _THETA_AND_ALPHA].mean(axis=1)) > _LOUDER:
             return True
         if fast_rise > _LOUDER or _on_most(np.abs(rise).mean(axis=1)) > _UNLIKE:
             return self._share_nothing(spectra, usable)

@@ -18,7 +18,6 @@ from eegauthd.recognition.templates import good_windows, probe_of, template_of
 _PARTS = 3  # A short visit touches at most two, so one of them is the owner's alone.
 _PIECE = 4  # windows, which cover 2.5 s. The pieces overlap by half.
 _LEAST_SCORE = 1.0  # as a log-likelihood ratio. On `train` people, -1 let a visitor in, and 2.5 lost half of a Muse.
-_SPARE_S = 1.0  # that is left out too, on either side of a piece
 _LEAST_LEFT = 2 / 3  # of the clean seconds
 
 
@@ -27,7 +26,7 @@ def without_visitors(model: Model, sitting: Sitting) -> Sitting | None:
 
     None if too little is left.
     """
-    channels = sitting.montage.channels
+    channels, window_s = sitting.montage.channels, model.card.window_s
     windows = good_windows(model, sitting, channels)
     part_of = np.arange(len(windows)) * _PARTS // max(1, len(windows))
     parts = {k: template_of(model, channels, [windows[i] for i in np.flatnonzero(part_of == k)]) for k in range(_PARTS)}
@@ -38,7 +37,8 @@ def without_visitors(model: Model, sitting: Sitting) -> Sitting | None:
         probe = probe_of(model, channels, piece)
         others = [template for k, template in parts.items() if template and k not in own_parts]
         if not (probe and others and all(same_head(model, channels, probe, other) >= _LEAST_SCORE for other in others)):
-            kept[(ends_s > piece[0].t - _SPARE_S) & (ends_s < piece[-1].t + _SPARE_S)] = False
+            overlapping = (ends_s > piece[0].t - window_s) & (ends_s < piece[-1].t + window_s)
+            kept[overlapping] = False
     clean_s = covered_s(ends_s[kept].tolist())
     if clean_s < _LEAST_LEFT * sitting.clean_s:
         return None

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from eegauthd.config import SourceConfig
-from eegauthd.dsp.bridging import MAX_BRIDGE_S
+from eegauthd.dsp.bridging import Allowance
 from eegauthd.dsp.resample import HOP_S, hop_end
 from eegauthd.errors import Refusal
 from eegauthd.headsets.units import check_amplitude
@@ -90,6 +90,7 @@ class Feed:
         self._heard_at = clock() + _FIRST_SAMPLE_S - STALL_S
         self._counts: deque[tuple[float, int]] = deque()  # the time and `received`, about once a second
         self._unchecked: list[np.ndarray] | None = []  # blocks that await the check of the unit; None once it passed
+        self._allowance = Allowance(self.montage.rate_hz)
         self._hops = self._hop_end = self._bridged = 0
         self.received = self.lost = 0
         self.longest_wait_s = 0.0
@@ -124,10 +125,11 @@ class Feed:
         if chunks:
             self.longest_wait_s = max(self.longest_wait_s, now - self._heard_at)
             self._heard_at = now
-            self.received += sum(chunk.samples.shape[1] for chunk in chunks)
             for chunk in chunks:
+                if chunk.lost and self._allowance.spend(self.received, chunk.lost):
+                    self._bridged += chunk.lost
                 self.lost += chunk.lost
-                self._bridged += chunk.lost if chunk.lost <= MAX_BRIDGE_S * self.montage.rate_hz else 0
+                self.received += chunk.samples.shape[1]
             self._check_unit(chunks)
             if not self._counts or now - self._counts[-1][0] >= 1:
                 self._check_rate(now)

@@ -70,6 +70,13 @@ def test_a_lost_packet_is_bridged_unless_too_many_are(every, is_voided):
     assert {window.problem for window in windows[8:]} == ({"samples_lost"} if is_voided else {None})
 
 
+def test_an_enrolment_is_not_made_of_bridges():
+    gatherer = Gatherer(montage := Montage(FOUR, 256), 60)
+    for part in np.split(simulated("a", 9, montage=montage), 9 * 256 // 24, axis=1):
+        gatherer.push(part[:, 12:], 12)
+    assert gatherer.clean_s == 0
+
+
 def test_hum_leaves_no_trace_in_the_first_window_after_a_break():
     montage = Montage(FOUR, 256)
 

@@ -41,6 +41,32 @@ def test_two_packets_of_them_break_the_signal():
     assert [w.problem for w in windows_of(filled("the last sample", (710, 24)))[11:17]] == ["samples_lost"] * 5 + [None]
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_too_many_of_them_break_the_signal(kind):
+    found = windows_of(filled(kind, *((start, 12) for start in range(300, 1500, 36))))
+    assert None not in {window.problem for window in found[8:]}
+
+
+def test_they_share_the_allowance_with_holes():
+    frontend, signal = Frontend(MUSE), filled(0, (740, 12), (780, 12))
+    found = frontend.push(signal[:, :600]) + frontend.push(signal[:, 612:680], 12) + frontend.push(signal[:, 692:], 12)
+    assert found[13].problem == "samples_lost"
+
+
+def test_they_are_found_beside_an_absent_electrode():
+    holed, zeroed = filled("the last sample", (700, 12)), filled(0, (700, 12))
+    zeroed[3] = holed[3] = np.nan
+    assert windows_of(holed)[13].signal == pytest.approx(windows_of(zeroed)[13].signal, abs=1e-3)
+
+
+def test_those_just_before_a_hole_are_not_kept_back():
+    frontend = Frontend(MUSE)
+    frontend.push(filled(0, (700, 5))[:, :705])
+    assert frontend.t == 700 / 256
+    frontend.push(WORN[:, :0], 95)
+    assert frontend.t == 705 / 256
+
+
 def test_a_flat_signal_is_still_found_flat_and_on_time():
     found = windows_of(filled("the last sample", (700, 999)))
     assert found[-1].t == 6 and found[12].problem == "bad_electrodes" and set(found[12].faults) == {Fault.FLAT}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features.vector import layout_for
@@ -10,8 +11,10 @@ from eegauthd.recognition.off_the_head import NoiseWatch
 from eegauthd.recordings.datasets import find
 from tests.support.people import OWNER
 from tests.support.signals import EPOC, gallery_of, real
-from tools.artefacts import blinks, chewing, sip
+from tools.artefacts import blinks, chewing, sip, tension
 from tools.removals import trusted_after_s
+
+CLENCH = sosfilt(butter(4, 20, "highpass", fs=128, output="sos"), 1.5 * tension(30))
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +45,7 @@ def alarms_s(montage, signal, usual):
     return [window.t for window in windows if watch.hear(window) and watch.finds_only_noise(usual)]
 
 
-@pytest.mark.parametrize("artefact", [blinks(30), chewing(30), 0.3 * chewing(30), np.tile(sip(5), 6)])
+@pytest.mark.parametrize("artefact", [blinks(30), chewing(30), 0.3 * chewing(30), np.tile(sip(5), 6), CLENCH])
 def test_everyday_artefacts_are_not_noise(data, model, artefact):
     (usual,) = gallery_of(model, owner=real(data, OWNER, 40, 30)).templates["owner"]
     assert alarms_s(EPOC, real(data, OWNER, 72, 30) + artefact, usual.mean) == []
