@@ -48,6 +48,7 @@ class Engine:
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
         self._later: deque[Described] = deque()  # the scored windows that wait for their decisions
         self._verifier = Verifier(gallery)
+        self.enrolled = gallery  # among whom rivals are sought. Only a hand-over makes it differ from `gallery`.
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf
         self._excuse: Reason | None = None  # why the last scored window gave no evidence
@@ -79,6 +80,8 @@ class Engine:
     def use(self, gallery: Gallery, keep_trust: bool = False) -> None:
         """Judge against other templates from now on. Trust may be kept only in someone whose own are unchanged."""
         self._verifier = Verifier(gallery)
+        if not gallery.handed_over:
+            self.enrolled = gallery
         if not keep_trust:
             self.forget()
 
@@ -147,18 +150,19 @@ class Engine:
 
     def _rivals(self) -> Match | None:
         """Every few seconds, the scores of any others who might match better than the trusted person, and theirs."""
-        owner, people = self.trust.identity or "", len(self.gallery.templates)
-        if people < 2 or self._recent.t - self._rivals_at < _RIVALS_EVERY_S:
+        enrolled = self.enrolled
+        owner, people = self.trust.identity or "", len(enrolled.templates)
+        if enrolled.templates.keys() <= {owner} or self._recent.t - self._rivals_at < _RIVALS_EVERY_S:
             return None
         self._rivals_at = self._recent.t
         probe = self._recent.probe(SHORT_S)
-        rivals = self.gallery.rivals(probe, owner)
+        rivals = enrolled.rivals(probe, owner)
         # Margins only lower a score, so the trusted person's own is needed only if a rival reaches the bar without.
-        plain = self.gallery.verify([probe], rivals, with_margin=False)[0]
+        plain = enrolled.verify([probe], rivals, with_margin=False)[0]
         if max(plain.values(), default=-math.inf) <= bar(self._preset, people):
             return None
-        names = self.gallery.templates.keys() & {owner, *rivals}
-        return Match(self.gallery.verify([probe], names)[0], {}, probe.seconds, people)
+        names = enrolled.templates.keys() & {owner, *rivals}
+        return Match(enrolled.verify([probe], names)[0], {}, probe.seconds, people)
 
     def _verify(self, turns: Turns) -> Reason | None:
         since_s, every_s = self._recent.t - self._verified_at, _REJECTED_EVERY_S if self.trust.is_rejected else 0

@@ -127,8 +127,12 @@ class Gallery:
         return self._not_far_behind(probe, None) if self.shortlists else list(self.templates)
 
     def rivals(self, probe: Probe, owner: str) -> list[str]:
-        """The others who might match the probe better than `owner` does. Mostly there are none."""
-        return [name for name in self._not_far_behind(probe, owner) if name != owner]
+        """The others who might match the probe better than `owner` does. Mostly there are none.
+
+        After a hand-over, `owner` need not be enrolled.
+        """
+        near = self._not_far_behind(probe, owner) if self._sketches else self.templates
+        return [name for name in near if name != owner]
 
     def closest_sitting(self, name: str, probe: Probe) -> Template:
         """The template of the person's sitting that the probe matches best."""

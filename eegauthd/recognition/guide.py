@@ -104,11 +104,16 @@ def _about_the_wearer(name: str, whole: Template, others: Gallery, add: bool, te
     warnings = []
     scores = others.verify([whole], others.candidates(whole))[0]
     alike = [other for other, score in scores.items() if other != name and score > _RESEMBLES]
+    whom = ", ".join(alike[:5]) if tell_names else "someone"
     if alike:
-        whom = ", ".join(alike[:5]) if tell_names else "someone"
-        warnings.append(f"{name} resembles {whom}, who is already enrolled; a near tie authenticates neither")
+        warnings.append(f"{name} resembles {whom}, who is already enrolled; either may be taken for the other")
     own = others.verify([whole], others.templates.keys() & {name} if add else (), with_margin=False)[0]
     if own.get(name, 0) < _UNLIKE_THEMSELVES:
+        if alike:
+            raise Refusal(
+                f"this signal is unlike {name}'s earlier sittings, and matches {whom}, who is already enrolled",
+                f"check that {name} is wearing the headset, refit it and try again",
+            )
         warnings.append(
             f"this signal is unlike {name}'s earlier sittings; if someone else wore the headset, they can now pass "
             f"for {name}, so remove this sitting"

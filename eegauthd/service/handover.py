@@ -53,7 +53,8 @@ class Handover:
         if not self.gallery:
             # Someone who was verified is being tracked, which may notice a change of wearer that learning would not.
             was_verified, self._verified = self._verified, decision.identity == self.name
-            if was_verified and not self._verified:
+            is_someone_else = decision.identity not in (None, self.name)
+            if is_someone_else or (was_verified and not self._verified):
                 return True
         elif decision.identity:
             self._matched = True

@@ -114,7 +114,7 @@ class SourceMonitor:
             self._throttle.forgive(name, now)
         if not self.engine or not gallery:
             return
-        self._enrolled = gallery
+        self._enrolled = self.engine.enrolled = gallery
         if self.handover and self.handover.name in changed:
             self.end_handover("their enrolment changed")
         if not (self.handover and self.handover.gallery):

@@ -44,3 +44,11 @@ def test_adding_someone_elses_signal_earns_a_warning(data, model):
     same, other = (sitting_of(real(data, file, 120, 20)) for file in (OWNER, STRANGER))
     assert warned(review("a", other, enrolled, "it", add=True), "unlike a's earlier")
     assert not warned([*review("a", same, enrolled, "it", add=True), *review("a", other, enrolled, "it")], "unlike")
+
+
+def test_a_sitting_of_someone_else_who_is_enrolled_is_not_added(data, model):
+    enrolled = gallery_of(model, a=real(data, OWNER, 10, 60), b=real(data, STRANGER, 10, 60))
+    of_b = sitting_of(real(data, STRANGER, 75, 20))
+    with pytest.raises(Refusal, match="unlike a's earlier sittings, and matches b"):
+        review("a", of_b, enrolled, "it", add=True)
+    assert warned(review("a", of_b, enrolled, "it"), "resembles b")

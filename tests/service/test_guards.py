@@ -75,9 +75,9 @@ def test_decisions_that_are_queued_when_a_hand_over_lapses_are_withheld(desk, mo
 
 def test_a_hand_over_names_nobody_while_it_learns(desk):
     desk.enrol("a", ENROLLED)
-    desk.play(simulated("a", 3))
+    desk.play(simulated("c", 3))
     desk.monitor.begin_handover("b")
-    assert reasons(desk.play(simulated("a", 12, 2))) == {"learning"}
+    assert reasons(desk.play(simulated("c", 12, 2))) == {"learning"}
 
 
 def test_an_enrolment_that_is_replaced_while_its_wearer_is_trusted_counts_at_once(desk):

@@ -68,6 +68,23 @@ def test_it_is_refused_while_someone_else_is_verified(desk):
     assert {decision.identity for decision in desk.play(simulated("a", 30, 2))} == {"a"}
 
 
+def test_it_lapses_if_someone_else_is_verified_while_it_learns(desk):
+    desk.enrol("a", simulated("a", 30, 0))
+    desk.play(simulated("a", 2))
+    desk.monitor.begin_handover("owner")
+    assert identities(desk.play(simulated("a", 30, 2))) == {"a"}
+    assert desk.monitor.handover is None
+
+
+@pytest.mark.parametrize("others", [[], ["c"]])
+def test_it_lapses_if_someone_else_who_is_enrolled_matches_clearly(desk, others):
+    for name in others:
+        desk.enrol(name, simulated(name, 30, 0))
+    assert handed_over(desk, simulated("a", 30))[-1].identity == "owner"
+    desk.enrol("a", simulated("a", 30, 0))
+    assert desk.play(simulated("a", 15, 2))[-1].identity == "a" and desk.monitor.handover is None
+
+
 def test_a_correction_counts_even_before_the_next_decision(desk):
     assert handed_over(desk, simulated("a", 30))[-1].identity == "owner"
     for name in ("mistake", "owner"):
