@@ -72,6 +72,24 @@ def test_muscle_does_not_end_trust_on_an_unseen_amplifier(daisy, muscle):
     assert trusted(daisy.decisions(daisy.owner, muscle, 25), 8) == {"owner"}
 
 
+def test_a_window_that_muscle_excuses_is_not_kept(daisy, monkeypatch):
+    excused, kept, excuses, add = set(), set(), MuscleWatch.excuses, RecentSignal.add
+
+    def noting_excuses(watch, window, *rest):
+        if is_excused := excuses(watch, window, *rest):
+            excused.add(window.t)
+        return is_excused
+
+    def noting_the_last_one(recent, *new):
+        kept.update([recent.t] if recent.span_s else [])
+        add(recent, *new)
+
+    monkeypatch.setattr(MuscleWatch, "excuses", noting_excuses)
+    monkeypatch.setattr(RecentSignal, "add", noting_the_last_one)
+    daisy.decisions(daisy.owner, 0.3 * chewing(12), 25)
+    assert excused and not excused & kept
+
+
 def test_excuses_end_with_their_spell_and_return_only_after_calm(daisy):
     calm, chewed = (
         Frontend(daisy.montage).push(worn)[-1]
