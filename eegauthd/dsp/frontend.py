@@ -21,7 +21,7 @@ from eegauthd.dsp.splines import repair
 from eegauthd.dsp.stand_ins import StandIns
 from eegauthd.headsets.layout import Montage
 
-# Losses that nothing marks are sought on up to so many electrodes. On more, their clicks let no stranger in.
+# Losses that nothing marks are sought on up to so many electrodes. On more, their clicks matter far less.
 MOST_ELECTRODES = 8
 _MOST_RATE_HZ = 1024  # The search costs too much beyond it, and so fast an amplifier is hardly a wireless one.
 _MAX_FILL_S = 0.02  # of invalid samples in a hop. No hum is carried across them.
