@@ -48,7 +48,7 @@ class Engine:
         self._recent = RecentSignal(window_s, layout_for(montage.channels).size)
         self._later: deque[Described] = deque()  # the scored windows that wait for their decisions
         self._verifier = Verifier(gallery)
-        self.enrolled = gallery  # among whom rivals are sought. Only a hand-over makes it differ from `gallery`.
+        self.enrolled = gallery  # everyone who is. Only a hand-over makes `gallery` differ from it.
         self._tracker: Tracker | None = None
         self._scored_at = self._verified_at = self._rivals_at = -math.inf
         self._excuse: Reason | None = None  # why the last scored window gave no evidence

@@ -131,8 +131,7 @@ class Gallery:
 
         After a hand-over, `owner` need not be enrolled.
         """
-        near = self._not_far_behind(probe, owner) if self._sketches else self.templates
-        return [name for name in near if name != owner]
+        return [name for name in self._not_far_behind(probe, owner) if name != owner]
 
     def closest_sitting(self, name: str, probe: Probe) -> Template:
         """The template of the person's sitting that the probe matches best."""
@@ -150,8 +149,10 @@ class Gallery:
 
     def _not_far_behind(self, probe: Probe, leader: str | None) -> list[str]:
         """The candidates who are about as near as `leader` or nearer. None stands for the nearest of them."""
+        if not self._sketches:
+            return list(self.templates)
         most = SHORTLIST if self.shortlists else len(self.templates)
-        nearest = self._sketches.nearest(probe, most) if self._sketches else {}
+        nearest = self._sketches.nearest(probe, most)
         leader = leader or next(iter(nearest))
         # With dead electrodes on either side, the best match can be further behind than the slack.
         whole = {name for name in nearest if all(side.usable.all() for side in (probe, *self.templates[name]))}

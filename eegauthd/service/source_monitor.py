@@ -65,7 +65,6 @@ class SourceMonitor:
         self.window: Window | None = None  # the newest, for whoever looks
         self.refused: tuple[str, float] | None = None  # why the source was last refused, and at what `t`
         self.handover: Handover | None = None
-        self._enrolled: Gallery | None = None
         self._replays: ReplayCheck | None = None
         self._stretch: Stretch | None = None
         self._throttle = Throttle()
@@ -83,14 +82,14 @@ class SourceMonitor:
 
     @property
     def grounds(self) -> Grounds:
-        by_enrolment = self.engine is not None and self.engine.gallery is self._enrolled
+        by_enrolment = self.engine is not None and self.engine.gallery is self.engine.enrolled
         return Grounds("enrolment" if by_enrolment else "handover", self.handover, self._lockouts)
 
     def connect(self, link: Connected, gallery: Gallery, unix_s: float) -> None:
         """Every connection starts from no trust."""
         self._drop()
         self.clock.restart()
-        self.link, self._enrolled, self.explanation = link, gallery, ""
+        self.link, self.explanation = link, ""
         self.engine = Engine(link.montage, gallery, PRESETS[self.config.preset])
         if not self.config.allow_replay:
             self._replays = ReplayCheck(link.montage, unix_s, self._memories)
@@ -114,7 +113,7 @@ class SourceMonitor:
             self._throttle.forgive(name, now)
         if not self.engine or not gallery:
             return
-        self._enrolled = self.engine.enrolled = gallery
+        self.engine.enrolled = gallery
         if self.handover and self.handover.name in changed:
             self.end_handover("their enrolment changed")
         if not (self.handover and self.handover.gallery):
@@ -123,7 +122,7 @@ class SourceMonitor:
             self._replays.forget(changed)
 
     def begin_handover(self, name: str) -> None:
-        if not self.engine or not self._enrolled or self.last.reason in _NO_ONE_TO_LEARN:
+        if not self.engine or self.last.reason in _NO_ONE_TO_LEARN:
             raise Refusal(f"{self.name} has no usable signal ({self.last.reason})", "put the headset on first")
         # What was last published may be out of date, and the engine's trust may have been withheld. Both must agree.
         trusted = self.last.identity if self.last.identity == self.engine.trust.identity else None
@@ -134,7 +133,7 @@ class SourceMonitor:
         if trusted == name and self.handover and self.handover.name == name:
             return  # Learning them again would leave them without trust meanwhile.
         self.end_handover("a new one began")
-        self.handover = Handover(name, self.engine.frontend.montage, self._enrolled.model)
+        self.handover = Handover(name, self.engine.frontend.montage, self.engine.enrolled.model)
         if trusted != name:
             self.engine.forget()
 
@@ -143,8 +142,8 @@ class SourceMonitor:
             log.info("%s: the hand-over lapsed: %s", self.name, why)
             self._writer.audit("handover_lapsed", source=self.name, identity=self.handover.name, why=why)
             self.handover = None
-            if self.engine and self._enrolled:
-                self.engine.use(self._enrolled)
+            if self.engine:
+                self.engine.use(self.engine.enrolled)
 
     def take(self, chunk: Chunk) -> list[Window]:
         """The windows now due for `decide_and_review`. Earlier ones must be judged first, if `may_reset` says so."""
