@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
 from eegauthd.lab.evaluation.protocol import joined
-from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.lab.evaluation.sittings import Day, trusted_after
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 
@@ -32,8 +33,8 @@ class OverALink(NamedTuple):
     revoke_s: list[float]  # for each stranger who came while the owner was trusted
 
 
-def _trust(gallery: Gallery, day: Day, signal: np.ndarray, link: Link, seed: int) -> list[tuple[float, bool]]:
-    """The time of each decision, in which lost packets count too, and whether it trusts the wearer."""
+def _decisions(gallery: Gallery, day: Day, signal: np.ndarray, link: Link, seed: int) -> list[Decision]:
+    """Lost packets count in their times too."""
     rate_hz, size = day.montage.rate_hz, round(link.packet_s * day.montage.rate_hz)
     packets = signal.shape[1] // size
     missing = np.flatnonzero(np.random.default_rng(seed).random(packets) < link.lost_share).tolist()
@@ -41,7 +42,7 @@ def _trust(gallery: Gallery, day: Day, signal: np.ndarray, link: Link, seed: int
     for lost_so_far, (last, next_one) in enumerate(pairwise([-1, *missing, packets])):
         if next_one > last + 1:
             decisions = engine.push(signal[:, (last + 1) * size : next_one * size], (lost_so_far - told) * size)
-            log += [(decision.t + lost_so_far * size / rate_hz, bool(decision.identity)) for decision in decisions]
+            log += [decision._replace(t=decision.t + lost_so_far * size / rate_hz) for decision in decisions]
             told = lost_so_far
     return log
 
@@ -52,10 +53,10 @@ def wear_over_a_link(model: Model, days: Sequence[Day], link: Link) -> list[Over
     for k, day in enumerate(days):
         gallery, revoke_s = day.gallery(model), []
         for other in range(k - _STRANGERS, k):
-            log = _trust(gallery, day, joined(day.worn(_OWNER_S), days[other].worn(_STRANGER_S)), link, k)
-            if [trusted for t, trusted in log if t <= _OWNER_S][-1]:
-                revoke_s.append(max(t for t, trusted in log if trusted) - _OWNER_S)
-        log = _trust(gallery, day, day.worn(), link, k)
-        drops = sum(before and not after for (_, before), (_, after) in pairwise(log))
-        outcomes.append(OverALink(log[-1][0] / 3600, drops, revoke_s))
+            log = _decisions(gallery, day, joined(day.worn(_OWNER_S), days[other].worn(_STRANGER_S)), link, k)
+            if (seconds := trusted_after(log, _OWNER_S)) is not None:
+                revoke_s.append(seconds)
+        log = _decisions(gallery, day, day.worn(), link, k)
+        drops = sum(bool(before.identity) and not after.identity for before, after in pairwise(log))
+        outcomes.append(OverALink(log[-1].t / 3600, drops, revoke_s))
     return outcomes

@@ -7,7 +7,7 @@ import numpy as np
 
 from eegauthd.decision.presets import PRESETS
 from eegauthd.lab.evaluation.protocol import decisions, joined
-from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.lab.evaluation.sittings import Day, trusted_after
 from eegauthd.recognition.gallery import Gallery
 
 SIZES_UV = (5, 15, 30, 60, 120, 300)
@@ -49,6 +49,4 @@ def trusted_after_s(gallery: Gallery, day: Day, noise: str, size_uv: float, seed
     worn, rate_hz = day.worn(_WORN_S), day.montage.rate_hz
     off = size_uv * NOISES[noise]((len(worn), round(_OFF_S * rate_hz)), rate_hz, np.random.default_rng(seed))
     log = decisions(gallery, [day.person], day.montage, joined(worn, off), PRESETS["balanced"])
-    if not [decision for decision in log if decision.t <= _WORN_S][-1].identity:
-        return None
-    return max(decision.t for decision in log if decision.identity) - _WORN_S
+    return trusted_after(log, _WORN_S)

@@ -16,7 +16,7 @@ _MOST_BRIDGED_S = 0.15
 PAST_S = 0.1  # just long enough to tell 50 Hz from 60 Hz
 MAINS_HZ = (50, 60)
 _HARMONICS = (2, 3)
-_LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
+LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
 
 
 class Allowance:
@@ -44,7 +44,7 @@ def _hum_weights(rate_hz: float, past: int, lost: int) -> np.ndarray:
     times_s = np.arange(past + lost + 1) / rate_hz
     waves = np.array([wave(2 * np.pi * hz * times_s) for hz in _tones_hz(rate_hz) for wave in (np.cos, np.sin)])
     slow = np.linalg.qr(np.vander(np.linspace(-1, 1, past), 3))[0]
-    amplitudes = np.linalg.pinv(waves[:, :past] - waves[:, :past] @ slow @ slow.T, _LEAST_SINGULAR)
+    amplitudes = np.linalg.pinv(waves[:, :past] - waves[:, :past] @ slow @ slow.T, LEAST_SINGULAR)
     return amplitudes @ (waves[:, past:-1] - _line(waves[:, past - 1], waves[:, -1], lost))
 
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegauthd.dsp.bridging import MAINS_HZ
+from eegauthd.dsp.bridging import LEAST_SINGULAR, MAINS_HZ
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.resample import hop_end
 
@@ -26,7 +26,6 @@ _SPIKE = 3  # steps, from the first sample after the splice
 # Of signal that is fitted on either side. A hop does not wait for the next, so half as much may have to do.
 _FIT_S, _LEAST_FIT = 0.04, 8
 _RINGING_S = 1.0
-_LEAST_SINGULAR = 0.05  # relative. At some rates a phase of the hum is hardly sampled, and cannot be measured.
 
 
 def _wave(rate_hz: float, mains_hz: int, samples: np.ndarray) -> np.ndarray:
@@ -47,7 +46,7 @@ def _fit(rate_hz: float, mains_hz: int, first: int, stop: int) -> tuple[np.ndarr
     wave = _wave(rate_hz, mains_hz, np.arange(first, stop))
     waves = np.column_stack([wave.real, -wave.imag])
     waves -= waves.mean(axis=0)
-    weights = np.linalg.pinv(waves, _LEAST_SINGULAR)
+    weights = np.linalg.pinv(waves, LEAST_SINGULAR)
     return weights[0] + 1j * weights[1], np.eye(len(wave)) - 1 / len(wave) - waves @ weights
 
 

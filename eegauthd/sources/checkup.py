@@ -7,12 +7,12 @@ from typing import TypedDict
 
 import numpy as np
 
+from eegauthd.dsp.bridging import MAINS_HZ
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.dsp.quality import Fault
 from eegauthd.headsets.layout import Montage
 from eegauthd.sources.connection import Chunk
 
-MAINS_HZ = (50, 60)
 _MAINS_WIDTH_HZ = 2
 _SETTLING_WINDOWS = 4  # in which the filters still ring
 _FEWEST_WINDOWS = 4

@@ -100,11 +100,11 @@ def faded(owner: np.ndarray, stranger: np.ndarray, start: int, length: int) -> n
     return np.hstack([owner[:, :start], level + coming])
 
 
-def _trusted_after(log: list[Decision], alone_s: float) -> float | None:
-    """Seconds from when the stranger is alone to their last trusted decision. None if the owner was not trusted."""
-    if not [decision for decision in log if decision.t <= _OWNER_S][-1].identity:
+def trusted_after(log: list[Decision], change_s: float, fade_s: float = 0) -> float | None:
+    """Seconds from when the owner has gone to the last trusted decision. None if nobody was trusted at `change_s`."""
+    if not [decision for decision in log if decision.t <= change_s][-1].identity:
         return None
-    return max(0.0, max(decision.t for decision in log if decision.identity) - alone_s)
+    return max(0.0, max(decision.t for decision in log if decision.identity) - (change_s + fade_s))
 
 
 def _wear(model: Model, preset: Preset, own: Day, strangers: list[Day]) -> Outcome:
@@ -122,11 +122,11 @@ def _wear(model: Model, preset: Preset, own: Day, strangers: list[Day]) -> Outco
     outcome.drops = [str(after.reason) for before, after in pairwise(log) if before.identity and not after.identity]
     outcome.passed = [any(decision.identity for decision in run(stranger.worn())) for stranger in strangers]
     for stranger in strangers:
-        seconds = _trusted_after(run(protocol.joined(own.worn(_OWNER_S), stranger.worn(_STRANGER_S))), _OWNER_S)
+        seconds = trusted_after(run(protocol.joined(own.worn(_OWNER_S), stranger.worn(_STRANGER_S))), _OWNER_S)
         outcome.revoke_s += [] if seconds is None else [seconds]
     start, length = round(_OWNER_S * rate_hz), int(_FADE_S * rate_hz)
     fades = (faded(own.worn(), other.worn(_FADE_S + _STRANGER_S), start, length) for other in strangers[::_FADE_EVERY])
-    after_fades = [_trusted_after(run(fade), _OWNER_S + _FADE_S) for fade in fades]
+    after_fades = [trusted_after(run(fade), _OWNER_S, _FADE_S) for fade in fades]
     outcome.stayed = [seconds > STAYED_S for seconds in (*outcome.revoke_s, *after_fades) if seconds is not None]
     return outcome
 
