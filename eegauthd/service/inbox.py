@@ -1,11 +1,8 @@
-"""The decision loop's queue.
-
-`queue.Queue` is not safe in a signal handler. `queue.SimpleQueue` is, but in Python 3.11 its `get` can wait for ever if
-the timeout runs out at the wrong moment, which a short one soon does.
-"""
+"""The decision loop's queue. Unlike the standard ones, it can be waited for together with sockets."""
 
 import contextlib
-import threading
+import os
+import weakref
 from collections import deque
 from typing import Generic, TypeVar
 
@@ -17,18 +14,16 @@ class Inbox(Generic[T]):
 
     def __init__(self) -> None:
         self._items: deque[T] = deque()
-        self._news = threading.Lock()  # It is free if something has been put since the last wait.
-
-    def __len__(self) -> int:
-        return len(self._items)
+        self.alarm = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)  # readable if something was put since `take`
+        weakref.finalize(self, os.close, self.alarm).atexit = False
 
     def put(self, item: T) -> None:
         """Add an item, and wake the thread that waits."""
         self._items.append(item)
-        with contextlib.suppress(RuntimeError):  # It is free already.
-            self._news.release()
+        os.eventfd_write(self.alarm, 1)
 
-    def take(self, timeout_s: float) -> list[T]:
-        """All the items, oldest first. If there are none, it waits for one, but no longer than `timeout_s`."""
-        self._news.acquire(timeout=0 if self._items else max(0, timeout_s))
+    def take(self) -> list[T]:
+        """All the items, oldest first. It does not wait for any."""
+        with contextlib.suppress(BlockingIOError):
+            os.eventfd_read(self.alarm)
         return [self._items.popleft() for _ in range(len(self._items))]

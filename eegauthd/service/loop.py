@@ -62,8 +62,8 @@ class Loop:
         self._writer, self._metrics = writer, metrics
         self._announcer = Announcer(publisher, writer, metrics)
         self._readers: dict[SourceMonitor, Reader] = {}
-        self._poller = Poller()
         self._inbox: Inbox[_Delivery | Callable[[], object]] = Inbox()
+        self._poller = Poller(self._inbox.alarm)
         self._due: list[Due] = []
         self._behind: dict[SourceMonitor, float] = {}  # those with work left over, and when their samples arrived
         self._memories = memories
@@ -121,7 +121,8 @@ class Loop:
     def run(self, notifier: Notifier) -> None:
         last_chores = next_chores = 0.0
         while self._running:
-            for item in self._inbox.take(min(next_chores, self._poller.due_s) - awake_clock()):
+            self._poller.wait(next_chores)
+            for item in self._inbox.take():
                 self._handle(item)
             self._poller.poll()
             self._decide()
@@ -181,12 +182,11 @@ class Loop:
             self._publish(monitor, monitor.disconnect(message))
 
     def _share_out_reading(self) -> None:
-        """In a crowd the loop reads the feeds, and otherwise their readers do."""
+        """In a crowd the loop reads all the feeds that it can, and otherwise only those that have an alarm."""
         crowded = sum(monitor.link is not None for monitor in self.monitors.values()) > CROWD
         for reader in self._readers.values():
             reader.lends = crowded
-        if not crowded:
-            self._poller.give_back()
+        self._poller.set_crowded(crowded)
 
     def _polled(self, monitor: SourceMonitor, chunks: list[Chunk], unseen_s: float) -> None:
         self._samples(monitor, Samples(chunks, awake_clock()), unseen_s)
@@ -272,7 +272,7 @@ class Loop:
 
     def _catch_up(self) -> None:
         """One monitor at a time, and only while no samples wait. A monitor that gets no turn makes up for it itself."""
-        while self._behind and not self._inbox and awake_clock() < self._poller.due_s:
+        while self._behind and not self._poller.has_work():
             monitor = next(iter(self._behind))
             monitor.catch_up(self._behind.pop(monitor))
 

@@ -115,7 +115,7 @@ class Reader:
             announced = False
             while not self._stopping.is_set():
                 try:
-                    if announced and self.lends and connection.available() is not None:
+                    if announced and (connection.alarm is not None or (self.lends and connection.can_be_polled)):
                         self._lend(feed)
                         continue
                     chunks = feed.read()

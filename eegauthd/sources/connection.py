@@ -29,15 +29,20 @@ class Connection(ABC):
     declared_replay = False  # True if the source itself says that it plays a recording
     simulated = False
     unit_assumed = False  # True if nothing says that it sends microvolts
+    can_be_polled = False  # True if it knows what is `available`, and a read without a timeout never waits
+    alarm: int | None = None  # a file descriptor that turns readable at the time that `set_alarm` has asked for
 
     @property
     def live(self) -> bool:
         """True unless the source is known to be a replay or a simulation."""
         return not (self.declared_replay or self.simulated)
 
-    def available(self) -> int | None:
-        """How many samples a read would return at once. None if the source cannot tell, and so must not be polled."""
-        return None
+    def available(self) -> int:
+        """How many samples a read is known to return at once. Absent is raised if the source is gone."""
+        return 0
+
+    def set_alarm(self, wanted: int) -> None:  # noqa: B027
+        """If there is an `alarm`, let it ring no later than when `wanted` samples are available, or the source goes."""
 
     @abstractmethod
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:

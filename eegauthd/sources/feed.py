@@ -111,7 +111,11 @@ class Feed:
 
     def has_hop(self) -> bool:
         """Whether the rest of the current hop is known to have come."""
-        return (self.connection.available() or 0) >= self._wanted()
+        return self.connection.available() >= self._wanted()
+
+    def set_alarm(self) -> None:
+        """Have the connection's alarm ring for the rest of the current hop."""
+        self.connection.set_alarm(self._wanted())
 
     def read(self, wait_s: float = WAIT_S) -> list[Chunk]:
         """Wait up to `wait_s` for the rest of the current hop, and return the chunks that came, if any.

@@ -1,6 +1,5 @@
 """An EEG stream over Lab Streaming Layer."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +14,8 @@ from eegauthd.sources import lsl_network
 from eegauthd.sources.connection import Absent, Chunk, Connection, cut_at_losses
 from eegauthd.sources.continuity import Timestamps
 from eegauthd.sources.liblsl import LostError, LslTimeout, pylsl
-from eegauthd.sources.pace import Pace
+from eegauthd.sources.lsl_inlet import LibraryInlet
+from eegauthd.sources.lsl_socket import SocketInlet
 
 _OPEN_TIMEOUT_S = 2.0
 _BUFFER_S = 4
@@ -78,16 +78,20 @@ def _columns(info: pylsl.StreamInfo, field: str) -> list[str]:
 class LslConnection(Connection):
     """An inlet on the one EEG stream that matches the config. It never joins another sender by itself."""
 
+    can_be_polled = True
+
     def __init__(self, config: SourceConfig, wait_for_turn: Callable[[], None]) -> None:
         found = _choose(config)
         wait_for_turn()
         self.title = f"LSL stream {lsl_network.describe(found)}"
         # Recovery would join a different sender without a word, and dejittering would hide gaps.
-        self._inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)
+        inlet = pylsl.StreamInlet(found, max_buflen=_BUFFER_S, recover=False)
         try:
-            info = self._inlet.info(_OPEN_TIMEOUT_S)
+            info = inlet.info(_OPEN_TIMEOUT_S)
             self._describe(info, config)
-            self._inlet.open_stream(_OPEN_TIMEOUT_S)
+            direct = SocketInlet.open(info, _BUFFER_S, _OPEN_TIMEOUT_S)
+            self._inlet = direct or LibraryInlet(inlet, self.layout.montage.rate_hz, _OPEN_TIMEOUT_S)
+            self.alarm = direct.fileno() if direct else None
         except (LostError, LslTimeout) as error:
             raise Absent(f"{self.title} does not answer", "restart the sender") from error
         except Refusal as refusal:
@@ -114,31 +118,36 @@ class LslConnection(Connection):
         self._invented = invented_flag(labels)
         self._still_lost = 0  # made-up samples that no real one has followed yet
         self._time = Timestamps(self.layout.montage.rate_hz)
-        self._pace = Pace(self.layout.montage.rate_hz)
-        self._most = int(self.layout.montage.rate_hz)  # samples in one read: a second
         mark = info.desc().child("eegauthd").child_value("signal")
         self.declared_replay = mark != ""
 
     def available(self) -> int:
-        """Return how many samples liblsl has queued."""
-        return self._inlet.samples_available()
+        """Return how many samples are queued."""
+        try:
+            return self._inlet.available()
+        except LostError as error:
+            raise self._closed() from error
+
+    def set_alarm(self, wanted: int) -> None:
+        """Only a socket has one."""
+        if isinstance(self._inlet, SocketInlet):
+            self._inlet.wake_at(wanted)
 
     def read(self, wanted: int, timeout_s: float) -> list[Chunk]:
         """Return the new samples, cut where the timestamps show a loss. Those that Emotiv made up count as lost."""
-        if quiet_s := timeout_s and min(timeout_s, self._pace.quiet_s(wanted, time.monotonic())):
-            time.sleep(quiet_s)
-        least = wanted if timeout_s else None  # Asking for a least number takes two calls to liblsl.
         try:
-            block, stamps = self._inlet.pull_chunk(timeout_s - quiet_s, self._most, min_samples=least, as_numpy=True)
+            block, stamps = self._inlet.pull(wanted, timeout_s)
         except LostError as error:
-            raise Absent(f"{self.title} has closed", "start the sender again") from error
-        self._pace.note(len(stamps), time.monotonic())
+            raise self._closed() from error
         if not len(stamps):
             return []
         lost = self._time.lost(stamps)
         if self._invented is not None:
             block, lost = self._without_invented(block, lost)
         return cut_at_losses(self.layout.select(block.T) * self._scale, lost)
+
+    def _closed(self) -> Absent:
+        return Absent(f"{self.title} has closed", "start the sender again")
 
     def _without_invented(self, block: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the real rows of `block`, and the samples that were lost or made up just before each."""
@@ -152,4 +161,4 @@ class LslConnection(Connection):
 
     def close(self) -> None:
         """Unsubscribe from the stream, and drop the samples that are still queued."""
-        self._inlet.close_stream()
+        self._inlet.close()

@@ -1,22 +1,26 @@
+import select
 import threading
 
 from eegauthd.service.inbox import Inbox
 
 
-def test_it_gives_all_its_items_in_order_and_wakes_for_a_new_one():
+def rings(inbox, within_s):
+    return bool(select.select([inbox.alarm], [], [], within_s)[0])
+
+
+def test_it_gives_all_its_items_in_order_and_rings_for_a_new_one():
     inbox = Inbox()
     for item in "abc":
         inbox.put(item)
-    assert len(inbox) == 3 and inbox.take(40) == ["a", "b", "c"] and inbox.take(-1) == []
+    assert rings(inbox, 0) and inbox.take() == ["a", "b", "c"]
+    assert not rings(inbox, 0) and inbox.take() == []
     threading.Timer(0.05, inbox.put, ["d"]).start()
-    assert inbox.take(40) == ["d"]
+    assert rings(inbox, 40) and inbox.take() == ["d"]
 
 
-def test_the_shortest_timeouts_end_too():
-    inbox = Inbox()
-    rescue = threading.Timer(20, inbox.put, ["it had to be woken"])
-    rescue.start()
-    for _ in range(20_000):
-        inbox.put("a")
-        assert inbox.take(0) == ["a"] and inbox.take(1e-7) == []
-    rescue.cancel()
+def test_no_item_is_left_without_a_ring():
+    inbox, taken = Inbox(), []
+    threading.Thread(target=lambda: [inbox.put(k) for k in range(20_000)]).start()
+    while len(taken) < 20_000 and rings(inbox, 20):
+        taken += inbox.take()
+    assert taken == list(range(20_000))

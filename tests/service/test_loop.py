@@ -22,6 +22,7 @@ from eegauthd.service.reader import Connected, Reader, Samples
 from eegauthd.service.source_monitor import Due, SourceMonitor
 from eegauthd.service.suspend import SuspendDetector
 from eegauthd.sources.connection import Absent
+from eegauthd.sources.lsl_socket import SocketInlet
 from tests.support.daemon import eventually
 from tests.support.desk import Desk
 from tests.support.signals import EPOC, simulated
@@ -235,11 +236,14 @@ def test_after_an_overload_a_source_waits_its_turn(desk, monkeypatch):
         running.until(identity="a")
 
 
-@pytest.fixture
-def polled(rig, desk, monkeypatch):
-    """A loop that takes one LSL stream for a crowd, once it polls a trusted wearer; their sender; and the loans."""
+@pytest.fixture(params=["alone", "in a crowd", "in a crowd, through liblsl"])
+def polled(rig, desk, monkeypatch, request):
+    """A loop that reads one LSL stream itself, once it trusts the wearer; their sender; and the loans."""
     loans = []
-    monkeypatch.setattr(loop_module, "CROWD", 0)
+    if "crowd" in request.param:
+        monkeypatch.setattr(loop_module, "CROWD", 0)
+    if "liblsl" in request.param:
+        monkeypatch.setattr(SocketInlet, "open", lambda *_: None)
     monkeypatch.setattr(reader_module, "Loan", lambda feed: loans.append(Loan(feed)) or loans[-1])
     sender = rig.sender(EPOC).play(simulated("a", 90))
     with contextlib.closing(Running(desk, lsl="test")) as running:
@@ -266,6 +270,25 @@ def test_samples_that_waited_for_their_poll_too_long_are_dropped(polled):
     running.until(reason="overload")
 
 
+def test_a_polled_source_whose_sender_closes_loses_trust(polled):
+    running, sender, loans = polled
+    sender.close()
+    running.until(reason="no_source")
+    assert loans[-1].ended.is_set()
+
+
+@pytest.mark.parametrize("polled", ["alone"], indirect=True)
+def test_the_loop_wakes_about_once_a_hop_and_finds_whole_hops(polled, monkeypatch):
+    running, _, _ = polled
+    wakes, sizes, (monitor,) = [], [], running.loop.monitors.values()
+    wait = running.loop._poller.wait
+    monkeypatch.setattr(running.loop._poller, "wait", lambda until_s: wakes.append(wait(until_s)))
+    running.loop.post(lambda: monitor.taps.append(lambda chunk: chunk and sizes.append(chunk.samples.shape[1])))
+    eventually(lambda: len(sizes) >= 12)
+    assert np.median(sizes) == 32 and len(wakes) < 2 * len(sizes)
+
+
+@pytest.mark.parametrize("polled", ["in a crowd, through liblsl"], indirect=True)
 def test_when_the_crowd_has_gone_a_reader_takes_its_feed_back_without_a_break(polled, monkeypatch):
     running, _, loans = polled
     after = [running.next_after(lambda: monkeypatch.setattr(loop_module, "CROWD", 1))]
