@@ -54,6 +54,7 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # Looking for them reads every installed package's metadata.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     handler = logging.StreamHandler()
     handler.setFormatter(_OneLine())

@@ -6,6 +6,7 @@ on together.
 """
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from eegauthd.dsp import bridging
 from eegauthd.dsp.filters import BandPass
 from eegauthd.dsp.quality import Fault, Screen, fewest_usable, raw_faults
-from eegauthd.dsp.resample import HOP, HOP_S, Resampler, hop_end
+from eegauthd.dsp.resample import HOP, HOP_S, RATE_HZ, Resampler, hop_end
 from eegauthd.dsp.ring import Marks, Ring
 from eegauthd.dsp.splices import SpliceMender
 from eegauthd.dsp.splines import repair
@@ -44,6 +45,11 @@ class Window(NamedTuple):
     disturbed: bool = False  # by a mild artefact
     unfiltered: tuple[np.ndarray, ...] = ()  # its hops at the source's rate, for a model with its own preprocessing
     recovering: bool = False  # It has bad electrodes, but in its newest hop enough work again.
+
+
+def last_seconds(windows: Sequence[Window], electrodes: np.ndarray) -> np.ndarray:
+    """(n_windows, n_electrodes, RATE_HZ): the last second of each window, on the electrodes with these indices."""
+    return np.array([window.signal[:, -RATE_HZ:] for window in windows], np.float32).take(electrodes, axis=1)
 
 
 def batch_s(montage: Montage) -> int:

@@ -18,6 +18,12 @@ def fourier_matrix(taper: np.ndarray, bins: np.ndarray | slice) -> np.ndarray:
     return np.fft.rfft(np.diag(taper))[:, bins].astype(np.complex64, order="C").view(np.float32)
 
 
+def loudness(signals: np.ndarray) -> np.ndarray:
+    """(n_windows, n_channels, n_times) to (n_windows, 1, 1): the RMS of each window."""
+    flat = signals.reshape(len(signals), 1, 1, -1)
+    return np.sqrt(np.vecdot(flat, flat) / flat.shape[-1])
+
+
 def running_maximum(values: np.ndarray, width: int) -> np.ndarray:
     """(..., n) to (..., n - width + 1): the largest of each `width` consecutive values."""
     covered = 1

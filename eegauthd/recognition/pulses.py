@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eegauthd.dsp.frontend import Window
-from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.dsp.frontend import Window, last_seconds
+from eegauthd.dsp.windows import loudness
 from eegauthd.features.covariance import share_of_differences
 
 # On fewer, a sound headset's real pulses measure as much as made-up ones, and they let no stranger in.
@@ -46,13 +46,13 @@ def pulses_in(windows: Sequence[Window], electrodes: np.ndarray) -> Pulses:
     """Those of the spikiest source on the `electrodes`, which are indices."""
     if len(electrodes) < _LEAST_ELECTRODES or len(windows) < _LEAST_WINDOWS:
         return Pulses()
-    seconds = np.array([window.signal[electrodes, -RATE_HZ:] for window in windows], np.float64)
+    seconds = last_seconds(windows, electrodes)
     slopes = seconds[..., _LAG:] - seconds[..., :-_LAG]
-    slopes /= np.sqrt(np.mean(slopes**2, axis=(1, 2), keepdims=True)) + _TINY
-    covariance = np.mean(slopes @ slopes.mT, axis=0)
+    slopes /= loudness(slopes) + _TINY
+    covariance = np.mean(slopes @ slopes.mT.copy(), axis=0, dtype=np.float64)
     powers, axes = np.linalg.eigh(covariance)
     sizes = np.sqrt(powers + _RIDGE * powers.mean() + _TINY)
-    direction, energy = _spikiest((axes / sizes).T @ slopes)
+    direction, energy = _spikiest((axes / sizes).T.astype(slopes.dtype) @ slopes)
     kurtosis = np.sort(np.mean(energy**2, axis=1) / (energy.mean(axis=1) ** 2 + _TINY**2))
     spiky = np.interp(kurtosis[int((1 - _SPIKY_IN_SHARE) * len(kurtosis))], *_KURTOSIS)
     return Pulses(float(spiky) * share_of_differences((axes * sizes) @ direction, covariance))
@@ -63,10 +63,10 @@ def _spikiest(white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     `white` is (n_windows, n_electrodes, n_times), with electrodes that are uncorrelated and equally loud.
     """
-    energy = np.sum(white**2, axis=1)
+    energy = np.einsum("wet,wet->wt", white, white)
     for _ in range(_ROUNDS):
         peaks = white[np.arange(len(white)), :, energy.argmax(axis=1)]
-        peaks /= np.linalg.norm(peaks, axis=1, keepdims=True) + _TINY
+        peaks /= np.sqrt(np.vecdot(peaks, peaks))[:, None] + _TINY
         direction = np.linalg.eigh(peaks.T @ peaks)[1][:, -1]
         energy = (direction @ white) ** 2
     return direction, energy

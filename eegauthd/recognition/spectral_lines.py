@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.dsp.resample import HOP, HOP_S, RATE_HZ
+from eegauthd.dsp.windows import loudness
 
 _FROM_HZ, _BAND_HZ, _BANDS = 2, 4, 10
 _LONGEST_S, _SHORTEST_S = 64, 8  # of the signal that is transformed at once
@@ -77,9 +77,8 @@ def _joined(windows: Sequence[Window], electrodes: np.ndarray) -> np.ndarray:
     length = windows[0].signal.shape[1]
     starts = [round((window.t - windows[0].t) / HOP_S) * HOP for window in windows]
     signal, taper = np.zeros((len(electrodes), starts[-1] + length)), np.hanning(length + 1)[:-1]
-    parts = np.array([window.signal for window in windows])[:, electrodes]
-    loudness = np.sqrt(np.mean(np.diff(parts) ** 2, axis=(1, 2), keepdims=True))
-    for start, part in zip(starts, parts * (taper / (loudness + _TINY)), strict=True):
+    parts = np.array([window.signal for window in windows]).take(electrodes, axis=1)
+    for start, part in zip(starts, parts * (taper / (loudness(np.diff(parts)) + _TINY)), strict=True):
         signal[:, start : start + length] += part
     return signal
 
@@ -91,7 +90,7 @@ def _whitened_power(bands: np.ndarray) -> np.ndarray:
     """
     cross = bands.mT @ bands.conj() / bands.shape[1]
     cross += _TINY * np.trace(cross, axis1=1, axis2=2)[:, None, None] * np.eye(bands.shape[2])
-    return np.sum((bands.conj() @ np.linalg.inv(cross)) * bands, axis=2).real
+    return np.vecdot(bands, bands @ np.linalg.inv(cross).mT).real
 
 
 def _wandering_line(signal: np.ndarray) -> tuple[float, float]:
@@ -116,9 +115,12 @@ def _lines(signal: np.ndarray) -> Lines:
     power = _whitened_power(spectrum.T.reshape(_BANDS, -1, count)).ravel()
     bins_a_hz = len(power) / (_BANDS * _BAND_HZ)
     reach = max(_LEAST_NEARBY_BINS, round(_NEARBY_HZ * bins_a_hz))
-    nearby = sliding_window_view(np.pad(power, reach, "reflect"), 2 * reach + 1)
-    floor = np.maximum(np.sort(nearby)[:, reach], _LEAST_FLOOR * count)
-    by_chance = floor * (count + _DEVIATIONS * math.sqrt(count) + _SKEW) / count
-    excess = np.where(power > by_chance, power - floor, 0)
+    by_chance = (count + _DEVIATIONS * math.sqrt(count) + _SKEW) / count  # in units of the floor
+    peaks = np.flatnonzero(power > by_chance * _LEAST_FLOOR * count)
+    if not len(peaks):
+        return Lines(_FROM_HZ)
+    nearby = np.pad(power, reach, "reflect")[peaks[:, None] + np.arange(2 * reach + 1)]
+    floor, excess = np.maximum(np.sort(nearby)[:, reach], _LEAST_FLOOR * count), np.zeros(len(power))
+    excess[peaks] = np.where(power[peaks] > by_chance * floor, power[peaks] - floor, 0)
     shares = excess.reshape(_BANDS, -1).mean(axis=1)
     return Lines(_FROM_HZ + float(excess.argmax()) / bins_a_hz, float(shares.max()), float(shares.mean()))

@@ -9,13 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegauthd.dsp.frontend import Window
+from eegauthd.dsp.frontend import Window, last_seconds
 from eegauthd.dsp.resample import RATE_HZ
+from eegauthd.dsp.windows import fourier_matrix
 from eegauthd.features.covariance import share_of_differences
 
 _LEAST_ELECTRODES = 6  # On fewer, one source prevails on many a sound headset.
 _LEAST_WINDOWS = 12
-_FAST = slice(20, 42)  # in hertz
+_FAST_RHYTHMS = fourier_matrix(np.hanning(RATE_HZ), slice(20, 42))  # from and to so many hertz
 _CALM_SHARE = 0.6  # of the windows: the quietest, where muscle does not hide the source
 _RIDGE, _TINY = 1e-3, 1e-9
 # The strongest source's usual share in `train` people is the first, plus the second over the number of electrodes.
@@ -32,18 +33,20 @@ def steady_source_in(windows: Sequence[Window], electrodes: np.ndarray) -> float
     count = len(electrodes)
     if count < _LEAST_ELECTRODES or len(windows) < _LEAST_WINDOWS:
         return 0
-    seconds = np.array([window.signal[electrodes, -RATE_HZ:] for window in windows], np.float64)
-    spectra = np.fft.rfft(seconds * np.hanning(RATE_HZ))[..., _FAST]  # (n_windows, n_electrodes, n_frequencies)
+    parts = last_seconds(windows, electrodes).reshape(-1, RATE_HZ) @ _FAST_RHYTHMS
+    spectra = parts.view(np.complex64).reshape(len(windows), count, -1)  # (n_windows, n_electrodes, n_frequencies)
     spectra -= spectra.mean(axis=1, keepdims=True)  # Noise in the reference reaches every electrode alike.
     typical = np.sort(np.mean(np.abs(spectra) ** 2, axis=1), axis=0)[len(spectra) // 2] + _TINY
     spectra /= np.sqrt(typical)
-    covariances = (spectra @ spectra.conj().mT).real
+    covariances = (spectra.view(np.float32) @ spectra.view(np.float32).mT.copy()).astype(np.float64)
     loudness = np.trace(covariances, axis1=1, axis2=2) + _TINY
     calm = np.mean((covariances / loudness[:, None, None])[loudness.argsort()[: int(_CALM_SHARE * len(loudness))]], 0)
     powers, patterns = np.linalg.eigh(calm)
     pattern = np.sqrt(abs(powers[-1])) * patterns[:, -1]
     usual = _USUAL_SHARE[0] + _USUAL_SHARE[1] / count
     prevails = np.interp((share_of_differences(pattern, calm) - usual) / (1 - usual), *_BEYOND_USUAL)
+    if not prevails:
+        return 0
 
     weights = np.linalg.solve(covariances.mean(axis=0) + _RIDGE * loudness.mean() * np.eye(count), pattern)
     power = np.abs(weights @ spectra) ** 2 + _TINY
