@@ -110,6 +110,8 @@ class Authenticator:
                 raise Refusal(f"nobody named {name} is enrolled", "leave out `add` the first time")
             sitting = self._gather(self._array(samples))
             warnings = guide.review(name, sitting, self._gallery, _SIGNAL, add=add)
+            if add:
+                warnings += (self._store.load(name) if self._store else self._in_memory[name]).displacing([sitting])
             self._templates[name] = templates_of(self._model, self._keep(name, sitting, add), self.channels)
             self._gallery = Gallery(self._model, self.channels, dict(sorted(self._templates.items())))
             self._engine.use(self._gallery)

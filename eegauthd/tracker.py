@@ -21,6 +21,7 @@ from eegauthd.recognition.gallery import Gallery, compare, same_head
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.off_the_head import NoiseWatch, swamped
+from eegauthd.recognition.own_level import OwnLevel
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template
 from eegauthd.recognition.recent import SLACK_S, Excerpt, RecentSignal
@@ -41,6 +42,7 @@ class Tracker:
         """`enrolled` is the sitting that the wearer was verified by."""
         self._model, self._channels = gallery.model, gallery.channels
         self._learnt = LearntSignal(enrolled)
+        self._own_level = None if self._model.learnt_to_track else OwnLevel()
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
         itself = compare(self._model, self._channels, [enrolled], enrolled)
         unseen = float(itself.out_of_distribution[0])
@@ -77,7 +79,7 @@ class Tracker:
         # Signal that is so like the wearer's needs no other proof of being EEG.
         if score is None and not looks_like_eeg(layout_for(self._channels), latest):
             return Reason.ARTEFACT if self._excused(recent) else Reason.UNFAMILIAR_SIGNAL
-        if t >= self._learns_from_s:
+        if t >= self._learns_from_s and self._model.learnt_to_track:
             learnt.step(recent, in_doubt)
         # An estimate may hide a new wearer, so it does not count towards the lag unless a clear comparison follows.
         if score is not None:
@@ -86,7 +88,10 @@ class Tracker:
             score = self._compared(Horizon.RECENT, t, latest, learnt.recent)
         if score is None:
             return Reason.BAD_ELECTRODES
-        shortfall = Horizon.RECENT.rule.holding_level(self._out_of_distribution) - score
+        holding_level = Horizon.RECENT.rule.holding_level(self._out_of_distribution)
+        if self._own_level:
+            score = self._own_level.rescaled(score, holding_level, in_doubt)
+        shortfall = holding_level - score
         if shortfall < 0:
             self._muscle.relax()
         elif shortfall > _BEARABLE_SHORTFALL and self._excused(recent):

@@ -73,11 +73,27 @@ class Enrolment:
         The first sitting is the longest and stays. Learnt sittings make room first, the oldest before the others.
 
         So a learnt sitting never displaces one that a person enrolled: if there is no room, it is itself left out.
+        Of the enrolled ones, those that are the only one with their electrodes stay the longest.
         """
-        first, *later = *self.sittings, *added
-        surplus = max(0, 1 + len(later) - MAX_SITTINGS)
-        dropped = sorted(later, key=lambda sitting: not sitting.learnt)[:surplus]
-        return Enrolment(self.name, (first, *(sitting for sitting in later if sitting not in dropped)))
+        kept = [*self.sittings, *added]
+
+        def worth(sitting: Sitting) -> tuple[bool, ...]:
+            is_only = sum(other.montage.channels == sitting.montage.channels for other in kept) == 1
+            return (False,) if sitting.learnt else (True, sitting in added, is_only)
+
+        while len(kept) > MAX_SITTINGS:
+            kept.remove(min(kept[1:], key=worth))
+        return Enrolment(self.name, tuple(kept))
+
+    def displacing(self, added: list[Sitting]) -> list[str]:
+        """A warning for each enrolled sitting that `with_sittings` would drop."""
+        kept = self.with_sittings(added).sittings
+        return [
+            f"an enrolment holds {MAX_SITTINGS} sittings, so that of {sitting.recorded[:10]} with "
+            f"{len(sitting.montage.channels)} electrodes has made room; to choose, remove one before you add another"
+            for sitting in self.sittings
+            if not sitting.learnt and sitting not in kept
+        ]
 
     def without_sitting(self, number: int) -> "Enrolment":
         """A copy without one sitting, if an enrolled one remains. Sittings are numbered from 1, oldest first."""

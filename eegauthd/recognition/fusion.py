@@ -42,6 +42,8 @@ def _least_unseen(channels: tuple[str, ...], comparator: Comparator) -> np.ndarr
 class Fusion(BackgroundBased):
     """Measures the evidence with a `Comparator` for each template, and has the network weigh it."""
 
+    learnt_to_track = True
+
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
         self._has_specialists = card.format >= _FORMAT_WITH_SPECIALISTS

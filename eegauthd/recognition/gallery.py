@@ -173,10 +173,9 @@ class Gallery:
             whole = self._pooled[name]
             together = compare(self.model, self.channels, probes, whole)
         # The sittings share their prior: more of them must not be more chances for a stranger.
-        same_sitting = _log_sum([comparison.same_sitting for comparison in each])
-        same_sitting += math.log((1 - OTHER_DAY_PRIOR) / len(sittings))
+        in_each = [comparison.same_sitting + math.log((1 - OTHER_DAY_PRIOR) / len(sittings)) for comparison in each]
         other_day = together.other_day + math.log(OTHER_DAY_PRIOR)
-        plain, margins = _log_sum([same_sitting, other_day]), self.model.card.margins
+        plain, margins = _log_sum([*in_each, other_day]), self.model.card.margins
         if not with_margin:
             return plain, plain
         unseen = np.fmax.reduce([comparison.out_of_distribution for comparison in (*each, together)])
@@ -185,16 +184,21 @@ class Gallery:
         counts = (masks[:, None] & np.array([probe.usable for probe in probes])).sum(axis=2)
         in_whole, electrodes = counts[0], counts[1:].max(axis=0)
         wariness = margins.wariness(unseen, unfamiliarity, electrodes)
+        flaws = [self.flaws_of(sitting) for sitting in sittings]
+        for_noise = margins.share_of_noise_margins(unseen, electrodes)
+        # A flaw makes strangers like the sitting that has it, and not like the person's sound ones.
+        same_sitting = _log_sum(
+            [
+                ratio - theirs.margin_in_a_sitting(wariness, for_noise)
+                for ratio, theirs in zip(in_each, flaws, strict=True)
+            ]
+        )
+        other_day -= margin_on_another_day(flaws)
         same_sitting -= np.maximum(margins.for_a_sitting(wariness, electrodes), self._least_margin)
         other_day -= np.maximum(margins.for_another_day(unseen, together.agreement, in_whole), self._least_margin)
         for ratio, count in ((same_sitting, electrodes), (other_day, in_whole)):
             ratio -= margins.for_few_electrodes(unseen, count)
             ratio[(unseen >= 1) & (count < LEAST_UNSEEN_ELECTRODES)] = np.nan
-        # The worst sitting counts, since a stranger need match only one.
-        flaws = [self.flaws_of(sitting) for sitting in sittings]
-        for_noise = margins.share_of_noise_margins(unseen, electrodes)
-        same_sitting -= np.maximum.reduce([theirs.margin_in_a_sitting(wariness, for_noise) for theirs in flaws])
-        other_day -= margin_on_another_day(flaws)
         return plain, _log_sum([same_sitting, other_day])
 
 

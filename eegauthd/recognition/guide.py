@@ -108,7 +108,12 @@ def _about_the_wearer(name: str, whole: Template, others: Gallery, add: bool, te
     if alike:
         warnings.append(f"{name} resembles {whom}, who is already enrolled; either may be taken for the other")
     own = others.verify([whole], others.templates.keys() & {name} if add else (), with_margin=False)[0]
-    if own.get(name, 0) < _UNLIKE_THEMSELVES:
+    if add and name not in own:
+        warnings.append(
+            f"this signal shares too few electrodes with {name}'s earlier sittings to be checked against them; "
+            f"if someone else wore the headset, they can now pass for {name}, so remove this sitting"
+        )
+    elif own.get(name, 0) < _UNLIKE_THEMSELVES:
         if alike:
             raise Refusal(
                 f"this signal is unlike {name}'s earlier sittings, and matches {whom}, who is already enrolled",

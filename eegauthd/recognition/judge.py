@@ -1,6 +1,6 @@
 """The `judge` kind of model file 1: an ONNX network that sees the features of a probe and a template themselves.
 
-`train` does not write this kind. It has one calibration, which serves for tracking too.
+`train` does not write this kind. It has one calibration, and has not learnt to track.
 """
 
 from collections.abc import Sequence

@@ -127,6 +127,8 @@ class ModelCard(Settings):
 
 
 class Model(ABC):
+    learnt_to_track = False  # Only then may it compare a probe with the wearer's recent signal.
+
     def __init__(self, session: Session, card: ModelCard) -> None:
         self.session = session
         self.card = card

@@ -49,7 +49,7 @@ def pulses_in(windows: Sequence[Window], electrodes: np.ndarray) -> Pulses:
     seconds = last_seconds(windows, electrodes)
     slopes = seconds[..., _LAG:] - seconds[..., :-_LAG]
     slopes /= loudness(slopes) + _TINY
-    covariance = np.mean(slopes @ slopes.mT.copy(), axis=0, dtype=np.float64)
+    covariance = (slopes @ slopes.mT.copy()).astype(np.float64).mean(axis=0)
     powers, axes = np.linalg.eigh(covariance)
     sizes = np.sqrt(powers + _RIDGE * powers.mean() + _TINY)
     direction, energy = _spikiest((axes / sizes).T.astype(slopes.dtype) @ slopes)

@@ -43,7 +43,7 @@ def objection(sitting: Sitting, enrolment: Enrolment, everyone: Gallery, preset:
     whole = template(model, sitting, channels)
     if whole is None or (agreement(model, sitting) or -math.inf) < _LEAST_AGREEMENT:
         return "the signal was not steady"
-    # Their margins would apply to all the person's sittings.
+    # Their margins would apply on every other day.
     flaws = SharedFlaws.of(layout_for(channels), whole)
     if flaws.tone.matters or flaws.lines.matters:
         return "the signal holds a tone of interference"

@@ -38,14 +38,17 @@ class Entry:
     def identity(self) -> str:
         return f"{self.dataset}/{self.person}"
 
-    def load(self, hints: Hints | None = None) -> tuple[Montage, np.ndarray]:
-        """The signal is (n_channels, n_times) in microvolts, unfiltered, at the montage's rate."""
+    def load(self, hints: Hints | None = None, with_gaps: bool = False) -> tuple[Montage, np.ndarray]:
+        """The signal is (n_channels, n_times) in microvolts, unfiltered, at the montage's rate.
+
+        With `with_gaps`, samples that were lost are NaN on every channel. Otherwise they are left out.
+        """
         if self.dataset == "deap":
             from eegauthd.recordings.deap import read_deap
 
             return read_deap(self.path, self.state)
         recording = open_recording(self.path, hints)
-        return recording.layout.montage, recording.signal()
+        return recording.layout.montage, recording.signal_with_gaps() if with_gaps else recording.signal()
 
 
 def find(folder: Path) -> list[Entry]:

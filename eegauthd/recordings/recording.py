@@ -108,3 +108,9 @@ class Recording:
         Made-up samples are NaN. Gaps are not marked.
         """
         return np.hstack([np.where(invented, np.nan, samples) for samples, invented in self.stored()])
+
+    def signal_with_gaps(self) -> np.ndarray:
+        """Return `signal`, with up to a second of NaN in each gap."""
+        gaps = self.gaps
+        places = np.array(list(gaps), int).repeat(list(gaps.values())) - self.start
+        return np.insert(self.signal(), places, np.nan, axis=1)

@@ -13,6 +13,7 @@ from eegauthd.config import Config
 from eegauthd.decision.presets import PRESETS
 from eegauthd.errors import Refusal
 from eegauthd.recognition.loading import load_model
+from eegauthd.recognition.model import Model
 from eegauthd.service.control import ControlServer
 from eegauthd.service.enrolment_cache import EnrolmentCache
 from eegauthd.service.heap import keep_heap_small
@@ -40,6 +41,17 @@ def _confine_lsl(config: Config) -> None:
         confine(config.lsl_peers, len(config.sources))
 
 
+def _model_of(config: Config) -> Model:
+    model = load_model(config.model, config.provider)
+    if not model.learnt_to_track:
+        log.warning(
+            "%s has not learnt to track, so it drops its owner and misses a swap more often; use the shipped model, "
+            "or one from `eegauthd train default`",
+            config.model,
+        )
+    return model
+
+
 class Daemon:
     def __init__(self, read_config: Callable[[], Config], state_dir: Path) -> None:
         keep_heap_small()
@@ -50,7 +62,7 @@ class Daemon:
         self._key_problem = ""
         self._notifier = Notifier()
         _confine_lsl(config)
-        model = load_model(config.model, config.provider)
+        model = _model_of(config)
         self._store = Store(state_dir)
         with self._store.writing() as vault:
             if files.claim(state_dir / "daemon.lock") is None:
@@ -141,7 +153,7 @@ class Daemon:
         with self._changing:
             config, enrolments = self._read_config(), self._loop.enrolments
             _confine_lsl(config)
-            model = load_model(config.model, config.provider)
+            model = _model_of(config)
             new, old = model.session, enrolments.model.session
             if (new.digest, new.provider) != (old.digest, old.provider):
                 enrolments = enrolments.for_model(model)

@@ -201,6 +201,7 @@ class Requests:
             warnings = guide.review(
                 name, sitting, others, monitor.name, add=add, live=True, tell_names=caller.is_privileged
             )
+        warnings += people.displacing(self.store, name, [sitting], add)
         enrolment = people.enrol(self.store, name, [sitting], add, caller.uid)
         self.refresh()
         return {**people.summary(enrolment), "warnings": warnings}

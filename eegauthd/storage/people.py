@@ -49,6 +49,11 @@ def check_enrollable(store: Store, name: str, add: bool) -> None:
         store.load(name)
 
 
+def displacing(store: Store, name: str, sittings: list[Sitting], add: bool) -> list[str]:
+    """Return warnings of the enrolled sittings that would have to make room for these. Call it before `enrol`."""
+    return store.load(name).displacing(sittings) if add else []
+
+
 def enrol(store: Store, name: str, sittings: list[Sitting], add: bool, uid: int) -> Enrolment:
     """Store the sittings as a person's enrolment, and return it. With `add` they join the earlier sittings."""
     with store.writing() as vault:

@@ -11,7 +11,8 @@ from eegauthd.decision.events import iso_time
 from eegauthd.errors import Refusal
 from eegauthd.offline import Offline
 from eegauthd.recognition import gathering, guide
-from eegauthd.recognition.enrolment import MAX_SITTINGS, Sitting, valid_name
+from eegauthd.recognition.enrolment import MAX_SITTINGS, Enrolment, Sitting, valid_name
+from eegauthd.recognition.gallery import Gallery, templates_of
 from eegauthd.recordings.recording import Recording
 from eegauthd.service.consent import terminal_agent
 from eegauthd.service.remote import ask, daemon_runs
@@ -76,13 +77,25 @@ class Enroller:
                 show(asdict(gatherer.progress()))
         return self._save(offline, [(gatherer, feed.connection.title)], live=True)
 
+    def _as_if_enrolled(self, sittings: list[Sitting], others: Gallery) -> Gallery:
+        """Everyone, once the earlier files are stored. A later file must then match those, as an addition must."""
+        model, channels, name = others.model, others.channels, self._name
+        own = others.templates.get(name, []) if self._add else []
+        own = [*own, *templates_of(model, Enrolment(name, tuple(sittings)), channels)]
+        return Gallery(model, channels, others.templates | {name: own})
+
     def _save(self, offline: Offline, gathered: list[tuple[gathering.Gatherer, str]], live: bool) -> dict[str, Any]:
         sittings: list[Sitting] = []
         warnings = []
         for gatherer, origin in gathered:
-            sittings.append(gatherer.sitting(origin, iso_time(time.time())))
+            sitting = gatherer.sitting(origin, iso_time(time.time()))
             others = offline.gallery(gatherer.montage.channels)
-            warnings += guide.review(self._name, sittings[-1], others, origin, add=self._add, live=live)
+            if sittings:
+                others = self._as_if_enrolled(sittings, others)
+            found = guide.review(self._name, sitting, others, origin, add=self._add or bool(sittings), live=live)
+            warnings += [f"{origin}: {warning}" for warning in found] if len(gathered) > 1 else found
+            sittings.append(sitting)
+        warnings += people.displacing(self._store, self._name, sittings, self._add)
         enrolment = people.enrol(self._store, self._name, sittings, self._add, os.getuid())
         if daemon_runs(self._state_dir):
             ask(self._state_dir, "refresh")

@@ -4,7 +4,7 @@ from eegauthd.config import load_config
 from eegauthd.textfiles import bundled
 from tests.support.commands import cli
 from tests.support.daemon import SCHEMA
-from tests.support.signals import enrol, simulated, write_edf
+from tests.support.signals import enrol, montage_of, simulated, write_edf
 
 
 @pytest.fixture
@@ -30,6 +30,16 @@ def test_enrol_score_analyze_and_remove(tmp_path, state):
     assert [(e["t"], e["identity"]) for e in events[55:57]] == [(14, "b"), (0.25, None)]
     assert cli("users", *state, "remove", "b").status == 0
     assert [row["name"] for row in cli("users", *state, "--json").rows] == ["a"]
+
+
+def test_a_full_enrolment_says_what_made_room_and_keeps_the_only_sitting_of_a_headset(tmp_path, state):
+    def add(device, seed):
+        path = write_edf(tmp_path / "day.edf", simulated("a", 20, seed, montage_of(device)), montage_of(device))
+        return cli("enroll", "a", "--add", "--file", path, *state, "--json").rows[0]
+
+    results = [add("openbci-cyton", 1), *(add("emotiv-epoc", seed) for seed in range(2, 9))]
+    assert ["made room" in " ".join(result["warnings"]) for result in results] == [False] * 7 + [True]
+    assert [sitting["headset"] for sitting in results[-1]["each_sitting"]].count("openbci-cyton") == 1
 
 
 def test_bad_input_gets_one_line_and_leaves_enrolments_intact(tmp_path, state):

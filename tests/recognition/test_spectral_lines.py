@@ -98,3 +98,17 @@ def test_lines_in_one_of_two_sittings_count_half_on_another_day(model):
     buzzing = sound._replace(lines=Lines(10, 1, 1))
     margins = [margin_on_another_day(sittings) for sittings in ([sound], [sound, buzzing], [buzzing, buzzing])]
     assert np.diff(margins) == pytest.approx([1.5, 1.5])
+
+
+def test_a_sitting_with_lines_does_not_raise_the_bar_for_a_sound_one(model):
+    today, other = (gallery_of(model, a=simulated(name, 30, 0)).templates["a"][0] for name in "ab")
+    (probe,) = gallery_of(model, a=simulated("a", 10, 1)).templates["a"]
+
+    def score(*sittings):
+        return Gallery(model, EPOC.channels, {"a": list(sittings)}).verify([probe], ["a"])[0]["a"]
+
+    def buzzing(template):
+        return replace(template, stray=template.stray._replace(lines=Lines(10, 1, 1)))
+
+    assert score(today, buzzing(other)) == pytest.approx(score(today, other), abs=0.2)
+    assert score(buzzing(today), other) == pytest.approx(score(today, other) - 3, abs=0.2)

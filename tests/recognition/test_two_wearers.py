@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from eegauthd.errors import Refusal
+from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.gathering import Gatherer
 from eegauthd.recognition.guide import review
+from tests.support.commands import cli
 from tests.support.people import OWNER, STRANGER
-from tests.support.signals import EPOC, gallery_of, joined, real, sitting_of
+from tests.support.signals import EPOC, gallery_of, joined, montage_of, real, simulated, sitting_of
 
 IN_THE_AIR = np.random.default_rng(0).normal(0, 600, (14, 10 * 128))
 
@@ -52,3 +54,19 @@ def test_a_sitting_of_someone_else_who_is_enrolled_is_not_added(data, model):
     with pytest.raises(Refusal, match="unlike a's earlier sittings, and matches b"):
         review("a", of_b, enrolled, "it", add=True)
     assert warned(review("a", of_b, enrolled, "it"), "resembles b")
+
+
+def test_files_that_are_enrolled_together_are_checked_against_each_other(data, tmp_path):
+    def warnings(*files):
+        given = [word for file in files for word in ("--file", data / "eeg" / file)]
+        return cli("enroll", "a", *given, "--state-dir", tmp_path, "--json").rows[0]["warnings"]
+
+    assert warned(warnings(OWNER, STRANGER), f"{STRANGER}: this signal is unlike a's earlier")
+    assert not warned(warnings("mmi/S007R03.edf.gz", "mmi/S007R08.edf.gz"), "earlier sittings")
+
+
+def test_an_addition_from_another_headset_is_said_to_be_unchecked(model):
+    cyton = montage_of("openbci-cyton")
+    sitting, enrolled = sitting_of(simulated("c", 30, 1, cyton), cyton), Gallery(model, cyton.channels, {"a": []})
+    assert warned(review("a", sitting, enrolled, "it", add=True), "too few electrodes with a's earlier")
+    assert not warned(review("a", sitting, enrolled, "it"), "earlier")

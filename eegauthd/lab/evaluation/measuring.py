@@ -1,5 +1,6 @@
 """Measuring a model on anyone's recordings."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,19 +38,32 @@ def _entries(model: Model, data: Path, allow_trained: bool) -> tuple[list[Entry]
     """The recordings that may be measured, and notes for the reader."""
     entries = find(data)
     # By name alone, since a copy of a recording does not say which data set it came from.
-    trained = {identity.partition("/")[2] for identity in model.card.trained_on}
+    trained = {identity.partition("/")[2].casefold() for identity in model.card.trained_on}
     notes = []
     if not allow_trained and any(entry.split == "test" for entry in entries):
         entries = [entry for entry in entries if entry.split == "test"]
         notes.append("Only the people marked as test were measured.")
-    if seen := sorted({entry.person for entry in entries} & trained):
+    if seen := sorted({entry.person for entry in entries if entry.person.casefold() in trained}):
         if not allow_trained:
             raise Refusal(
                 f"the model was trained on {len(seen)} of these people, such as {seen[0]}, which flatters it",
                 "leave them out, or add --allow-trained",
             )
         notes.append(f"The model was trained on {len(seen)} of these people. The figures overstate its accuracy.")
+    _refuse_copies(entries)
     return entries, notes
+
+
+def _refuse_copies(entries: list[Entry]) -> None:
+    """Someone would be probed with the signal that they were enrolled from, or be their own stranger."""
+    seen: dict[tuple[bytes, str], Entry] = {}
+    for entry in entries:
+        with entry.path.open("rb") as file:
+            part = entry.state if entry.dataset == "deap" else ""  # Each state is another part of such a file.
+            first = seen.setdefault((hashlib.file_digest(file, "sha256").digest(), part), entry)
+        if first is not entry:
+            twice = "is listed twice" if first.path == entry.path else f"is a copy of {first.path}"
+            raise Refusal(f"{entry.path} {twice}, which would flatter the model", "leave one out")
 
 
 def _cast(entries: list[Entry], data: Path, hints: Hints) -> tuple[list[protocol.Subject], list[str]]:
@@ -101,7 +115,8 @@ def evaluate(model: Model, preset: Preset, data: Path, hints: Hints, allow_train
         raise Refusal(f"{data} has too little clean signal to enrol and probe anyone", "use longer recordings")
     timelines, passed = {}, []
     for name, own, strangers in _minutes(gallery, cast, trials, preset):
-        passed += [any(decision.identity for decision in log) for log in strangers]
+        if name in gallery.templates:
+            passed += [any(decision.identity for decision in log) for log in strangers]
         timelines[name] = own, max(strangers, key=lambda log: max((d.confidence for d in log), default=0))
     settled = [bool(decision.identity) for own, _ in timelines.values() for decision in own[min(40, len(own) // 2) :]]
 
@@ -109,6 +124,8 @@ def evaluate(model: Model, preset: Preset, data: Path, hints: Hints, allow_train
     outcomes = sittings.wear(model, preset, days)
     if not outcomes:
         notes.append("No two people have a sitting of over 135 s, so whole sittings were not measured.")
+    elif len(outcomes) < len(days):
+        notes.append(f"Only {len(outcomes)} of {len(days)} sittings last over 135 s, and were measured as a whole.")
     other_days = (other_day_figures(model, preset, days, several) for several in (False, True))
     summary = {
         "model": model.card.name,

@@ -36,7 +36,8 @@ def match_curve(trials: Trials) -> np.ndarray:
 def eer_interval_pct(trials: Trials, draws: int = 300, seed: int = 0) -> tuple[float, float]:
     """95% percentile bootstrap (Efron 1979).
 
-    People are resampled, not clips, because one person's clips are far from independent.
+    People are resampled, not clips, because one person's clips are far from independent. That finds no error where
+    none was seen, so the upper end is at least the exact one for no error among so many of the owners' clips.
     """
     rng = np.random.default_rng(seed)
     owner = trials.same.argmax(axis=1)
@@ -48,7 +49,7 @@ def eer_interval_pct(trials: Trials, draws: int = 300, seed: int = 0) -> tuple[f
         if same.any() and not same.all():
             rates.append(eer_pct(trials.scores[rows, owner[rows]], scores[~same]))
     low, high = np.percentile(rates, [2.5, 97.5])
-    return float(low), float(high)
+    return float(low), max(float(high), 100 * (1 - 0.025 ** (1 / len(trials.genuine))))
 
 
 class Gain(NamedTuple):

@@ -26,7 +26,7 @@ def _clip_scores(gallery: Gallery, name: str, day: Day) -> list[float]:
     """A clip without a score has minus infinity."""
     signal, length = _last_minute(day), round(max(CLIP_S, gallery.model.card.window_s + 1) * day.montage.rate_hz)
     clips = (signal[:, first : first + length] for first in range(0, signal.shape[1] - length + 1, length))
-    return [score_whole(day.montage, gallery, [(clip, 0)]).get(name, -np.inf) for clip in clips]
+    return [score_whole(day.montage, gallery, protocol.stretches(clip)).get(name, -np.inf) for clip in clips]
 
 
 def other_day_figures(model: Model, preset: Preset, days: Sequence[Day], several: bool) -> dict[str, Any] | None:

@@ -1,8 +1,8 @@
 """The open-set protocol: enrol from one part of a person's signal, probe with a later part, keep every score."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,15 @@ class Trials:
         return self.scores[~self.same]
 
 
+def stretches(signal: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """The unbroken parts of a signal, each with the samples lost before it. Those are NaN on every channel."""
+    edges = np.flatnonzero(np.diff(np.isnan(signal).all(axis=0), prepend=True, append=True))
+    done = 0
+    for start, stop in edges.reshape(-1, 2).tolist():
+        yield signal[:, start:stop], start - done
+        done = stop
+
+
 def subjects(
     entries: Sequence[Entry],
     enrol_s: float = 60,
@@ -65,7 +74,7 @@ def subjects(
     result = []
     for name, everything in by_person.items():
         theirs = [entry for entry in everything if entry.day == everything[0].day]
-        (montage, first), *later = (entry.load(hints) for entry in theirs[: 1 if one_file else None])
+        (montage, first), *later = (entry.load(hints, with_gaps=True) for entry in theirs[: 1 if one_file else None])
         kept = in_order(channels or montage.channels)
         rows, rate = [montage.channels.index(channel) for channel in kept], montage.rate_hz
         rest = [signal for other, signal in later if other == montage]
@@ -75,7 +84,7 @@ def subjects(
             stop = min(stop, first.shape[1] * 3 // 5)
             rest = [first[:, stop + int(rate) :]]
         probes = [signal[rows, -int((PROBE_S + 2) * rate) :][:, : int(PROBE_S * rate)] for signal in rest]
-        result.append(Subject(name, Montage(kept, rate), first[rows, start:stop], probes))
+        result.append(Subject(name, replace(montage, channels=kept), first[rows, start:stop], probes))
     return result
 
 
@@ -84,7 +93,8 @@ def enrolled(model: Model, montage: Montage, sittings: Sequence[np.ndarray]) -> 
     templates = []
     for signal in sittings:
         gatherer = Gatherer(montage, np.inf)
-        gatherer.push(signal)
+        for samples, lost in stretches(signal):
+            gatherer.push(samples, lost)
         try:
             templates.append(checked_template(model, gatherer.sitting("the recording", ""), "the recording"))
         except Refusal:
@@ -105,7 +115,7 @@ def clip_trials(gallery: Gallery, cast: Sequence[Subject], clip_s: float = 5) ->
         length = round(clip_s * subject.montage.rate_hz)
         for probe in subject.probes:
             for start in range(0, probe.shape[1] - length + 1, length):
-                scores = score_whole(subject.montage, gallery, [(probe[:, start : start + length], 0)])
+                scores = score_whole(subject.montage, gallery, stretches(probe[:, start : start + length]))
                 rows.append([scores.get(name, -np.inf) for name in names])
                 owners.append(subject.name)
     return Trials(np.array(rows).reshape(-1, len(names)), owners, names)
@@ -114,11 +124,21 @@ def clip_trials(gallery: Gallery, cast: Sequence[Subject], clip_s: float = 5) ->
 def decisions(
     gallery: Gallery, names: Sequence[str], montage: Montage, signal: np.ndarray, preset: Preset
 ) -> list[Decision]:
-    """What the engine decides about a signal if only `names` are enrolled."""
+    """What the engine decides about a signal if only `names` are enrolled. Here `t` counts lost samples too."""
     templates = {name: gallery.templates.get(name, []) for name in names}
-    return Engine(montage, Gallery(gallery.model, gallery.channels, templates), preset).push(signal)
+    engine, log, lost_s = Engine(montage, Gallery(gallery.model, gallery.channels, templates), preset), [], 0.0
+    for samples, lost in stretches(signal):
+        lost_s += lost / montage.rate_hz
+        made = engine.push(samples, lost)
+        log += [decision._replace(t=decision.t + lost_s) for decision in made] if lost_s else made
+    return log
 
 
 def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """One signal, then another, without a step between them."""
-    return np.hstack([first, second - second[:, :1] + first[:, -1:]])
+    return np.hstack([first, second - _first_known(second) + _first_known(first[:, ::-1])])
+
+
+def _first_known(signal: np.ndarray) -> np.ndarray:
+    """(n_channels, 1): each channel's first value that is not NaN, or else 0."""
+    return np.nan_to_num(np.take_along_axis(signal, np.isnan(signal).argmin(axis=1, keepdims=True), axis=1))

@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.stats import beta
+from scipy.stats import beta, gamma
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import Preset
@@ -66,7 +66,7 @@ class Day:
 def days_of(entries: Sequence[Entry], hints: Hints | None = None) -> list[Day]:
     parts = defaultdict(list)
     for entry in entries:
-        montage, signal = entry.load(hints)
+        montage, signal = entry.load(hints, with_gaps=True)
         if (kept := signal.shape[1] - round(_TAIL_S * montage.rate_hz)) > 0:
             parts[entry.identity, entry.day, montage].append(signal[:, :kept])
     days = []
@@ -90,11 +90,16 @@ class Outcome:
     passed: list[bool] = field(default_factory=list)  # each stranger's own sitting
 
 
+def _level(signal: np.ndarray) -> np.ndarray:
+    """(n_channels, 1): the mean of the samples that were not lost."""
+    return np.nansum(signal, axis=1, keepdims=True) / np.maximum(np.isfinite(signal).sum(axis=1, keepdims=True), 1)
+
+
 def faded(owner: np.ndarray, stranger: np.ndarray, start: int, length: int) -> np.ndarray:
     """The owner for `start` samples, a fade at constant power over `length`, and then the stranger alone."""
     going = owner[:, start : start + length]
-    level = going.mean(axis=1, keepdims=True)
-    coming = stranger - stranger[:, :length].mean(axis=1, keepdims=True)
+    level = _level(going)
+    coming = stranger - _level(stranger[:, :length])
     angle = np.linspace(0, np.pi / 2, length)
     coming[:, :length] = (going - level) * np.cos(angle) + coming[:, :length] * np.sin(angle)
     return np.hstack([owner[:, :start], level + coming])
@@ -151,7 +156,7 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The 95% intervals come from resampling sittings.
 
     Some owners are resembled by many strangers, and resampling allows for that. But it finds no error where none was
-    seen, so an upper limit for strangers is never below the exact one for independent trials.
+    seen, so an upper limit of errors is never below the exact one for independent trials.
     """
     hours = np.array([outcome.worn_s for outcome in outcomes]) / 3600
     # Someone who could not enrol counts against the time kept, but cannot be dropped.
@@ -168,6 +173,9 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         resampled = errors[draws].sum(axis=1) / np.maximum(trials[draws].sum(axis=1), 1)
         return max(upper_limit_pct(errors.sum(), trials.sum()), round(100 * float(np.percentile(resampled, 97.5)), 1))
 
+    least_drops, most_drops = interval(drops, enrolled_hours)
+    if any(outcome.enrolled for outcome in outcomes):  # The exact limit of a Poisson count is a quantile of gamma.
+        most_drops = max(most_drops, round(float(gamma.ppf(0.975, drops.sum() + 1) / enrolled_hours.sum()), 1))
     revoke_s = [seconds for outcome in outcomes for seconds in outcome.revoke_s]
     stayed = [one for outcome in outcomes for one in outcome.stayed]
     passed = [one for outcome in outcomes for one in outcome.passed]
@@ -175,7 +183,7 @@ def figures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "sittings": len(outcomes),
         "hours": round(float(hours.sum()), 2),
         "drops_per_hour": round(float(drops.sum() / enrolled_hours.sum()), 1),
-        "drops_interval": interval(drops, enrolled_hours),
+        "drops_interval": [least_drops, most_drops],
         "sitting_kept_pct": round(float(kept_pct.sum() / hours.sum()), 1),
         "sitting_kept_interval_pct": interval(kept_pct, hours),
         "revoke_s": round(float(np.median(revoke_s)), 1) if revoke_s else None,
