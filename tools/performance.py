@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -38,6 +39,8 @@ EPOC, CAP = bench.montage_of("emotiv-epoc"), bench.montage_of("cap-64")
 DATA = Path(os.environ.get("EEGAUTHD_TEST_DATA", "unset")) / "eeg"
 ROOM, CROWD = 200, 1000  # headsets on one core, and people enrolled
 _NO_DATA = "set EEGAUTHD_TEST_DATA to the folder that holds eeg/"
+# A daemon that takes its sender for one on another host, whose address it does not know.
+_THROUGH_LIBLSL = "import socket; socket.gethostname = lambda: 'other'; from eegauthd.cli import main; main()"
 _RUNS = 5  # of `analyze` on a simulated person
 _LONGEST_REAL_S = 160  # The two recordings last for no more measuring than this.
 _LONGEST_ROOM_S = 30  # Likewise the EPOC recordings, when they are shared among a room.
@@ -83,13 +86,16 @@ def _against_peers(folder: Path, signal: np.ndarray, seconds: float) -> Rows:
 
 
 def real(folder: Path, seconds: float) -> Rows:
-    """Against the peers, on two runs of one `test` person. Then the daemon again, as after a day of wearing."""
+    """Against the peers, on two runs of one `test` person. Then through liblsl, and as after a day of wearing."""
     if not DATA.is_dir():
         yield {"name": "real", "skipped": _NO_DATA}
         return
     signal = bench.real_wearer(folder, [DATA / f"mmi/S007R0{run}.edf.gz" for run in (3, 8)])
     seconds = min(seconds, _LONGEST_REAL_S)
     yield from _against_peers(folder, signal, seconds)
+    shutil.rmtree(folder / "replays")  # The same signal is sent again.
+    command = [sys.executable, "-c", _THROUGH_LIBLSL, *bench.daemon_command(folder, 1)[len(bench.EEGAUTHD) :]]
+    yield _stream("daemon through liblsl", command, folder, bench.Senders(CAP, [signal], 5), seconds)
     bench.fill_replay_memory(folder, "wearer")
     senders = bench.Senders(CAP, [signal], 5)
     yield _stream("daemon with a full replay memory", bench.daemon_command(folder, 1), folder, senders, seconds)

@@ -126,12 +126,12 @@ class Loop:
                 self._handle(item)
             self._poller.poll()
             self._decide()
+            self._catch_up()  # The chores come last, since they wake another thread that needs the interpreter.
             if (now := awake_clock()) >= min(next_chores, last_chores + _CHORES_IN_PASSING_S):
                 last_chores, next_chores = now, min(self._heartbeats(now), now + notifier.feed_every_s)
                 self._share_out_reading()
                 self._memories.flush(now)
                 notifier.feed(now)
-            self._catch_up()
 
     def finish(self, timeout_s: float) -> None:
         """Withdraw all trust, then give the drivers a moment to let go of their devices."""

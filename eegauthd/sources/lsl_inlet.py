@@ -1,4 +1,4 @@
-"""Reading the samples of any LSL sender through liblsl. For most local ones, `SocketInlet` is cheaper."""
+"""Reading the samples of any LSL sender through liblsl. Where it works, `SocketInlet` is cheaper."""
 
 import time
 

@@ -2,6 +2,7 @@
 
 import configparser
 import os
+import socket
 import threading
 import time
 from collections.abc import Sequence
@@ -30,6 +31,7 @@ _SEARCH_S = 1.0
 
 _lock = threading.Lock()
 _configured = False
+_only_peer: str | None = None
 _found: list[pylsl.StreamInfo] = []
 _found_at = -_SEARCH_S
 
@@ -45,7 +47,7 @@ def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
     `streams` is how many streams are expected, which sets the number of ports to search. liblsl reads its config once
     in a process, so only the first call counts.
     """
-    global _configured
+    global _configured, _only_peer
     if _configured:
         return
     if own := os.environ.get("LSLAPICFG"):
@@ -62,6 +64,7 @@ def confine(peers: Sequence[str] = (), streams: int = 1) -> None:
         pylsl.set_config_content(content)
     else:
         pylsl.set_config_content(local_config(peers, max(32, 2 * streams + 16)))
+        _only_peer = peers[0] if len(peers) == 1 else None
     _configured = True
 
 
@@ -75,6 +78,11 @@ def streams() -> list[pylsl.StreamInfo]:
             _found = list({info.uid(): info for info in pylsl.resolve_streams(_SEARCH_S)}.values())
             _found_at = time.monotonic()
         return _found
+
+
+def address_of(info: pylsl.StreamInfo) -> str | None:
+    """Return the host that a stream must be on, or None if there are several. liblsl knows it, but does not say."""
+    return "127.0.0.1" if info.hostname() == socket.gethostname() else _only_peer
 
 
 def is_numeric(info: pylsl.StreamInfo) -> bool:

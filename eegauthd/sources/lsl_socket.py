@@ -1,4 +1,4 @@
-"""Reading the samples of an LSL sender on this machine straight from its TCP socket.
+"""Reading the samples of an LSL sender straight from its TCP socket.
 
 liblsl wakes a thread for every chunk, which costs a laptop more than the judging does. Here the kernel is told how many
 bytes complete a hop, and wakes the reader only then. Finding a stream and reading its metadata are still left to
@@ -19,6 +19,7 @@ from typing import Self
 import numpy as np
 
 from eegauthd.sources.liblsl import LostError, pylsl
+from eegauthd.sources.lsl_network import address_of
 
 _TYPES = {
     pylsl.cf_float32: "<f4",
@@ -56,18 +57,20 @@ class SocketInlet:
 
     @classmethod
     def open(cls, info: pylsl.StreamInfo, buffer_s: float, timeout_s: float) -> Self | None:
-        """None if the sender is not on this machine, or has anything unusual about it.
+        """None if the sender's address is not known, or it has anything unusual about it.
 
         The sender keeps up to `buffer_s` of signal that has not been read.
         """
         usual = info.version() == _VERSION and info.nominal_srate() > 0 and info.channel_format() in _TYPES
+        plain_id = re.fullmatch(r"[\w-]{1,64}", info.uid())  # The sender chooses it, and it goes into the request.
         port = re.search(r"<v4data_port>(\d+)<", info.as_xml())  # liblsl has no other way to tell it
-        if not (usual and port and info.hostname() == socket.gethostname()):
+        host = address_of(info)
+        if not (usual and plain_id and port and host):
             return None
         link = socket.socket()
         try:
             link.settimeout(timeout_s)
-            link.connect(("127.0.0.1", int(port[1])))
+            link.connect((host, int(port[1])))
             inlet = cls(link, info)
             if inlet._subscribes(info.uid(), round(buffer_s * info.nominal_srate())):
                 link.setblocking(False)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from eegauthd.config import SourceConfig
+from eegauthd.sources import lsl_network
 from eegauthd.sources.feed import connect
 from eegauthd.sources.liblsl import LostError, pylsl
 from eegauthd.sources.lsl_socket import SocketInlet
@@ -135,6 +136,10 @@ def test_anything_unusual_is_left_to_liblsl(rig, greeting, changed):
     assert opened(rig, greeting, **changed)[0] is None
 
 
+def test_a_sender_cannot_put_lines_of_its_own_into_a_request(rig):
+    assert opened(rig, GREETING, uid="u\r\nQUIT") == (None, [])
+
+
 def test_samples_may_be_cut_anywhere_and_nonsense_ends_the_stream(rig):
     inlet, (link,) = opened(rig, GREETING)
     rig.closing(inlet)
@@ -156,8 +161,11 @@ def test_a_flood_is_read_about_a_second_at_a_time(rig):
     assert RATE <= len(rig.closing(inlet).pull(10 * RATE, 20)[1]) < 2 * RATE
 
 
-@pytest.mark.parametrize("local", [True, False])
-def test_a_sender_here_or_elsewhere_gives_the_same_signal(rig, monkeypatch, local):
+@pytest.mark.parametrize(
+    ("local", "peer", "direct"), [(True, None, True), (False, "127.0.0.2", True), (False, None, False)]
+)
+def test_a_sender_here_or_elsewhere_gives_the_same_signal(rig, monkeypatch, local, peer, direct):
+    monkeypatch.setattr(lsl_network, "_only_peer", peer)
     x = simulated("a", 20)
     rig.sender(EPOC).play(x)
     if not local:
@@ -165,4 +173,4 @@ def test_a_sender_here_or_elsewhere_gives_the_same_signal(rig, monkeypatch, loca
     connection, blocks = rig.closing(connect(SourceConfig(lsl="test"))), []
     eventually(lambda: blocks.extend(chunk.samples for chunk in connection.read(32, 0.3)) or len(blocks) > 4)
     samples = np.hstack(blocks)
-    assert (connection.alarm is not None) == local and np.allclose(samples, x[:, : samples.shape[1]], atol=1e-3)
+    assert (connection.alarm is not None) == direct and np.allclose(samples, x[:, : samples.shape[1]], atol=1e-3)
