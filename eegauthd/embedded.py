@@ -175,7 +175,7 @@ class Authenticator:
         if sum(part.shape[1] for part in self._unchecked) < _UNIT_CHECK_S * self._layout.montage.rate_hz:
             return
         try:
-            self._unchecked = None if _is_in_microvolts(np.hstack(self._unchecked)) else []
+            self._unchecked = None if _is_in_microvolts(np.hstack(self._unchecked), self._layout) else []
         except Refusal:
             self.reset()  # so that the corrected signal does not follow the wrong one through the filters
             raise
@@ -184,7 +184,7 @@ class Authenticator:
         gatherer = gathering.Gatherer(self._layout.montage, gathering.MAX_CLEAN_S)
         unit_checked = False
         for block in self._blocks(array):
-            unit_checked = unit_checked or _is_in_microvolts(block)
+            unit_checked = unit_checked or _is_in_microvolts(block, self._layout)
             gatherer.push(block)
             if gatherer.done:
                 break
@@ -226,10 +226,10 @@ def _layout(labels: list[str], rate_hz: float, device: str | None) -> Layout:
         raise Refusal(refusal.cause, 'give each row its own 10-10 name, such as "Fz", or "-" to skip it') from refusal
 
 
-def _is_in_microvolts(block: np.ndarray) -> bool:
+def _is_in_microvolts(block: np.ndarray, layout: Layout) -> bool:
     """False if the signal is too dead to tell. Refuses one that must be in another unit."""
     try:
-        return check_amplitude(_SIGNAL, block)
+        return check_amplitude(_SIGNAL, block, layout.montage.rate_hz)
     except Refusal as refusal:
         raise Refusal(refusal.cause, _GIVE_MICROVOLTS) from refusal
 

@@ -10,6 +10,7 @@ from eegauthd.errors import Refusal
 # Amplitude is judged by the median step between samples, because neither an offset nor a drift affects that.
 # These bounds are wide on purpose: they are to catch a wrong unit, which is off by a factor of 1000 or more.
 PLAUSIBLE_STEP_UV = (0.05, 5000.0)
+_FINEST_RATE_HZ = 1000  # A smooth signal hardly moves between samples that are closer than these.
 # No EEG amplifier passes this. The widest, an ADS1299 at a gain of 1, spans 4.5 V on either side.
 MAX_LEVEL_UV = 5e6
 # Where microvolts are only assumed, steps above this are more likely to be nanovolts.
@@ -83,7 +84,7 @@ def _median(values: ArrayLike) -> float:
     return float(ordered[(len(ordered) - 1) // 2] / 2 + ordered[len(ordered) // 2] / 2)
 
 
-def check_amplitude(origin: str, samples_uv: np.ndarray, assumed: bool = False) -> bool:
+def check_amplitude(origin: str, samples_uv: np.ndarray, rate_hz: float, assumed: bool = False) -> bool:
     """Refuse a signal whose amplitude shows that its unit is wrong, and return whether it could be judged.
 
     `samples_uv` has shape `(n_channels, n_times)`. The result is False if most channels are too flat to tell, so that
@@ -107,6 +108,8 @@ def check_amplitude(origin: str, samples_uv: np.ndarray, assumed: bool = False) 
             GIVE_UNIT,
         )
     least_uv, most_uv = PLAUSIBLE_STEP_UV
+    if step_uv < least_uv and (stride := int(rate_hz // _FINEST_RATE_HZ)) > 1:
+        return check_amplitude(origin, samples_uv[:, ::stride], rate_hz / stride, assumed)
     if assumed:
         most_uv = _MAX_ASSUMED_STEP_UV
     if not least_uv <= step_uv <= most_uv:

@@ -101,6 +101,6 @@ def open_recording(
     recording = Recording(origin, contents, layout, scale, start, stop)
     # The first block that is not flat settles whether the unit is plausible.
     for block, _ in recording.stored():
-        if check_amplitude(origin, block, assumed=layout.assumes_unit(contents.units, hints.unit)):
+        if check_amplitude(origin, block, layout.montage.rate_hz, layout.assumes_unit(contents.units, hints.unit)):
             break
     return recording

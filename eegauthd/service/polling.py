@@ -94,12 +94,13 @@ class Poller:
         self._drop_ended()
         if self.has_work():
             return
-        timeout_ms = 1000 * max(0, min(until_s, self._due_s) - awake_clock())
+        until_s = min(until_s, self._due_s)
+        timeout_ms = 1000 * max(0, until_s - awake_clock())
         if self._crowded:
             self._inbox.poll(timeout_ms)
         else:
             self._alarms.poll(timeout_ms)
-            self._watched_s = awake_clock()
+            self._watched_s = min(until_s, awake_clock())  # If it overslept, the whole process was held up.
 
     def poll(self) -> None:
         """Pass on the hops that have come. In a crowd, only if a round is due."""

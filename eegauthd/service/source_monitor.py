@@ -117,7 +117,7 @@ class SourceMonitor:
         if self.handover and self.handover.name in changed:
             self.end_handover("their enrolment changed")
         if not (self.handover and self.handover.gallery):
-            self.engine.use(gallery, keep_trust=self.engine.trust.identity not in (None, *changed))
+            self.engine.use(gallery, keep_trust=not changed or self.engine.trust.identity not in (None, *changed))
         if self._replays:
             self._replays.forget(changed)
 

@@ -153,7 +153,8 @@ class Feed:
         self._unchecked += [chunk.samples for chunk in chunks]
         gathered = sum(block.shape[1] for block in self._unchecked)
         if gathered >= _UNIT_CHECK_HOPS * HOP_S * self.montage.rate_hz:
-            passed = check_amplitude(self.connection.title, np.hstack(self._unchecked), self.connection.unit_assumed)
+            title, signal = self.connection.title, np.hstack(self._unchecked)
+            passed = check_amplitude(title, signal, self.montage.rate_hz, self.connection.unit_assumed)
             self._unchecked = None if passed else []
 
     def _check_rate(self, now: float) -> None:

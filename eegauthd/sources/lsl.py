@@ -89,8 +89,9 @@ class LslConnection(Connection):
         try:
             info = inlet.info(_OPEN_TIMEOUT_S)
             self._describe(info, config)
-            direct = SocketInlet.open(info, _BUFFER_S, _OPEN_TIMEOUT_S)
-            self._inlet = direct or LibraryInlet(inlet, self.layout.montage.rate_hz, _OPEN_TIMEOUT_S)
+            rate_hz = self.layout.montage.rate_hz
+            direct = SocketInlet.open(info, rate_hz, _BUFFER_S, _OPEN_TIMEOUT_S)
+            self._inlet = direct or LibraryInlet(inlet, rate_hz, _OPEN_TIMEOUT_S)
             self.alarm = direct.fileno() if direct else None
         except (LostError, LslTimeout) as error:
             raise Absent(f"{self.title} does not answer", "restart the sender") from error

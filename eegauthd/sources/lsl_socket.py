@@ -40,13 +40,13 @@ _LONGEST_ANSWER = 4096  # bytes
 class SocketInlet:
     """One stream's samples. LostError is raised once the sender has closed, or has sent something else."""
 
-    def __init__(self, link: socket.socket, info: pylsl.StreamInfo) -> None:
+    def __init__(self, link: socket.socket, info: pylsl.StreamInfo, rate_hz: float) -> None:
         self._link = link
         self._type = np.dtype(_TYPES[info.channel_format()])
         self._columns = info.channel_count()
         self._size = self._columns * self._type.itemsize  # bytes in one sample's values
-        self._period_s = 1 / info.nominal_srate()
-        self._most = math.ceil(info.nominal_srate())
+        self._period_s = 1 / rate_hz
+        self._most = math.ceil(rate_hz)
         self._unread = b""  # the beginning of a sample
         self._stamp = 0.0  # of the last sample
         self._rows: list[bytes] = []  # the values of each sample that is available
@@ -56,10 +56,10 @@ class SocketInlet:
         self._poll.register(link, select.POLLIN)
 
     @classmethod
-    def open(cls, info: pylsl.StreamInfo, buffer_s: float, timeout_s: float) -> Self | None:
+    def open(cls, info: pylsl.StreamInfo, rate_hz: float, buffer_s: float, timeout_s: float) -> Self | None:
         """None if the sender's address is not known, or it has anything unusual about it.
 
-        The sender keeps up to `buffer_s` of signal that has not been read.
+        `rate_hz` is the true rate, whatever is declared. The sender keeps up to `buffer_s` of unread signal.
         """
         usual = info.version() == _VERSION and info.nominal_srate() > 0 and info.channel_format() in _TYPES
         plain_id = re.fullmatch(r"[\w-]{1,64}", info.uid())  # The sender chooses it, and it goes into the request.
@@ -71,8 +71,8 @@ class SocketInlet:
         try:
             link.settimeout(timeout_s)
             link.connect((host, int(port[1])))
-            inlet = cls(link, info)
-            if inlet._subscribes(info.uid(), round(buffer_s * info.nominal_srate())):
+            inlet = cls(link, info, rate_hz)
+            if inlet._subscribes(info.uid(), round(buffer_s * rate_hz)):
                 link.setblocking(False)
                 return inlet
         except (OSError, ValueError, OverflowError, LostError):

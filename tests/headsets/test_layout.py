@@ -7,7 +7,7 @@ from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import POSITIONS, electrode
 from eegauthd.headsets.layout import Hints, resolve
 from eegauthd.headsets.profiles import profile, recognise, shipped
-from eegauthd.headsets.units import microvolts_in
+from eegauthd.headsets.units import check_amplitude, microvolts_in
 
 
 @pytest.mark.parametrize(
@@ -81,3 +81,10 @@ def test_a_headset_is_recognised_from_as_few_electrodes_as_the_front_end_needs(d
     fewest = fewest_usable(len(device.channels))
     assert recognise(device.channels[:fewest]) == device
     assert recognise(device.channels[: fewest - 1]) is None
+
+
+def test_a_smooth_signal_at_a_high_rate_is_not_taken_for_another_unit():
+    alpha = np.tile(10 * np.sin(2 * np.pi * 10 * np.arange(20_000) / 20_000), (4, 1))
+    assert check_amplitude("it", alpha, 20_000)
+    with pytest.raises(Refusal, match="implausible"):
+        check_amplitude("it", alpha / 1000, 20_000)

@@ -103,6 +103,13 @@ def test_only_the_person_whose_enrolment_changed_is_forgiven(desk):
     assert desk.play(simulated("a", 10, 3))[-1].identity == "a"
 
 
+def test_a_refresh_that_changes_nothing_gives_a_stranger_no_new_attempt(desk):
+    desk.enrol("a", ENROLLED)
+    assert desk.play(simulated("c", 12))[-1].reason == "no_match"
+    desk.refresh()
+    assert reasons(desk.play(simulated("c", 3, 2))) == {"no_match"}
+
+
 def test_the_wait_doubles_and_forgiving_is_personal():
     throttle = Throttle()
     for now in range(5):

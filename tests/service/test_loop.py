@@ -270,6 +270,21 @@ def test_samples_that_waited_for_their_poll_too_long_are_dropped(polled):
     running.until(reason="overload")
 
 
+@pytest.mark.parametrize("polled", ["alone"], indirect=True)
+def test_samples_that_came_while_the_whole_process_was_held_up_are_dropped(polled, monkeypatch):
+    running, _, _ = polled
+    poller, alarms = running.loop._poller, running.loop._poller._alarms
+
+    def oversleep(timeout_ms):
+        if timeout_ms:
+            poller._alarms = alarms
+            time.sleep(timeout_ms / 1000 + loop_module.STALE_S + 0.05)
+        return alarms.poll(0)
+
+    held_up = SimpleNamespace(poll=oversleep)
+    assert running.next_after(lambda: setattr(poller, "_alarms", held_up))["reason"] == "overload"
+
+
 def test_a_polled_source_whose_sender_closes_loses_trust(polled):
     running, sender, loans = polled
     sender.close()

@@ -12,10 +12,10 @@ import pytest
 
 from eegauthd.config import SourceConfig
 from eegauthd.sources import lsl_network
-from eegauthd.sources.feed import connect
+from eegauthd.sources.feed import connect, open_feed
 from eegauthd.sources.liblsl import LostError, pylsl
 from eegauthd.sources.lsl_socket import SocketInlet
-from tests.support.daemon import eventually
+from tests.support.daemon import Sender, eventually
 from tests.support.signals import EPOC, simulated
 
 pytestmark = pytest.mark.live
@@ -26,7 +26,7 @@ ANSWER = b"LSL/110 200 OK\r\nUID: u\r\nByte-Order: 1234\r\nData-Protocol-Version
 
 def outlet_and_inlet(rig, kind="float32"):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo("s", "EEG", COLUMNS, RATE, kind, "id"))
-    return outlet, rig.closing(SocketInlet.open(outlet.get_info(), 4, 20))
+    return outlet, rig.closing(SocketInlet.open(outlet.get_info(), RATE, 4, 20))
 
 
 def subscribed(outlet, *pulls):
@@ -111,7 +111,7 @@ def opened(rig, greeting, **changed):
         "as_xml": f"<v4data_port>{server.getsockname()[1]}</v4data_port>",
     }
     info = SimpleNamespace(**{name: lambda fact=fact: fact for name, fact in (facts | changed).items()})
-    inlet = SocketInlet.open(info, 4, 2)
+    inlet = SocketInlet.open(info, RATE, 4, 2)
     server.shutdown(socket.SHUT_RDWR)
     sender.join()
     return inlet, links
@@ -174,3 +174,12 @@ def test_a_sender_here_or_elsewhere_gives_the_same_signal(rig, monkeypatch, loca
     eventually(lambda: blocks.extend(chunk.samples for chunk in connection.read(32, 0.3)) or len(blocks) > 4)
     samples = np.hstack(blocks)
     assert (connection.alarm is not None) == direct and np.allclose(samples, x[:, : samples.shape[1]], atol=1e-3)
+
+
+def test_a_sender_that_declares_too_low_a_rate_is_read_by_the_true_one(rig):
+    rig.closing(Sender(EPOC.channels, 10, true_rate_hz=128)).play(simulated("a", 20))
+    with open_feed(SourceConfig(lsl="test", rate_hz=128), patience_s=15) as feed:
+        eventually(lambda: feed.connection.available() >= 64)
+        while feed.received < 256:
+            feed.read()
+    assert feed.lost == 0
