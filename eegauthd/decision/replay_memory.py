@@ -109,10 +109,10 @@ class MixedMemory:
         fingerprints = fingerprints[-self._limit :]
         if self._size + len(fingerprints) > len(self._at):
             kept = min(self._size, self._limit - len(fingerprints))
-            spare = len(fingerprints) + kept // 8 + 64
-            self._words = np.hstack([self._words[:, self._size - kept : self._size], np.zeros((4, spare), np.uint64)])
-            self._at = np.r_[self._at[self._size - kept : self._size], np.zeros(spare)]
-            self._size = kept
+            room, newest = (kept + len(fingerprints)) * 9 // 8 + 64, slice(self._size - kept, self._size)
+            words, at = np.empty((4, room), np.uint64), np.empty(room)
+            words[:, :kept], at[:kept] = self._words[:, newest], self._at[newest]
+            self._words, self._at, self._size = words, at, kept
         span = slice(self._size, self._size + len(fingerprints))
         self._words[:, span], self._at[span] = fingerprints["bits"].T, fingerprints["at"]
         self._size = span.stop
