@@ -25,7 +25,7 @@ from eegauthd.engine import Engine, decide
 from eegauthd.recognition.enrolment import Enrolment
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.loading import load_model
-from eegauthd.service.heap import keep_heap_small
+from eegauthd.service.heap import keep_heap_small, tidy
 from eegauthd.sources.connection import cut_at_losses
 from eegauthd.sources.continuity import Timestamps
 from eegauthd.sources.simulated import SimulatedPerson
@@ -77,6 +77,7 @@ def engine(hours: float) -> None:
             for window, decision in zip(windows, decide([(judge, window) for window in windows]), strict=True):
                 alarms += replays.is_replay(window, decision.identity) or replays.catch_up()
                 states.append(bool(decision.identity))
+        tidy()
         if minute % 60 == 59:
             trusted_pct = round(100 * float(np.mean(states)), 1)
             report(psutil.Process(), hour=(minute + 1) // 60, authenticated_pct=trusted_pct, false_replays=alarms)

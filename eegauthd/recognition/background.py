@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import BinaryIO
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -199,10 +200,19 @@ class Whitener:
         return float(self.embed(vector[None]).log_size[0] + self._usual_log_size - np.log(self._scale).mean())
 
 
+_WHITENERS: WeakValueDictionary[tuple[Background, FeatureLayout, bytes], Whitener] = WeakValueDictionary()
+
+
 @lru_cache(maxsize=24)
 def whitener(background: Background, layout: FeatureLayout, usable: bytes) -> Whitener:
     """The shared `Whitener` for a mask of usable electrodes, which is given as bytes so that it can be a key."""
-    return Whitener(background, layout, np.frombuffer(usable, bool))
+    key = background, layout, usable
+    return _WHITENERS.get(key) or _WHITENERS.setdefault(key, Whitener(background, layout, np.frombuffer(usable, bool)))
+
+
+def forget_idle_whiteners() -> None:
+    """Each takes over a megabyte, and most served only to choose a background model, or while an electrode failed."""
+    whitener.cache_clear()
 
 
 def likeliest(backgrounds: list[Background], layout: FeatureLayout, vector: np.ndarray, usable: bytes) -> Background:

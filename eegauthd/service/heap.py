@@ -1,9 +1,12 @@
-"""Keeping the process no larger than what it uses. These are functions of glibc, and elsewhere they do nothing."""
+"""Keeping the process no larger than what it uses. Most of that needs glibc, and elsewhere does nothing."""
 
 import ctypes
 
+from eegauthd.recognition.background import forget_idle_whiteners
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from malloc.h
 _MIB = 2**20
+TIDY_EVERY_S = 30.0
 
 
 def keep_heap_small() -> None:
@@ -22,3 +25,9 @@ def give_memory_back() -> None:
     """Work on a whole enrolment takes tens of megabytes for a moment, and glibc would keep them all day."""
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)
+
+
+def tidy() -> None:
+    """Let go of what has been prepared and is no longer in use. Any thread may call it."""
+    forget_idle_whiteners()
+    give_memory_back()

@@ -17,6 +17,7 @@ from eegauthd.service.admission import WAITS_ITS_TURN, Admission, Openings
 from eegauthd.service.announcer import Announcer
 from eegauthd.service.calling import call_through
 from eegauthd.service.enrolment_cache import EnrolmentCache
+from eegauthd.service.heap import TIDY_EVERY_S, tidy
 from eegauthd.service.inbox import Inbox
 from eegauthd.service.learner import Learnt
 from eegauthd.service.memory_cache import MemoryCache
@@ -120,6 +121,7 @@ class Loop:
 
     def run(self, notifier: Notifier) -> None:
         last_chores = next_chores = 0.0
+        next_tidying = awake_clock() + TIDY_EVERY_S
         while self._running:
             self._poller.wait(next_chores)
             for item in self._inbox.take():
@@ -132,6 +134,9 @@ class Loop:
                 self._share_out_reading()
                 self._memories.flush(now)
                 notifier.feed(now)
+                if now >= next_tidying:
+                    next_tidying = now + TIDY_EVERY_S
+                    self._writer.submit(tidy)
 
     def finish(self, timeout_s: float) -> None:
         """Withdraw all trust, then give the drivers a moment to let go of their devices."""

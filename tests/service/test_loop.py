@@ -1,7 +1,6 @@
 """The decision loop and the reader, with their real threads, under clocks and sources that misbehave."""
 
 import contextlib
-import queue
 import threading
 import time
 from types import SimpleNamespace
@@ -16,7 +15,6 @@ from eegauthd.service import loop as loop_module
 from eegauthd.service import reader as reader_module
 from eegauthd.service.admission import Admission, Openings
 from eegauthd.service.loop import Loop
-from eegauthd.service.notify import Notifier
 from eegauthd.service.polling import Loan
 from eegauthd.service.reader import Connected, Reader, Samples
 from eegauthd.service.source_monitor import Due, SourceMonitor
@@ -25,48 +23,10 @@ from eegauthd.sources.connection import Absent
 from eegauthd.sources.lsl_socket import SocketInlet
 from tests.support.daemon import eventually
 from tests.support.desk import Desk
+from tests.support.running import Running
 from tests.support.signals import EPOC, simulated
 
 pytestmark = pytest.mark.live
-
-
-class Running:
-    """A loop that hears one source, by default a simulated wearer, and publishes into a queue."""
-
-    def __init__(self, desk, **source):
-        self.events, self.after_sending = queue.SimpleQueue(), lambda event: None
-        self.loop = Loop(desk.enrolments, desk.writer, desk.memories, self, None)
-        self.loop.configure(
-            Config(sources=(SourceConfig(**source or {"simulate": "a"}),), allow_replay=True), desk.enrolments
-        )
-        self._thread = threading.Thread(target=self.loop.run, args=(Notifier(),), daemon=True)
-        self._thread.start()
-
-    def send(self, event):
-        self.events.put(event)
-        self.after_sending(event)
-
-    def until(self, **wanted):
-        eventually(lambda: wanted.items() <= self.events.get(timeout=40).items())
-
-    def next_after(self, upset):
-        """The first event after `upset` has run in the loop, at a moment when someone is authenticated."""
-        done = threading.Event()
-
-        def once(event):
-            if event["identity"]:
-                self.events, self.after_sending = queue.SimpleQueue(), lambda event: None
-                upset()
-                done.set()
-
-        self.after_sending = once
-        assert done.wait(40)
-        return self.events.get(timeout=40)
-
-    def close(self):
-        self.loop.stop()
-        self._thread.join()
-        self.loop.finish(1)
 
 
 @pytest.fixture
