@@ -91,7 +91,7 @@ class Enrolment:
         return [
             f"an enrolment holds {MAX_SITTINGS} sittings, so that of {sitting.recorded[:10]} with "
             f"{len(sitting.montage.channels)} electrodes has made room; to choose, remove one before you add another"
-            for sitting in self.sittings
+            for sitting in (*self.sittings, *added)
             if not sitting.learnt and sitting not in kept
         ]
 

@@ -8,6 +8,7 @@ import logging
 import os
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -18,12 +19,13 @@ from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import derivation
 from eegauthd.headsets.labels import invented_flag, listed, unnamed_inputs
 from eegauthd.headsets.layout import MAX_COLUMNS, MIN_RATE_HZ, Hints
-from eegauthd.recordings.recording import BREAK, Contents
+from eegauthd.recordings.recording import BREAK, BREAK_MARK, Contents
 
 log = logging.getLogger(__name__)
 
 _LEAST_GAP_S = 2e-5  # Under half a sample at the highest rate, and over the rounding of a header's eight characters.
 _LEAST_PAUSE_S = 1.0  # The shortest gap that counts in a file that calls itself continuous.
+_ONSET = re.compile(rb"[+-]\d{1,12}(?:\.(\d+))?")  # in seconds, at the start of an annotation
 # The header, as the EDF specification lays it out, has this many bytes for the file and as many for each signal.
 HEADER_BYTES = 256
 RECORD_COUNT = slice(236, 244)
@@ -138,10 +140,7 @@ class _File:
         """
         if not self.notes:
             return []
-        first = self._start_byte + self._offsets[self.notes[0]]
-        with self._path.open("rb") as file:
-            texts = (os.pread(file.fileno(), 32, first + r * self._record_bytes) for r in range(self.records))
-            stamps = [re.match(rb"[+-]\d+(?:\.(\d+))?", text) for text in texts]
+        stamps = [_ONSET.match(text) for text in self._annotations(self.notes[0])]
         onsets_s = [float(stamp[0]) if stamp else np.nan for stamp in stamps]
         gaps_s = np.abs(np.diff(onsets_s) - self.record_s)
         least_s = _LEAST_PAUSE_S
@@ -152,13 +151,36 @@ class _File:
             least_s = 1.01 * 10.0**-decimals if rounded else _LEAST_GAP_S
         return (np.flatnonzero(gaps_s >= least_s) + 1).tolist()
 
+    def marked_breaks(self) -> list[float]:
+        """Return where annotations say that the recording was cut or joined, in records from its start."""
+        marks_s = [
+            float(onset[0])
+            for signal in self.notes
+            for text in self._annotations(signal)
+            for note in text.split(b"\0")
+            if (onset := _ONSET.match(note)) and any(map(BREAK_MARK.fullmatch, note.decode("latin-1").split("\x14")))
+        ]
+        if not marks_s:
+            return []
+        stamps = [_ONSET.match(text) for text in self._annotations(self.notes[0])]
+        onsets_s = np.array([float(stamp[0]) if stamp else k * self.record_s for k, stamp in enumerate(stamps)])
+        records = np.maximum(np.searchsorted(onsets_s, marks_s, "right") - 1, 0)
+        return (records + np.clip((marks_s - onsets_s[records]) / self.record_s, 0, 1)).tolist()
+
+    def _annotations(self, signal: int) -> Iterator[bytes]:
+        """Yield what each record holds in a signal of annotations."""
+        first, size = self._start_byte + self._offsets[signal], self.lengths[signal] * self.width
+        with self._path.open("rb") as file:
+            for record in range(self.records):
+                yield os.pread(file.fileno(), size, first + record * self._record_bytes).rstrip(b"\0")
+
 
 def read_edf(path: Path, origin: str, hints: Hints) -> Contents:
     """Read the header of an EDF or BDF file, and return the signals that are at the rate of its EEG."""
     file = _File(path, origin)
     signals, length = _choose(file, origin, hints)
     labels, units = [file.labels[k] for k in signals], [file.units[k] for k in signals]
-    breaks = {record * length: BREAK for record in file.records_after_gaps()}
+    breaks = {round(record * length): BREAK for record in (*file.records_after_gaps(), *file.marked_breaks())}
     return Contents(
         format="BDF" if file.width == 3 else "EDF",
         labels=labels,

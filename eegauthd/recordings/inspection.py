@@ -20,10 +20,10 @@ def inspect(recording: Recording) -> dict[str, Any]:
     montage = layout.montage
     values = recording.samples * len(montage.channels)
     stride = -(-values // _MOST_VALUES)  # rounded up
-    kept, invented = [], 0
+    kept, made_up = [], []
     for block, flags in recording.stored():
         kept.append(block[:, ~flags][:, ::stride].copy())
-        invented += int(flags.sum())
+        made_up.append(flags)
     medians = {}
     with warnings.catch_warnings(action="ignore"):  # of a channel that is all NaN
         for name in layout.columns:
@@ -31,7 +31,9 @@ def inspect(recording: Recording) -> dict[str, Any]:
             median = np.nanmedian(np.concatenate([block[row] for block in kept]))
             medians[name] = round(float(median), 3) if np.isfinite(median) else None
     second = round(montage.rate_hz)
-    breaks = sorted(at for at, lost in recording.gaps.items() if lost >= second)
+    starts, ends = np.flatnonzero(np.diff(np.concatenate([[False], *made_up, [False]]))).reshape(-1, 2).T
+    invented, long_fills = int((ends - starts).sum()), recording.start + starts[ends - starts >= second]
+    breaks = sorted({*long_fills.tolist(), *(at for at, lost in recording.gaps.items() if lost >= second)})
     lost = invented + sum(lost for lost in recording.gaps.values() if lost < second)
     notes = _range_warnings(medians, montage.rails_uv) if montage.rails_uv else []
     if breaks:

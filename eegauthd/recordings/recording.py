@@ -1,5 +1,6 @@
 """An opened recording: its layout, and its samples in blocks, so that no file has to fit in memory."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -11,6 +12,8 @@ from eegauthd.headsets.layout import Layout
 BLOCK_S = 16  # how much is read at a time, unless the caller asks for more
 MAX_SAMPLES = 2**31
 BREAK = MAX_SAMPLES  # Stands for the number of lost samples in a gap that must end trust, whatever its true length.
+# How BrainVision, EEGLAB and MNE mark the place where a recording was paused, cut or joined.
+BREAK_MARK = re.compile(r"(comment/)?(new segment.*|((bad|edge)[ _])?boundary|bad_acq_skip)", re.I)
 
 
 @dataclass(frozen=True)

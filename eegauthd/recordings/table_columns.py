@@ -109,7 +109,7 @@ def _stated_rate(preamble: str) -> float | None:
 
 
 def _time(shape: Shape, header: list[str], rate_hz: float | None) -> list[int]:
-    """Return the column that is named as time, or else an unnamed one that can be nothing else, as a list.
+    """Return the column that is named as time, or else another that can be nothing else, as a list.
 
     The list is empty if there is none, and has two columns for Emotiv's seconds and milliseconds.
     """
@@ -131,8 +131,12 @@ def _time(shape: Shape, header: list[str], rate_hz: float | None) -> list[int]:
     def is_mostly_filled(column: int) -> bool:
         return 2 * len(shape.values(column)) > len(shape.sample)
 
+    def may_be_time(column: int) -> bool:
+        return is_mostly_filled(column) and ("time" in names[column] or shape.rises(column))
+
     found = [k for k, name in enumerate(header) if TIME_NAME.fullmatch(name) and is_mostly_filled(k)]
     found += [k for k, name in enumerate(header) if not name and len(shape.values(k)) > 1 and keeps_time(k)]
+    found += [k for k, name in enumerate(header) if name and may_be_time(k) and keeps_time(k)]
     # A spreadsheet shows Unix time as 1.6E+09, and saves it so. Another column may have survived.
     changing = [k for k in found if np.ptp(shape.values(k))]
     return (changing or found)[:1]

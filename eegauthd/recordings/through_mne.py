@@ -9,14 +9,12 @@ import numpy as np
 from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.labels import invented_flag
 from eegauthd.headsets.layout import MAX_COLUMNS
-from eegauthd.recordings.recording import BREAK, Contents
+from eegauthd.recordings.recording import BREAK, BREAK_MARK, Contents
 from eegauthd.textfiles import encoding_of
 
 log = logging.getLogger(__name__)
 
 FORMATS = {".vhdr": "BrainVision", ".fif": "FIF", ".set": "EEGLAB"}
-# How BrainVision, EEGLAB and MNE mark the place where a recording was paused, cut or joined.
-_BREAK = re.compile(r"new segment.*|((bad|edge)[ _])?boundary|bad_acq_skip", re.I)
 
 
 def _claimed(header: str, key: str) -> int:
@@ -48,6 +46,15 @@ def _check_parts(path: Path, origin: str) -> None:
         else:
             remedy = "copy that file beside it"
         raise Refusal(f"{origin} refers to {names[0]}, which is not there", remedy)
+
+
+def _new_segments(path: Path, header: str) -> list[int]:
+    """Return the samples at which a BrainVision recording went on after a pause. MNE leaves out its first marker."""
+    named = re.findall(r"^MarkerFile\s*=(.+)", header, re.M | re.I)
+    candidates = [*(path.parent / name.strip() for name in named), path.with_suffix(".vmrk")]
+    markers = next((file.read_text("latin-1") for file in candidates if file.is_file()), "")
+    numbers = re.findall(r"^Mk\d+=New Segment,[^,]*,(\d{1,12}),", markers, re.M)  # They count from 1.
+    return [int(number) - 1 for number in numbers if int(number) > 1]
 
 
 def read_through_mne(path: Path, origin: str) -> Contents:
@@ -93,8 +100,10 @@ def read_through_mne(path: Path, origin: str) -> Contents:
             raise damaged(error) from error
 
     rate_hz, notes = raw.info["sfreq"], raw.annotations
-    onsets_s = [s for s, text in zip(notes.onset, notes.description, strict=True) if _BREAK.fullmatch(text)]
+    onsets_s = [s for s, text in zip(notes.onset, notes.description, strict=True) if BREAK_MARK.fullmatch(text)]
     # EEGLAB puts its boundary halfway between two samples, and the others put it on the later one. Adding 0.75 before
     # rounding down gives the later sample in both cases.
     breaks = {int((onset_s - raw.first_time) * rate_hz + 0.75): BREAK for onset_s in onsets_s}
+    if kind == "BrainVision":
+        breaks |= dict.fromkeys(_new_segments(path, header), BREAK)
     return Contents(kind, raw.ch_names, units, rate_hz, int(raw.n_times), read, breaks, flag_row=flag_row)

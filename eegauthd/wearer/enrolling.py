@@ -77,12 +77,10 @@ class Enroller:
                 show(asdict(gatherer.progress()))
         return self._save(offline, [(gatherer, feed.connection.title)], live=True)
 
-    def _as_if_enrolled(self, sittings: list[Sitting], others: Gallery) -> Gallery:
-        """Everyone, once the earlier files are stored. A later file must then match those, as an addition must."""
-        model, channels, name = others.model, others.channels, self._name
-        own = others.templates.get(name, []) if self._add else []
-        own = [*own, *templates_of(model, Enrolment(name, tuple(sittings)), channels)]
-        return Gallery(model, channels, others.templates | {name: own})
+    def _as_if_enrolled(self, first: Sitting, others: Gallery) -> Gallery:
+        """What the later files of a new enrolment are checked against. They must not vouch for each other."""
+        own = templates_of(others.model, Enrolment(self._name, (first,)), others.channels)
+        return Gallery(others.model, others.channels, others.templates | {self._name: own})
 
     def _save(self, offline: Offline, gathered: list[tuple[gathering.Gatherer, str]], live: bool) -> dict[str, Any]:
         sittings: list[Sitting] = []
@@ -90,8 +88,8 @@ class Enroller:
         for gatherer, origin in gathered:
             sitting = gatherer.sitting(origin, iso_time(time.time()))
             others = offline.gallery(gatherer.montage.channels)
-            if sittings:
-                others = self._as_if_enrolled(sittings, others)
+            if sittings and not self._add:
+                others = self._as_if_enrolled(sittings[0], others)
             found = guide.review(self._name, sitting, others, origin, add=self._add or bool(sittings), live=live)
             warnings += [f"{origin}: {warning}" for warning in found] if len(gathered) > 1 else found
             sittings.append(sitting)

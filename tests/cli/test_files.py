@@ -40,6 +40,8 @@ def test_a_full_enrolment_says_what_made_room_and_keeps_the_only_sitting_of_a_he
     results = [add("openbci-cyton", 1), *(add("emotiv-epoc", seed) for seed in range(2, 9))]
     assert ["made room" in " ".join(result["warnings"]) for result in results] == [False] * 7 + [True]
     assert [sitting["headset"] for sitting in results[-1]["each_sitting"]].count("openbci-cyton") == 1
+    enrol(tmp_path / "state", "a")
+    assert "made room" in cli("enroll", "a", "--add", *["--file", tmp_path / "day.edf"] * 8, *state).err
 
 
 def test_bad_input_gets_one_line_and_leaves_enrolments_intact(tmp_path, state):

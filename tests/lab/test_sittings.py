@@ -1,5 +1,7 @@
 """Whom an owner meets in the whole-sitting protocol, and the limits that are put on strangers' rates."""
 
+import gzip
+
 import numpy as np
 import pytest
 
@@ -59,6 +61,8 @@ def test_copies_and_training_people_are_refused_and_nobody_tries_a_refused_enrol
         write_edf(tmp_path / f"{file}.edf", gain * simulated(name, 40, 0, CYTON), CYTON)
     assert evaluated(tmp_path, "a.edf,a", "a.edf,a", "b.edf,b").refused("listed twice")
     assert evaluated(tmp_path, "a.edf,a", "copy.edf,a", "b.edf,b").refused("is a copy of")
+    (tmp_path / "a.edf.gz").write_bytes(gzip.compress((tmp_path / "a.edf").read_bytes()))
+    assert evaluated(tmp_path, "a.edf,a", "a.edf.gz,a", "b.edf,b").refused("is a copy of")
     trained = model.card.trained_on[0].partition("/")[2]
     assert evaluated(tmp_path, f"a.edf,{trained.swapcase()}", "b.edf,b").refused("trained on 1")
     (row,) = evaluated(tmp_path, "a.edf,a", "b.edf,b", "flat.edf,c").rows

@@ -57,12 +57,15 @@ def test_a_sitting_of_someone_else_who_is_enrolled_is_not_added(data, model):
 
 
 def test_files_that_are_enrolled_together_are_checked_against_each_other(data, tmp_path):
-    def warnings(*files):
-        given = [word for file in files for word in ("--file", data / "eeg" / file)]
+    def warnings(*files, add=False):
+        given = ["--add"] * add + [word for file in files for word in ("--file", data / "eeg" / file)]
         return cli("enroll", "a", *given, "--state-dir", tmp_path, "--json").rows[0]["warnings"]
 
     assert warned(warnings(OWNER, STRANGER), f"{STRANGER}: this signal is unlike a's earlier")
     assert not warned(warnings("mmi/S007R03.edf.gz", "mmi/S007R08.edf.gz"), "earlier sittings")
+    assert sum("unlike a's earlier" in line for line in warnings(OWNER, STRANGER, STRANGER)) == 2
+    warnings(OWNER)
+    assert sum("unlike a's earlier" in line for line in warnings(STRANGER, STRANGER, add=True)) == 2
 
 
 def test_an_addition_from_another_headset_is_said_to_be_unchecked(model):

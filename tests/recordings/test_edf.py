@@ -88,3 +88,32 @@ def test_brainvision_files_that_were_renamed_or_saved_as_utf_16(tmp_path):
     assert np.allclose(open_recording(header).signal(), SIGNAL, atol=0.01)
     header.write_text(header.read_text(), "utf-16")
     assert cli("inspect", header).refused("UTF-16")
+
+
+@pytest.mark.parametrize(("text", "gaps"), [("BAD boundary", {320: 128}), ("a boundary case", {})])
+def test_an_annotation_may_mark_a_join(tmp_path, text, gaps):
+    path = write(tmp_path / "a.edf", annotations=[edfio.EdfAnnotation(2.5, 0, text)])
+    assert open_recording(path).gaps == gaps
+
+
+@pytest.mark.parametrize("marker", ["New Segment,", "Comment,BAD boundary"])
+def test_a_brainvision_break_counts_even_as_the_first_marker(tmp_path, marker):
+    simulated("a", 6).T.astype("<f4").tofile(tmp_path / "a.eeg")
+    channels = "".join(f"Ch{k}={name},,1,uV\n" for k, name in enumerate(EPOC.channels, start=1))
+    (tmp_path / "a.vhdr").write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=14\nSamplingInterval=7812.5\n"
+        f"[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n{channels}"
+    )
+    (tmp_path / "a.vmrk").write_text(
+        f"Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\nMk1={marker},301,1,0\n"
+    )
+    assert open_recording(tmp_path / "a.vhdr").gaps == {300: 128}
+
+
+def test_inspect_lists_a_second_of_interpolated_samples_as_a_break(tmp_path):
+    numbers = np.arange(768)
+    made_up = (numbers // 8 == 5) | (numbers // 128 == 3)
+    flag = edfio.EdfSignal(1.0 * made_up, 128, label="INTERPOLATED", physical_range=(-3, 16000))
+    (row,) = cli("inspect", write(tmp_path / "a.edf", extra=[flag]), "--json").rows
+    assert (row["breaks"], row["lost"]) == ([384], 136)

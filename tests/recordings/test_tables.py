@@ -182,3 +182,9 @@ def test_an_old_openbci_file_is_read_and_its_counter_shows_losses(write, inputs,
     path = write(f"%OpenBCI Raw EEG Data\n%\n%Sample Rate = {rate_hz}.0 Hz", counter, *signal, MARKER, MARKER, MARKER)
     recording = open_recording(path, Hints(f"openbci-{device}"))
     assert recording.gaps == {700: 3} and np.array_equal(recording.signal()[1], signal[1])
+
+
+@pytest.mark.parametrize("name", ["timestamp_utc", "Time (UTC)", "Timestamp (unix)", "Zeit"])
+@pytest.mark.parametrize("stamps", [1.7e9 + PAUSED_S, clock("%Y-%m-%d %H:%M:%S.%f")], ids=["unix", "clock"])
+def test_a_time_column_of_any_name_shows_a_pause(write, name, stamps):
+    assert open_recording(write(f"Sample rate: 128\n{name},Fz,Cz,Pz,Oz", stamps, *EEG)).gaps == {1500: 128}

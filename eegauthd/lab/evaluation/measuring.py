@@ -50,18 +50,16 @@ def _entries(model: Model, data: Path, allow_trained: bool) -> tuple[list[Entry]
                 "leave them out, or add --allow-trained",
             )
         notes.append(f"The model was trained on {len(seen)} of these people. The figures overstate its accuracy.")
-    _refuse_copies(entries)
     return entries, notes
 
 
-def _refuse_copies(entries: list[Entry]) -> None:
+def _refuse_copies(entries: list[Entry], hints: Hints) -> None:
     """Someone would be probed with the signal that they were enrolled from, or be their own stranger."""
-    seen: dict[tuple[bytes, str], Entry] = {}
+    seen: dict[bytes, Entry] = {}
     for entry in entries:
-        with entry.path.open("rb") as file:
-            part = entry.state if entry.dataset == "deap" else ""  # Each state is another part of such a file.
-            first = seen.setdefault((hashlib.file_digest(file, "sha256").digest(), part), entry)
-        if first is not entry:
+        _, signal = entry.load(hints)
+        first = seen.setdefault(hashlib.sha256(signal.tobytes()).digest(), entry)
+        if first is not entry and np.any(np.abs(np.diff(signal)) > 0):  # Two flat recordings may be alike by chance.
             twice = "is listed twice" if first.path == entry.path else f"is a copy of {first.path}"
             raise Refusal(f"{entry.path} {twice}, which would flatter the model", "leave one out")
 
@@ -106,6 +104,7 @@ def _minutes(
 
 def evaluate(model: Model, preset: Preset, data: Path, hints: Hints, allow_trained: bool) -> Evaluation:
     entries, notes = _entries(model, data, allow_trained)
+    _refuse_copies(entries, hints)
     cast, cast_notes = _cast(entries, data, hints)
     notes += cast_notes
     gallery = protocol.enrol(model, cast)
