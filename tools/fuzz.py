@@ -13,6 +13,7 @@ import json
 import logging
 import resource
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import atheris
+import edfio
 import numpy as np
 
 with contextlib.redirect_stderr(io.StringIO()), atheris.instrument_imports(include=["eegauthd"]):
@@ -34,6 +36,8 @@ with contextlib.redirect_stderr(io.StringIO()), atheris.instrument_imports(inclu
     from eegauthd.service.requests import Request
     from eegauthd.service.watching import line_for
     from eegauthd.sources.cgx_packets import PacketParser, packet
+    from eegauthd.sources.liblsl import LostError, pylsl
+    from eegauthd.sources.lsl_socket import SocketInlet
     from eegauthd.storage import keys, people
     from eegauthd.storage.memories import MemoryFiles, memory_paths
     from eegauthd.storage.store import Store
@@ -61,6 +65,38 @@ def cgx(_: Path) -> Target:
             assert len(counters) == samples.shape[1] and np.isfinite(samples).all()
 
     return [b"".join(packet(k, np.full(channels, k)) for k in range(12)) for channels in (4, 20)], feed
+
+
+def lsl(_: Path) -> Target:
+    """The samples of a stream that has been subscribed to."""
+    info = pylsl.StreamInfo("fuzzed", "EEG", 4, 128, "float32", "fuzzed")
+
+    def feed(data: bytes) -> None:
+        ours, theirs = socket.socketpair()
+        with ours, theirs, contextlib.suppress(LostError):
+            ours.setblocking(False)
+            inlet, step = SocketInlet(ours, info, 128), 1 + (data[-1] if data else 0)
+            for start in range(0, len(data), step):
+                theirs.sendall(data[start : start + step])
+                values, stamps = inlet.pull(128, 0)
+                assert values.shape == (len(stamps), 4)
+
+    return [(struct.pack("<Bd4f", 2, 10, 1, 2, 3, 4) + struct.pack("<B4f", 1, 5, 6, 7, 8)) * 8], feed
+
+
+def edf(folder: Path) -> Target:
+    path = folder / "recording.edf"
+
+    def read(data: bytes) -> None:
+        path.write_bytes(data)
+        list(open_recording(path).blocks())
+
+    signals = [
+        edfio.EdfSignal(row, 128, label=name, physical_dimension="uV")
+        for row, name in zip(_noise(2), _MONTAGE.channels, strict=True)
+    ]
+    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(0.5, 0, "BAD boundary")]).write(path)
+    return [path.read_bytes()], read
 
 
 def tables(folder: Path) -> Target:
@@ -156,7 +192,10 @@ def certificates(folder: Path) -> Target:
     return [paths[0].read_bytes()], read
 
 
-TARGETS = {make.__name__: make for make in (cgx, tables, requests, events, sealed, enrolments, memories, certificates)}
+TARGETS = {
+    make.__name__: make
+    for make in (cgx, lsl, edf, tables, requests, events, sealed, enrolments, memories, certificates)
+}
 
 
 def _fuzz(name: str, folder: Path, scratch: Path, seconds: int) -> None:
