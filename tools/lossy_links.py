@@ -8,8 +8,7 @@ import numpy as np
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import PRESETS
-from eegauthd.engine import Engine
-from eegauthd.lab.evaluation.protocol import joined
+from eegauthd.lab.evaluation.protocol import decisions, joined
 from eegauthd.lab.evaluation.sittings import Day, trusted_after
 from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
@@ -35,16 +34,10 @@ class OverALink(NamedTuple):
 
 def _decisions(gallery: Gallery, day: Day, signal: np.ndarray, link: Link, seed: int) -> list[Decision]:
     """Lost packets count in their times too."""
-    rate_hz, size = day.montage.rate_hz, round(link.packet_s * day.montage.rate_hz)
-    packets = signal.shape[1] // size
-    missing = np.flatnonzero(np.random.default_rng(seed).random(packets) < link.lost_share).tolist()
-    engine, log, told = Engine(day.montage, gallery, PRESETS["balanced"]), [], 0
-    for lost_so_far, (last, next_one) in enumerate(pairwise([-1, *missing, packets])):
-        if next_one > last + 1:
-            decisions = engine.push(signal[:, (last + 1) * size : next_one * size], (lost_so_far - told) * size)
-            log += [decision._replace(t=decision.t + lost_so_far * size / rate_hz) for decision in decisions]
-            told = lost_so_far
-    return log
+    size = round(link.packet_s * day.montage.rate_hz)
+    lost = (np.random.default_rng(seed).random(signal.shape[1] // size) < link.lost_share).repeat(size)
+    received = np.where(lost, np.nan, signal[:, : len(lost)])
+    return decisions(gallery, [day.person], day.montage, received, PRESETS["balanced"])
 
 
 def wear_over_a_link(model: Model, days: Sequence[Day], link: Link) -> list[OverALink]:

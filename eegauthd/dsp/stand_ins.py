@@ -7,6 +7,7 @@ a run of them is bridged if the stream's `Allowance` covers it. Any other breaks
 import numpy as np
 
 from eegauthd.dsp import bridging
+from eegauthd.dsp.windows import runs
 
 
 class StandIns:
@@ -58,4 +59,4 @@ def _runs(signal: np.ndarray, first: int) -> list[list[int]]:
     standing_in[1:] |= ((signal[:, 1:] == signal[:, :-1]) | (absent[:, 1:] & absent[:, :-1])).all(axis=0)
     if not np.count_nonzero(standing_in[first:]):
         return []
-    return (first + np.flatnonzero(np.diff(standing_in[first:], prepend=False, append=False))).reshape(-1, 2).tolist()
+    return (first + runs(standing_in[first:])).tolist()

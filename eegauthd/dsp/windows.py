@@ -24,6 +24,11 @@ def loudness(signals: np.ndarray) -> np.ndarray:
     return np.sqrt(np.vecdot(flat, flat) / flat.shape[-1])
 
 
+def runs(mask: np.ndarray) -> np.ndarray:
+    """(n,) of bool to (n_runs, 2): where each run of True starts, and where it has ended."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def running_maximum(values: np.ndarray, width: int) -> np.ndarray:
     """(..., n) to (..., n - width + 1): the largest of each `width` consecutive values."""
     covered = 1

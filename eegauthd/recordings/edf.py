@@ -9,7 +9,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -140,7 +140,7 @@ class _File:
         """
         if not self.notes:
             return []
-        stamps = [_ONSET.match(text) for text in self._annotations(self.notes[0])]
+        stamps = self._record_onsets
         onsets_s = [float(stamp[0]) if stamp else np.nan for stamp in stamps]
         gaps_s = np.abs(np.diff(onsets_s) - self.record_s)
         least_s = _LEAST_PAUSE_S
@@ -162,10 +162,15 @@ class _File:
         ]
         if not marks_s:
             return []
-        stamps = [_ONSET.match(text) for text in self._annotations(self.notes[0])]
+        stamps = self._record_onsets
         onsets_s = np.array([float(stamp[0]) if stamp else k * self.record_s for k, stamp in enumerate(stamps)])
         records = np.maximum(np.searchsorted(onsets_s, marks_s, "right") - 1, 0)
         return (records + np.clip((marks_s - onsets_s[records]) / self.record_s, 0, 1)).tolist()
+
+    @cached_property
+    def _record_onsets(self) -> list[re.Match[bytes] | None]:
+        """The onset with which each record's annotations begin, or None where it is missing."""
+        return [_ONSET.match(text) for text in self._annotations(self.notes[0])]
 
     def _annotations(self, signal: int) -> Iterator[bytes]:
         """Yield what each record holds in a signal of annotations."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eegauthd.dsp.windows import runs
 from eegauthd.recordings.recording import Recording
 
 _MOST_VALUES = 16_000_000  # Medians of longer recordings come from evenly spaced samples.
@@ -31,7 +32,7 @@ def inspect(recording: Recording) -> dict[str, Any]:
             median = np.nanmedian(np.concatenate([block[row] for block in kept]))
             medians[name] = round(float(median), 3) if np.isfinite(median) else None
     second = round(montage.rate_hz)
-    starts, ends = np.flatnonzero(np.diff(np.concatenate([[False], *made_up, [False]]))).reshape(-1, 2).T
+    starts, ends = runs(np.concatenate(made_up)).T
     invented, long_fills = int((ends - starts).sum()), recording.start + starts[ends - starts >= second]
     breaks = sorted({*long_fills.tolist(), *(at for at, lost in recording.gaps.items() if lost >= second)})
     lost = invented + sum(lost for lost in recording.gaps.values() if lost < second)

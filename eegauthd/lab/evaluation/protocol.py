@@ -8,6 +8,7 @@ import numpy as np
 
 from eegauthd.decision.events import Decision
 from eegauthd.decision.presets import Preset
+from eegauthd.dsp.windows import runs
 from eegauthd.engine import Engine, score_whole
 from eegauthd.errors import Refusal
 from eegauthd.headsets.electrodes import in_order
@@ -53,9 +54,8 @@ class Trials:
 
 def stretches(signal: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
     """The unbroken parts of a signal, each with the samples lost before it. Those are NaN on every channel."""
-    edges = np.flatnonzero(np.diff(np.isnan(signal).all(axis=0), prepend=True, append=True))
     done = 0
-    for start, stop in edges.reshape(-1, 2).tolist():
+    for start, stop in runs(~np.isnan(signal).all(axis=0)).tolist():
         yield signal[:, start:stop], start - done
         done = stop
 
