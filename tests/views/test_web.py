@@ -139,6 +139,31 @@ def test_each_state_has_its_own_word_and_shape_in_both_themes(rig, page):
     expect(page.locator(".state")).to_have_text("Stale")
 
 
+def test_the_title_of_a_hidden_tab_names_nobody(rig, need):
+    """Without Playwright, whose tabs never count as hidden."""
+    need(shutil.which("chromium"), "install chromium")
+    rig.closing(FakeDaemon(rig.state)).arrive("alice")
+    _, url = serve(rig, "--trust-test-events")
+    options = "--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking"
+    profile = rig.folder / "profile"
+    chromium = rig.start("chromium", *options, f"--user-data-dir={profile}", "--remote-debugging-port=0", url)
+    rig.callback(chromium.wait)
+    rig.callback(chromium.terminate)  # so that it stops its own children
+    port = eventually(lambda: whole_lines(profile / "DevToolsActivePort").strip())
+
+    def devtools(command, method="GET"):
+        return get(rig, f"http://127.0.0.1:{port}", f"/json/{command}", method).read()
+
+    def tab_titled(title):
+        return next((tab["id"] for tab in json.loads(devtools("list")) if tab["title"] == title), None)
+
+    ours = eventually(lambda: tab_titled("Authenticated: alice · eegauthd"))
+    devtools(f"activate/{json.loads(devtools('new?about:blank', 'PUT'))['id']}")
+    assert eventually(lambda: tab_titled("eegauthd"), 20) == ours
+    devtools(f"activate/{ours}")
+    eventually(lambda: tab_titled("Authenticated: alice · eegauthd"))
+
+
 def test_names_stay_text_and_neither_a_test_event_nor_an_old_one_is_trust(rig, page):
     daemon, fields = rig.closing(Impersonator()), {"identity": MARKUP, "source": MARKUP}
     daemon.repeat(lambda: made(**fields))

@@ -146,7 +146,8 @@ function showVerdicts() {
   const advice = trouble()?.join("; ") ?? "Start `eegauthd run`, or check `--state-dir` and `--connect`";
   setProse(document.querySelector("#nothing p"), `${advice}.`);
   const title = all.length === 1 ? all[0].summary : `${all.length} sources`;
-  document.title = `${hearing ? title : "Stale"} · eegauthd`;
+  // A browser may run a hidden tab's timers only once a minute, so a verdict in its title would outlive the event.
+  document.title = document.hidden ? "eegauthd" : `${hearing ? title : "Stale"} · eegauthd`;
 }
 
 /** Drops the cards of sources that have long gone, unless the whole daemon has. */
