@@ -113,6 +113,17 @@ def test_the_page_shows_a_real_daemon_and_goes_stale_when_it_dies(rig, page):
     expect(page.locator("#link")).to_have_text("Disconnected")
 
 
+def test_a_page_that_loses_the_overview_does_not_blame_the_machine(rig, page):
+    """The same holds between a daemon's death and the expiry of its last event, which is too brief to test."""
+    rig.daemon()
+    rig.sender(EPOC).play(simulated("a", 120))
+    page.goto(serve(rig)[1])
+    expect(page.locator(".electrode")).to_have_count(14)
+    (rig.state / "control.sock").unlink()
+    expect(page.locator(".electrode")).to_have_count(0)
+    assert page.locator(".contact .missing").text_content() == "No data"
+
+
 def test_each_state_has_its_own_word_and_shape_in_both_themes(rig, page):
     daemon = rig.closing(FakeDaemon(rig.state))
     server, url = serve(rig, "--trust-test-events")

@@ -26,6 +26,7 @@ class Card {
     this.receivedAt = -Infinity; // on the page's steady clock
     this.points = [];
     this.levels = [];
+    this.hasHadOverview = false;
     this.root = document.querySelector("#card").content.firstElementChild.cloneNode(true);
     this.root.id = `source-${cardsMade++}`;
     this.part("source").textContent = event.source;
@@ -82,6 +83,11 @@ class Card {
     setItems(this.part("tags"), tags.filter(Boolean));
   }
 
+  hearOverview() {
+    this.hasHadOverview ||= Boolean(this.glance);
+    this.smoothSpectrum();
+  }
+
   smoothSpectrum() {
     const levels = (this.glance?.overview?.spectrum ?? []).map((density) => Math.log10(density + 1e-9));
     const before = this.levels.length ? this.levels : levels;
@@ -109,6 +115,7 @@ class Card {
     if (!this.isFresh) return "No data";
     if (this.event.state === "no_signal") return "No signal";
     if (this.glance || overview.receivedAt < 0) return "Waiting for signal";
+    if (this.hasHadOverview) return "No data"; // The daemon is on this machine, and may have just died.
     return "Shown only on the daemon's own machine, to those who may subscribe";
   }
 }
@@ -179,7 +186,7 @@ async function loadHistory() {
 async function followOverview() {
   if (!document.hidden && serverAnswers) {
     overview = { ...(await fetchJson("/overview").catch(() => ({}))), receivedAt: performance.now() };
-    cards.forEach((card) => card.smoothSpectrum());
+    cards.forEach((card) => card.hearOverview());
   }
   setTimeout(followOverview, OVERVIEW_EVERY_MS);
 }
