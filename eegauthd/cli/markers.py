@@ -25,7 +25,9 @@ def markers(
 
     if not name.strip() or not name.isprintable():
         raise Refusal(f"{name!r} cannot be a stream's name", "correct --name")
-    signal.signal(signal.SIGTERM, lambda received, _: sys.exit(128 + received))
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # `nohup` ignores SIGHUP.
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
     with explained(connect):
         subscription = Subscription(connect, source, state.folder, key)
         outlet = MarkerOutlet(name)

@@ -1,4 +1,5 @@
 import json
+import signal
 import time
 from itertools import pairwise
 
@@ -52,11 +53,11 @@ def test_markers_fall_on_the_last_sample_of_their_window(rig):
     info.set_channel_labels(list(EPOC.channels))
     outlet = pylsl.StreamOutlet(info)
     assert outlet.wait_for_consumers(40)
-    signal, size = joined(simulated("a", 10), simulated("c", 8)).T.astype(np.float32), 60
-    stamps = pylsl.local_clock() + np.arange(len(signal)) / EPOC.rate_hz
-    for first in range(0, len(signal) - size, size):
+    samples, size = joined(simulated("a", 10), simulated("c", 8)).T.astype(np.float32), 60
+    stamps = pylsl.local_clock() + np.arange(len(samples)) / EPOC.rate_hz
+    for first in range(0, len(samples) - size, size):
         time.sleep(max(0, stamps[first + size - 1] - pylsl.local_clock()))
-        outlet.push_chunk(signal[first : first + size].copy(), stamps[first + size - 1])
+        outlet.push_chunk(samples[first : first + size].copy(), stamps[first + size - 1])
     recorder.until(identity="a")
     recorder.until(state="no_signal")
     gists = [(event["state"], event["identity"]) for event, _ in recorder.markers]
@@ -83,6 +84,32 @@ def test_a_recording_names_nobody_once_the_daemon_or_the_command_has_ended(rig):
     markers.terminate()
     assert recorder.until(inferred="markers_ended")["state"] == "no_signal"
     assert np.diff([stamp for _, stamp in recorder.markers]).min() > -0.001
+
+
+def marking_alice(rig, on_hangup):
+    daemon = rig.closing(FakeDaemon(rig.state))
+    markers = rig.spawn("markers", "--trust-test-events", preexec_fn=lambda: signal.signal(signal.SIGHUP, on_hangup))
+    recorder = Recorder("Markers")
+    daemon.arrive("alice")
+    recorder.until(identity="alice")
+    return daemon, markers, recorder
+
+
+@pytest.mark.live
+def test_a_hangup_closes_the_wearers_stretch(rig):
+    _, markers, recorder = marking_alice(rig, signal.SIG_DFL)
+    markers.send_signal(signal.SIGHUP)
+    assert recorder.until(inferred="markers_ended")["identity"] is None
+    assert markers.wait(20) == 128 + signal.SIGHUP
+
+
+@pytest.mark.live
+def test_under_nohup_a_hangup_changes_nothing(rig):
+    daemon, markers, recorder = marking_alice(rig, signal.SIG_IGN)
+    markers.send_signal(signal.SIGHUP)
+    daemon.swap("bob")
+    recorder.until(identity="bob")
+    assert markers.poll() is None
 
 
 def heard(changes, at_s, **fields):
