@@ -54,6 +54,8 @@ def replies(
                 yield reply
                 if "ok" in reply:
                     return
+    except TimeoutError:
+        raise Refusal(f"the daemon did not answer within {timeout_s:g} s", "see its log, and try again") from None
     except OSError as error:
         raise Refusal(f"lost the daemon: {brief(error)}", "see its log, and try again") from error
     raise Refusal("the daemon stopped before it answered", "see its log, and try again")

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from eegauthd import __version__
+from eegauthd.client.subscription import steady_clock
 from eegauthd.config import Config
 from eegauthd.decision.events import iso_time
 from eegauthd.decision.states import Reason
@@ -59,6 +60,7 @@ class Request(Settings):
     sitting: int = 0
     seconds: float | None = Field(default=None, ge=gathering.LEAST_S, le=gathering.MAX_CLEAN_S)
     listen_s: float = Field(default=6, ge=3, le=120)
+    deadline_s: float | None = None  # on `steady_clock`; a hand-over does not begin after it
 
 
 def _login_of(uid: int) -> str:
@@ -80,6 +82,13 @@ def _described(monitor: SourceMonitor, only: str | None) -> dict[str, Any]:
         "refused": refusal if monitor.t - refused_t < _REFUSAL_STANDS_S else None,
         "settings": monitor.source.model_dump(mode="json", exclude_none=True),
     }
+
+
+def _begin_handover(monitor: SourceMonitor, name: str, deadline_s: float | None) -> None:
+    """Runs in the loop, since a request can wait for the loop as well as in the socket."""
+    if deadline_s is not None and steady_clock() > deadline_s:
+        raise Refusal("the hand-over reached the daemon too late to be sure of the wearer", "hand over again")
+    monitor.begin_handover(name)
 
 
 @dataclass(frozen=True)
@@ -132,7 +141,7 @@ class Requests:
                 self.refresh()
             case "handover":
                 monitor = self._monitor(request.source)
-                self.loop.call(lambda: monitor.begin_handover(name))
+                self.loop.call(lambda: _begin_handover(monitor, name, request.deadline_s))
                 self.writer.audit("handover", source=monitor.name, identity=name, uid=uid)
                 result = {"source": monitor.name}
         yield {"ok": True, **result}

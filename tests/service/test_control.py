@@ -11,6 +11,7 @@ import pytest
 
 from eegauthd.recognition.loading import SHIPPED
 from eegauthd.service.control import MAX_CONNECTIONS_A_USER
+from tests.support.commands import process
 from tests.support.daemon import Notices, eventually, whole_lines
 from tests.support.signals import EPOC, enrol, simulated
 
@@ -73,6 +74,32 @@ def test_bad_requests_are_refused_while_decisions_flow(rig):
     eventually(lambda: raw(rig, b'{"command": "status"}\n')["ok"])
     events.skip_backlog()
     assert events.until(identity="a") and "overload" not in {event["reason"] for event in events.seen}
+
+
+def test_a_hand_over_needs_a_name(rig):
+    environment = {name: value for name, value in rig.environment.items() if name != "PAM_USER"}
+    assert rig.run("handover", env=environment).refused("nobody was named", "pam_exec")
+
+
+def test_a_hand_over_does_not_wait_for_a_paused_daemon(rig):
+    rig.daemon().send_signal(signal.SIGSTOP)
+    assert rig.run("handover", "a", timeout=20).refused("did not answer within 3 s")
+
+
+def test_a_hand_over_that_was_given_up_does_not_begin_later(rig):
+    """The request is held up on its way, since a daemon that resumes often refuses anyway, for its stalled signal."""
+    rig.daemon()
+    rig.sender(EPOC).play(simulated("a", 120))
+    rig.subscriber().until(reason="nobody_enrolled")
+    holder = rig.closing(socket.socket(socket.AF_UNIX))
+    holder.bind(str(rig.folder / "control.sock"))
+    holder.listen()
+    assert process("handover", "late", "--state-dir", rig.folder, timeout=20).status == 1
+    request = rig.closing(holder.accept()[0]).recv(999)
+    assert "too late" in raw(rig, request).get("cause", "")
+    assert raw(rig, b'{"command": "handover", "name": "timely"}\n')["ok"], "the deadline is optional"
+    eventually(lambda: "timely" in whole_lines(rig.state / "audit.log"))
+    assert '"late"' not in whole_lines(rig.state / "audit.log")
 
 
 def test_a_hand_over_shows_continuity_only_and_lapses(rig):
