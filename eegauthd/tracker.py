@@ -18,6 +18,7 @@ from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.estimates import Estimator
 from eegauthd.recognition.gallery import Gallery, compare, same_head
+from eegauthd.recognition.hum_match import hum_match, hums
 from eegauthd.recognition.learnt import LAG_S, LearntSignal
 from eegauthd.recognition.muscle import MuscleWatch
 from eegauthd.recognition.off_the_head import NoiseWatch, swamped
@@ -91,18 +92,19 @@ class Tracker:
         holding_level = Horizon.RECENT.rule.holding_level(self._out_of_distribution)
         if self._own_level:
             score = self._own_level.rescaled(score, holding_level, in_doubt)
-        shortfall = holding_level - score
+        humming = self._model.hears_hum and hums(self._channels, latest)
+        scores = {Horizon.RECENT: score + self._for_hum(Horizon.RECENT, latest, learnt.recent) if humming else score}
+        shortfall = holding_level - scores[Horizon.RECENT]
         if shortfall < 0:
             self._muscle.relax()
         elif shortfall > _BEARABLE_SHORTFALL and self._excused(recent):
             return Reason.ARTEFACT
         self._lately.append((score, self._serving.get(Horizon.RECENT, learnt.recent).end_s))
-        scores = {Horizon.RECENT: score}
         for horizon, against in ((Horizon.EARLIER, learnt.earlier), (Horizon.FIRST, learnt.first)):
             if t >= self._due.get(horizon, t):
                 self._due[horizon] = t + horizon.rule.every_s - SLACK_S
                 if (score := self._long_score(horizon, recent, against, in_doubt)) is not None:
-                    scores[horizon] = score
+                    scores[horizon] = score + self._for_hum(horizon, latest, against) if humming else score
         return Continuity(scores, self._out_of_distribution)
 
     def is_swamped(self, window: Window) -> bool:
@@ -124,6 +126,11 @@ class Tracker:
         if excused:
             recent.drop_newest()
         return excused
+
+    def _for_hum(self, horizon: Horizon, latest: Probe, against: Excerpt) -> float:
+        """What the mains hum adds to a score. The enrolment may be of another fit, so it only counts if it matches."""
+        added = horizon.rule.for_hum(hum_match(self._channels, latest, against.probe))
+        return max(0, added) if against is self._learnt.enrolled else added
 
     def _long_score(self, horizon: Horizon, recent: RecentSignal, against: Excerpt, in_doubt: bool) -> float | None:
         scores, ends_s = zip(*self._lately, strict=True)

@@ -2,7 +2,7 @@
 
 MODEL is what `eegauthd train default --folds` wrote. Its NAME-foldK.onnx files each leave out a third of the people,
 and its NAME-without-DATASET.onnx files each leave out an amplifier with all its people. The parts are sittings,
-eight, states, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, losses, removals,
+eight, states, hum, clips, presets, flaws, flawed_sittings, late_flaws, handovers, artefacts, losses, removals,
 lengths and det.
 """
 
@@ -33,6 +33,7 @@ from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
+from tools.humming import enrolment_hums, is_dropped_after_a_change, on_four_sites
 from tools.late_flaws import takeovers
 from tools.lossy_links import LINKS, Link, wear_over_a_link
 from tools.removals import NOISES, SIZES_UV, trusted_after_s
@@ -152,6 +153,36 @@ def states() -> None:
     )
 
 
+def _wear_amid_hum(dataset_and_cut: tuple[str, Callable[[whole.Day], whole.Day]]) -> None:
+    dataset, cut = dataset_and_cut
+    (model,) = _models(dataset, known=False)
+    days = [day for day in map(cut, _train_days(dataset)) if enrolment_hums(model, day)]
+    for model.hears_hum in (True, False) if days else ():
+        figures = whole.figures(whole.wear(model, PRESETS["balanced"], days, _STRANGERS))
+        note = f"{len(days[0].montage.channels)} electrodes, {'with' if model.hears_hum else 'without'} the hum"
+        _report((dataset, False, "balanced"), f"{note}: {figures}")
+
+
+def _change_hum(dataset: str) -> None:
+    known = _FLAWED_HEADSETS[dataset]
+    days = [_on_the_headset(day, known) for day in _train_days(dataset)]
+    for heard in (True, False):
+        dropped = []
+        for model in _models(dataset, known):
+            model.hears_hum = heard
+            unseen = enumerate(_new_to(model, days))
+            dropped += [is_dropped_after_a_change(model, PRESETS["balanced"], day, seed) for seed, day in unseen]
+        counts = f"{dropped.count(True)} of {len(dropped) - dropped.count(None)} dropped"
+        _report((dataset, known, "balanced"), f"a change, {'with' if heard else 'without'} the hum: {counts}")
+
+
+def hum() -> None:
+    """Tracking with and without the mains hum: of the people who really have some, and when a made-up one changes."""
+    on_the_cap = [("rest19", cut) for cut in (lambda day: day, on_a_cytons_sites, on_four_sites)]
+    in_parallel(_wear_amid_hum, [*on_the_cap, ("daisy15", lambda day: day)])
+    in_parallel(_change_hum, list(_FLAWED_HEADSETS))
+
+
 def clips() -> None:
     """EER on 5 s clips of the `train` people."""
     in_parallel(
@@ -201,6 +232,7 @@ def flawed_sittings() -> None:
     on_a_muse = ("a noisy electrode", *wiring, "hiss", *amid_hum, "a squashed signal")
     interference = ("beats", "uneven beats", "a slow tone")
     on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", *interference)
+    on_both += ("the same hum",)
     jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
     in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), ("epoc", "beats"), *jobs])
 
@@ -316,7 +348,7 @@ def det() -> None:
 
 
 if __name__ == "__main__":
-    whole_sittings = sittings, eight, states, presets, flawed_sittings, late_flaws, handovers, artefacts
+    whole_sittings = sittings, eight, states, hum, presets, flawed_sittings, late_flaws, handovers, artefacts
     for part in (*whole_sittings, losses, removals, clips, flaws, lengths, det):
         if part.__name__ in (sys.argv[3:] or [part.__name__]):
             part()

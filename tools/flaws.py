@@ -120,6 +120,10 @@ def _hum(worn: Worn, times_s: np.ndarray) -> np.ndarray:
     return _HUM_UV * gains * np.sin(2 * np.pi * _MAINS_HZ * times_s)
 
 
+def _same_hum(worn: Worn) -> None:
+    worn.signal[:] += _hum(worn, worn.times_s)
+
+
 def _spliced_hum(worn: Worn) -> None:
     chance = np.abs(worn.noise[1])
     lost_s = _PACKET_S * np.cumsum(chance > np.quantile(chance, 1 - _SPLICES_A_SECOND / worn.rate_hz))
@@ -139,7 +143,7 @@ def _packets_lost(worn: Worn) -> None:
 
 
 def _filled_amid_hum(worn: Worn) -> None:
-    worn.signal[:] += _hum(worn, worn.times_s)
+    _same_hum(worn)
     _packets_lost(worn)
 
 
@@ -184,6 +188,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "a slow tone": lambda worn: _tone(worn, _SLOW_TONE_HZ),
     "crosstalk": _crosstalk,
     "an average reference": _against_the_average,
+    "the same hum": _same_hum,
     # Training simulates nothing like these.
     "spliced hum": _spliced_hum,
     "lost packets amid hum": _filled_amid_hum,

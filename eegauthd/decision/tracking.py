@@ -27,6 +27,12 @@ class Rule:
     most_doubt: float  # that one score can add, each second
     most_relief: float  # that one score can take away, each second
     limit: float  # the doubt, in score x seconds, that ends trust
+    same_hum: float = 0  # the most that an unchanged pattern of mains hum adds to a score
+    other_hum: float = 0  # and that a changed one takes away
+
+    def for_hum(self, match: float) -> float:
+        """What is added to a score, for a match of the hum from -1 to 1."""
+        return match * (self.same_hum if match > 0 else self.other_hum)
 
     def holding_level(self, out_of_distribution: float) -> float:
         """The score that must be exceeded to support the owner."""
@@ -36,8 +42,11 @@ class Rule:
 class Horizon(Enum):
     """What a test compares with. A match with the enrolment serves each of them as well."""
 
-    RECENT = Rule(probe_s=2, every_s=0.5, hold=-0.3, rise=1.0, most_doubt=7.5, most_relief=7, limit=7.5)
-    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=0.6, most_doubt=4, most_relief=6, limit=22)
+    RECENT = Rule(
+        probe_s=2, every_s=0.5, hold=-0.3, rise=1.0, most_doubt=7.5, most_relief=7, limit=7.5, same_hum=1, other_hum=2
+    )
+    # An owner's hum can change for good, as when they plug in a charger, so the slower tests do not count that.
+    EARLIER = Rule(probe_s=8, every_s=2, hold=1.5, rise=0.6, most_doubt=4, most_relief=6, limit=22, same_hum=2)
     FIRST = Rule(probe_s=8, every_s=4, hold=-1.5, rise=1, most_doubt=4, most_relief=6, limit=80)
 
     def __init__(self, rule: Rule) -> None:

@@ -6,7 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from eegauthd.features import psd
+from eegauthd.dsp.frontend import Window
+from eegauthd.features import hum, psd
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.background import Background
@@ -42,7 +43,7 @@ def _least_unseen(channels: tuple[str, ...], comparator: Comparator) -> np.ndarr
 class Fusion(BackgroundBased):
     """Measures the evidence with a `Comparator` for each template, and has the network weigh it."""
 
-    learnt_to_track = True
+    learnt_to_track = hears_hum = True
 
     def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
         super().__init__(session, card, backgrounds)
@@ -56,6 +57,10 @@ class Fusion(BackgroundBased):
     def describe(self, channels: tuple[str, ...], windows: np.ndarray) -> np.ndarray:
         """(n_windows, n_values): the standard features, then the band covariances."""
         return vectors_from_spectra(layout_for(channels), psd.spectrum(windows))
+
+    def describe_windows(self, channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
+        """(n_windows, n_values): those of `describe`, then the mains hum."""
+        return np.concatenate([super().describe_windows(channels, windows), hum.amplitudes(channels, windows)], axis=1)
 
     def comparable(self, channels: tuple[str, ...], template: Template) -> np.ndarray:
         """Noisy and bridged electrodes are left out, as far as they can be spared."""

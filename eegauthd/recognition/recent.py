@@ -1,9 +1,8 @@
 """The last half minute or so of one stream, from which probes and tracking's templates are cut."""
 
 import bisect
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +32,55 @@ class Extent(NamedTuple):
 class Excerpt:
     """Some of the wearer's past signal. Most are never compared with, so the template is made on first use."""
 
-    def __init__(self, end_s: float, template: Template | Callable[[], Template]) -> None:
-        self.end_s, self._template = end_s, template
+    def __init__(self, end_s: float, signal: "Template | _Stretch") -> None:
+        self.end_s, self._signal = end_s, signal
 
     @property
     def template(self) -> Template:
-        if not isinstance(self._template, Template):
-            self._template = self._template()
-        return self._template
+        if isinstance(self._signal, _Stretch):
+            self._signal = self._signal.template()
+        return self._signal
+
+    @property
+    def probe(self) -> Probe:
+        """The mean alone, which costs less."""
+        return self._signal.probe if isinstance(self._signal, _Stretch) else self._signal
+
+
+def _facts(entries: list[_Entry], window_s: float) -> tuple[np.ndarray, float, float]:
+    """The usable electrodes, the seconds of signal and the share of disturbed windows."""
+    times, _, masks, disturbed = zip(*entries, strict=True)
+    usable = masks[0]
+    if len(set(map(np.ndarray.tobytes, masks))) > 1:
+        usable = steady_electrodes(np.add.reduce(masks) / len(entries))
+    return usable, covered_s(times, window_s), sum(disturbed) / len(entries)
+
+
+def _probe_of(entries: list[_Entry], window_s: float) -> Probe:
+    total = entries[0].vector.copy()
+    for entry in entries[1:]:
+        total += entry.vector
+    total /= len(entries)
+    return Probe(total, *_facts(entries, window_s))
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The windows of an excerpt, until its template is made."""
+
+    entries: list[_Entry]
+    window_s: float
+    n_features: int
+    follows: Template
+
+    @cached_property
+    def probe(self) -> Probe:
+        return _probe_of(self.entries, self.window_s)
+
+    def template(self) -> Template:
+        vectors = np.array([entry.vector for entry in self.entries])
+        made = template_from(vectors, self.n_features, *_facts(self.entries, self.window_s))
+        return replace(made, follows=self.follows)
 
 
 class RecentSignal:
@@ -102,40 +142,22 @@ class RecentSignal:
         Whoever asks for the same length gets the same probe, so a model can reuse its work on it.
         """
         if seconds not in self._probes:
-            self._probes[seconds] = self._probe(seconds)
+            self._probes[seconds] = _probe_of(self._entries[self._first_of(seconds, self.t) :], self._window_s)
         return self._probes[seconds]
-
-    def _probe(self, seconds: float) -> Probe:
-        entries = self._entries[self._first_of(seconds, self.t) :]
-        total = entries[0].vector.copy()
-        for entry in entries[1:]:
-            total += entry.vector
-        total /= len(entries)
-        return Probe(total, *self._facts(entries))
 
     def excerpt(self, seconds: float, lag_s: float, least_windows: int, follows: Template) -> Excerpt | None:
         """The `seconds` that ended `lag_s` ago. None if they hold too few usable windows."""
         end = self.t - lag_s - (self._window_s - 1)
         stop = bisect.bisect_right(self._ends_s, end)
         entries = self._entries[self._first_of(seconds, end) : stop]
-        return Excerpt(end, partial(self._template, entries, follows)) if len(entries) >= least_windows else None
+        if len(entries) < least_windows:
+            return None
+        return Excerpt(end, _Stretch(entries, self._window_s, self._n_features, follows))
 
     def _forget(self, span: slice) -> None:
         del self._entries[span], self._ends_s[span]
         self._probes.clear()
 
-    def _template(self, entries: list[_Entry], follows: Template) -> Template:
-        vectors = np.array([entry.vector for entry in entries])
-        return replace(template_from(vectors, self._n_features, *self._facts(entries)), follows=follows)
-
     def _first_of(self, seconds: float, end: float) -> int:
         """The index of the first window whose last second lies within the `seconds` up to `end`."""
         return bisect.bisect_left(self._ends_s, end - seconds + 1 - SLACK_S)
-
-    def _facts(self, entries: list[_Entry]) -> tuple[np.ndarray, float, float]:
-        """The usable electrodes, the seconds of signal and the share of disturbed windows."""
-        times, _, masks, disturbed = zip(*entries, strict=True)
-        usable = masks[0]
-        if len(set(map(np.ndarray.tobytes, masks))) > 1:
-            usable = steady_electrodes(np.add.reduce(masks) / len(entries))
-        return usable, covered_s(times, self._window_s), sum(disturbed) / len(entries)

@@ -1,0 +1,108 @@
+"""The pattern of the mains hum, and what tracking makes of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.signal import periodogram
+
+from eegauthd.decision.presets import PRESETS
+from eegauthd.decision.tracking import Horizon
+from eegauthd.dsp.frontend import Frontend
+from eegauthd.features import hum
+from eegauthd.lab.evaluation.sittings import days_of, figures, wear
+from eegauthd.recognition.hum_match import hum_match, hums
+from eegauthd.recognition.templates import probe_of
+from eegauthd.recordings.datasets import find
+from eegauthd.tracker import Tracker
+from tests.support.margins import score_after_learning
+from tests.support.signals import EPOC, decisions, gallery_of, montage_of, simulated
+from tools.humming import with_hum
+
+CYTON = montage_of("openbci-cyton")
+
+
+def humming(seconds, contacts, name="a", montage=CYTON, seed=1, gain=1, changes_at_s=np.inf):
+    """The number of the `contacts` picks the hum's pattern."""
+    signal = simulated(name, seconds, seed, montage)
+    return signal + gain * with_hum(0 * signal, montage.rate_hz, contacts, changes_at_s)
+
+
+def probe(model, signal, montage=CYTON):
+    windows = [window for window in Frontend(montage).push(signal) if not window.problem]
+    return probe_of(model, montage.channels, windows)
+
+
+@pytest.mark.parametrize("rate_hz", [125, 128, 250, 500])
+def test_the_amplitudes_are_those_of_scipys_periodogram(rate_hz):
+    montage = replace(CYTON, rate_hz=rate_hz)
+    signal = humming(4, 0, montage=montage) + 50_000
+    (row,) = hum.amplitudes(montage.channels, Frontend(montage).push(signal)[-1:])
+    _, power = periodogram(hum.pairs(montage.channels) @ signal[:, -rate_hz:], rate_hz, "hann", scaling="spectrum")
+    expected = np.sqrt(2 * power.T[[[50, 60], [47, 57]]])
+    assert np.allclose(hum.of_vector(montage.channels, row), expected, atol=0.05) and expected.max() > 50
+
+
+def test_a_rate_that_cannot_hold_the_mains_has_no_hum(model):
+    montage = replace(CYTON, rate_hz=100)
+    assert not hums(montage.channels, probe(model, humming(8, 0, montage=montage), montage))
+
+
+@pytest.mark.parametrize(
+    ("other", "expected"),
+    [
+        (humming(8, 0, name="b"), 1),
+        (humming(8, 1), -1),
+        (humming(8, 0, gain=3), 0),
+        (humming(8, 1, gain=3), -1),
+        (simulated("a", 8, 1, CYTON), 0),
+    ],
+    ids=["same contacts", "other contacts", "another level", "both", "no hum"],
+)
+def test_the_match_follows_the_contacts_alone(model, other, expected):
+    assert hum_match(CYTON.channels, probe(model, humming(8, 0, seed=2)), probe(model, other)) == expected
+
+
+def test_signal_without_hum_matches_nothing(model):
+    quiet = probe(model, simulated("a", 8, 1, CYTON))
+    assert not hums(CYTON.channels, quiet) and hum_match(CYTON.channels, quiet, quiet) == 0
+
+
+def test_a_dead_electrode_is_no_change_of_contacts(model):
+    signal = humming(8, 0)
+    signal[3] = 0
+    assert hum_match(CYTON.channels, probe(model, signal), probe(model, humming(8, 0, seed=2))) == 1
+
+
+@pytest.mark.parametrize(("changes_at_s", "added"), [(np.inf, 1), (36, -2)])
+def test_hum_shifts_the_score_by_a_bounded_amount(model, monkeypatch, changes_at_s, added):
+    enrolment, worn = simulated("a", 40, 0), humming(40, 0, montage=EPOC, changes_at_s=changes_at_s)
+    heard = score_after_learning(model, enrolment, worn)
+    monkeypatch.setattr(model, "hears_hum", False)
+    assert heard - score_after_learning(model, enrolment, worn) == pytest.approx(added)
+
+
+def test_an_enrolment_with_other_hum_counts_against_nobody(model, monkeypatch):
+    added, for_hum = [], Tracker._for_hum
+    monkeypatch.setattr(Tracker, "_for_hum", lambda *arguments: added.append(for_hum(*arguments)) or added[-1])
+    log = decisions(gallery_of(model, CYTON, a=humming(40, 1, seed=0)), humming(30, 0), CYTON)
+    assert log[-1].identity == "a" and (min(added), max(added)) == (0, Horizon.EARLIER.rule.same_hum)
+
+
+def test_the_owners_hum_verifies_nobody(model):
+    gallery, stranger = gallery_of(model, CYTON, a=humming(40, 0, seed=0)), probe(model, humming(20, 0, name="b"))
+    heard = gallery.verify([stranger], ["a"])
+    stranger.mean[-hum.of_vector(CYTON.channels, stranger.mean).size :] = 0
+    assert gallery.verify([stranger], ["a"]) == heard
+
+
+def test_real_hum_keeps_owners(data, model):
+    """Without it, they are kept 91% of the time."""
+    row = figures(wear(model, PRESETS["balanced"], days_of(find(data / "eeg/daysmuse")), 1))
+    assert row["sitting_kept_pct"] >= 97 and row["strangers_stayed"] == 0, row
+
+
+def test_real_hum_shows_a_new_wearer_sooner(data, model):
+    """Without it, a swap takes 3.5 s to notice, and 8 s at the 90th percentile."""
+    row = figures(wear(model, PRESETS["balanced"], days_of(find(data / "eeg/days7")), 2))
+    assert row["revoke_s"] <= 2.5 and row["revoke_p90_s"] <= 4 and row["drops_per_hour"] == 0, row

@@ -1,0 +1,46 @@
+"""Mains hum in tracking: who has enough of it, and what happens to an owner whose hum changes.
+
+The made-up change is to a wholly new pattern within a second, as plugging in a charger might cause.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eegauthd.decision.presets import Preset
+from eegauthd.headsets.electrodes import in_order
+from eegauthd.lab.evaluation.protocol import decisions
+from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.recognition.hum_match import hums
+from eegauthd.recognition.model import Model
+
+_HUM_UV, _MAINS_HZ = 50, 50
+_CHANGES_AT_S, _WORN_S = 45, 100
+_FOUR = in_order(("F3", "F4", "O1", "O2"))
+
+
+def on_four_sites(day: Day) -> Day:
+    """A cap's day on four of its electrodes."""
+    signal = day.signal[[day.montage.channels.index(name) for name in _FOUR]]
+    return replace(day, montage=replace(day.montage, channels=_FOUR), signal=signal)
+
+
+def enrolment_hums(model: Model, day: Day) -> bool:
+    """Whether it has hum to compare."""
+    return any(hums(day.montage.channels, sitting) for sitting in day.gallery(model).templates.get(day.person, []))
+
+
+def with_hum(signal: np.ndarray, rate_hz: float, seed: int, changes_at_s: float = np.inf) -> np.ndarray:
+    """(n_channels, n_times) with hum of a random size and phase on each electrode, which are drawn anew at a change."""
+    before, after = _HUM_UV * np.random.default_rng(seed).normal(size=(2, len(signal), 1, 2)) @ (1, 1j)
+    times_s = np.arange(signal.shape[1]) / rate_hz
+    pattern = before + (after - before) * np.clip(times_s - changes_at_s, 0, 1)
+    return signal + (pattern * np.exp(2j * np.pi * _MAINS_HZ * times_s)).real
+
+
+def is_dropped_after_a_change(model: Model, preset: Preset, day: Day, seed: int) -> bool | None:
+    """None if the owner was not trusted when their hum changed."""
+    worn = with_hum(day.worn(_WORN_S), day.montage.rate_hz, seed, _CHANGES_AT_S)
+    log = decisions(day.gallery(model), [day.person], day.montage, worn, preset)
+    since = [decision.identity for decision in log if decision.t >= _CHANGES_AT_S]
+    return not all(since) if since and since[0] else None
