@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from eegauthd.config import Config
 from eegauthd.decision.events import Decision, event, iso_time
 from eegauthd.decision.presets import PRESETS
 from eegauthd.engine import Engine
-from eegauthd.errors import Refusal
+from eegauthd.errors import Refusal, brief
 from eegauthd.headsets.layout import MAX_RATE_HZ, MIN_RATE_HZ, Hints, Layout, resolve
 from eegauthd.headsets.units import check_amplitude
 from eegauthd.recognition import gathering, guide
@@ -26,7 +27,7 @@ from eegauthd.recognition.probes import Template
 from eegauthd.recordings.recording import BLOCK_S
 from eegauthd.service.remote import ask, daemon_runs
 from eegauthd.storage import people
-from eegauthd.storage.store import Store
+from eegauthd.storage.store import Store, Version
 from eegauthd.storage.template_files import TemplateFiles
 
 _SIGNAL = "the signal"
@@ -68,7 +69,7 @@ class Authenticator:
         state_dir: Path | str | None = None,
         preset: str = "balanced",
         model: Path | str | None = None,
-        device: str | None = None,
+        device: Path | str | None = None,
     ) -> None:
         """`channels` labels every row of the samples. Rows that are no 10-10 electrode are ignored, as in a file.
 
@@ -78,16 +79,16 @@ class Authenticator:
         with _as_value_error():
             labels = _labels(channels)
             self._rows = len(labels)
-            self._layout = _layout(labels, rate_hz, device)
+            self._layout = _layout(labels, rate_hz, None if device is None else str(device))
             config = Config.parse({"preset": preset, "model": model}, "Authenticator")
             self._model = load_model(config.model, config.provider)
             self._preset = PRESETS[config.preset]
             self._store = None if state_dir is None else Store(Path(state_dir))
             self._in_memory: dict[str, Enrolment] = {}
             self._model.check(self.channels)
-            self._templates = self._stored_templates(self._store) if self._store else {}
-            self._gallery = Gallery(self._model, self.channels, self._templates)
-        self._engine = Engine(self._layout.montage, self._gallery, self._preset)
+            self._templates: dict[str, list[Template]] = {}
+            self._versions: dict[str, Version] = {}  # of the files that those came from
+            self._engine = Engine(self._layout.montage, self._everyone(), self._preset)
         self._lost = 0  # before the next sample
         self._unchecked: list[np.ndarray] | None = []  # None once the unit has been found plausible
 
@@ -103,18 +104,19 @@ class Authenticator:
         moment must be verified again.
         """
         with _as_value_error():
+            if not isinstance(name, str):
+                raise Refusal(f"{name!r:.60} cannot be a name", "give a string")
             name = valid_name(name)
             if self._store:
                 people.check_enrollable(self._store, name, add)
             elif add and name not in self._in_memory:
                 raise Refusal(f"nobody named {name} is enrolled", "leave out `add` the first time")
             sitting = self._gather(self._array(samples))
-            warnings = guide.review(name, sitting, self._gallery, _SIGNAL, add=add)
+            warnings = guide.review(name, sitting, self._everyone(), _SIGNAL, add=add)
             if add:
                 warnings += (self._store.load(name) if self._store else self._in_memory[name]).displacing([sitting])
-            self._templates[name] = templates_of(self._model, self._keep(name, sitting, add), self.channels)
-            self._gallery = Gallery(self._model, self.channels, dict(sorted(self._templates.items())))
-            self._engine.use(self._gallery)
+            self._keep(name, sitting, add)
+            self._engine.use(self._everyone())
             if self._store and daemon_runs(self._store.state_dir):
                 ask(self._store.state_dir, "refresh")
         return warnings
@@ -137,14 +139,27 @@ class Authenticator:
         return [_judgement(decision) for decision in decisions]
 
     def reset(self) -> None:
-        """Begin a new stream: nobody is trusted, and `t` starts from 0. The enrolments stay."""
-        self._engine = Engine(self._layout.montage, self._gallery, self._preset)
+        """Begin a new stream: nobody is trusted, and `t` starts from 0. A state folder is read again."""
+        with _as_value_error():
+            self._engine = Engine(self._layout.montage, self._everyone(), self._preset)
         self._lost = 0
         self._unchecked = []
 
-    def _stored_templates(self, store: Store) -> dict[str, list[Template]]:
-        cache = TemplateFiles(store, self._model, writes=False)
-        return dict(store.each(lambda name: cache.templates(name, self.channels)))
+    def _everyone(self) -> Gallery:
+        """Those who are enrolled now. Other programs may have changed a state folder."""
+        if self._store:
+            self._templates = dict(self._store.each(partial(self._stored_templates, self._store)))
+        return Gallery(self._model, self.channels, dict(sorted(self._templates.items())))
+
+    def _stored_templates(self, store: Store, name: str) -> list[Template]:
+        try:
+            version = store.version(name)
+        except OSError as error:
+            raise Refusal(f"cannot read {store.path(name)}: {brief(error)}", "check its rights") from error
+        if name not in self._templates or self._versions.get(name) != version:
+            self._templates[name] = TemplateFiles(store, self._model, writes=False).templates(name, self.channels)
+            self._versions[name] = version
+        return self._templates[name]
 
     def _array(self, samples: ArrayLike) -> np.ndarray:
         """(n_rows, n_times), as the caller laid it out."""
@@ -190,12 +205,13 @@ class Authenticator:
                 break
         return gatherer.sitting(_SIGNAL, iso_time(time.time()))
 
-    def _keep(self, name: str, sitting: Sitting, add: bool) -> Enrolment:
+    def _keep(self, name: str, sitting: Sitting, add: bool) -> None:
         if self._store:
-            return people.enrol(self._store, name, [sitting], add, os.getuid())
+            people.enrol(self._store, name, [sitting], add, os.getuid())
+            return
         earlier = self._in_memory[name] if add else Enrolment(name, ())
         self._in_memory[name] = earlier.with_sittings([sitting])
-        return self._in_memory[name]
+        self._templates[name] = templates_of(self._model, self._in_memory[name], self.channels)
 
 
 @contextlib.contextmanager

@@ -11,7 +11,7 @@ from eegauthd.cli.connection_errors import explained
 from eegauthd.client import Client
 from eegauthd.client.one_source import OneSource
 from eegauthd.client.other_sources import UnknownSource
-from eegauthd.decision.states import ADVICE
+from eegauthd.decision.wording import REASONS
 from eegauthd.errors import Refusal
 
 # The shell's completion is made from this table too.
@@ -83,5 +83,5 @@ def check(arguments: list[str]) -> None:
         raise Refusal(f"{cause}: the signal is not live", "use a headset, and a daemon without --allow-replay")
     if event.identity == name:
         raise Refusal(f"{cause} from an enrolment, only by a hand-over", "if that will do, add --accept-handover")
-    remedy = ADVICE.get(event.reason, "put the headset on and sit still")
+    remedy = REASONS[event.reason].remedy if event.reason in REASONS else "put the headset on and sit still"
     raise Refusal(f"{cause} ({event.reason or 'someone else is'})", remedy)

@@ -11,13 +11,12 @@ from eegauthd.recognition.gallery import Gallery
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
 from eegauthd.service.heap import give_memory_back
-from eegauthd.storage.store import Store
+from eegauthd.storage.store import Store, Version
 from eegauthd.storage.template_files import TemplateFiles
 
 log = logging.getLogger(__name__)
 
 Channels = tuple[str, ...]
-_Version = tuple[int, int, int]  # of a file
 MAX_IDLE_MONTAGES = 8  # galleries that no source holds, kept because a headset that dropped out usually returns
 
 
@@ -33,7 +32,7 @@ class EnrolmentCache:
         self._holders: Counter[Channels] = Counter()  # in the order of their last use
         self._changed: set[str] = set()
         self._has_read = False
-        self._versions: dict[str, _Version] = {}
+        self._versions: dict[str, Version] = {}
         self._templates: dict[str, dict[Channels, list[Template]]] = {}
 
     def for_model(self, model: Model) -> "EnrolmentCache":
@@ -71,11 +70,8 @@ class EnrolmentCache:
     def is_current(self, name: str) -> bool:
         """Whether they are enrolled, and every change to their file has been reported by `refresh`."""
         with self._building:
-            return name in self._versions and name not in self._changed and self._versions[name] == self._version(name)
-
-    def _version(self, name: str) -> _Version:
-        status = self._store.path(name).stat()
-        return status.st_ino, status.st_mtime_ns, status.st_size
+            is_reported = name in self._versions and name not in self._changed
+            return is_reported and self._versions[name] == self._store.version(name)
 
     def _wanted_montages(self) -> list[Channels]:
         with self._counting:
@@ -90,7 +86,7 @@ class EnrolmentCache:
         versions, templates = {}, {}
         for name in self._store.names():
             try:
-                version = self._version(name)
+                version = self._store.version(name)
                 same = self._versions.get(name) == version
                 earlier = self._templates.get(name, {}) if same else {}
                 known = {channels: earlier[channels] for channels in montages if channels in earlier}

@@ -15,6 +15,7 @@ from eegauthd.storage.vault import KEY_ID_FILE, Vault, find_vault, generate_vaul
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
+Version = tuple[int, int, int]  # of a file
 
 SEALED, PLAIN = ".sealed", ".npz"
 _MAX_BYTES = 1 << 30  # No more than this is read of an enrolment.
@@ -46,6 +47,11 @@ class Store:
         """Return the path of a person's sealed enrolment if that exists, and otherwise the path of a plain one."""
         sealed = self.folder / (valid_name(name) + SEALED)
         return sealed if sealed.exists() else self.folder / (valid_name(name) + PLAIN)
+
+    def version(self, name: str) -> Version:
+        """Return a value that changes whenever a person's enrolment is stored again."""
+        status = self.path(name).stat()
+        return status.st_ino, status.st_mtime_ns, status.st_size
 
     def templates_folder(self, name: str) -> Path:
         """Return the folder in which `template_files` caches the templates of a person."""

@@ -15,7 +15,7 @@ from eegauthd.storage.template_files import TemplateFiles
 from tests.support.commands import cli
 from tests.support.daemon import ROOT
 from tests.support.people import OWNER, STRANGER
-from tests.support.signals import EPOC, joined, real, simulated, write_edf
+from tests.support.signals import EPOC, enrol, joined, real, simulated, write_edf
 
 SIGNAL = simulated("a", 20)
 
@@ -125,6 +125,8 @@ def test_other_refusals(authenticator):
         authenticator.enroll("b", SIGNAL, add=True)
     with pytest.raises(ValueError, match="cannot be a name"):
         authenticator.enroll("../b", SIGNAL)
+    with pytest.raises(ValueError, match="7 cannot be a name"):
+        authenticator.enroll(7, SIGNAL)
     with pytest.raises(ValueError, match="lost cannot be -1"):
         authenticator.push(SIGNAL, lost=-1)
 
@@ -136,6 +138,39 @@ def test_a_state_folder_keeps_enrolments_for_the_commands(tmp_path):
     assert [(row["name"], row["sittings"]) for row in cli("users", "--json", "--state-dir", tmp_path).rows] == [
         ("a", 2)
     ]
+
+
+def test_it_checks_an_added_sitting_against_those_whom_others_have_enrolled_since(tmp_path):
+    authenticator = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path)
+    for name in "ab":
+        enrol(tmp_path, name)
+    with pytest.raises(ValueError, match="unlike a's earlier sittings, and matches b"):
+        authenticator.enroll("a", simulated("b", 30, seed=2), add=True)
+
+
+@pytest.mark.parametrize("read_again", [Authenticator.reset, lambda one: one.enroll("b", simulated("b", 20))])
+def test_someone_who_was_removed_goes_when_the_folder_is_read_again(tmp_path, read_again):
+    enrol(tmp_path, "a")
+    authenticator = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path)
+    assert authenticator.push(SIGNAL)[-1].identity == "a"
+    assert cli("users", "remove", "a", "--state-dir", tmp_path).status == 0
+    read_again(authenticator)
+    assert not any(event.identity for event in authenticator.push(simulated("a", 10, seed=2)))
+
+
+def test_only_enrolments_that_have_changed_are_read_again(tmp_path, monkeypatch):
+    enrol(tmp_path, "a")
+    authenticator = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path)
+    enrol(tmp_path, "a", simulated("b", 40, seed=0))
+    authenticator.reset()
+    monkeypatch.delattr("eegauthd.storage.template_files.templates_of")
+    authenticator.reset()
+    assert authenticator.push(simulated("b", 10, seed=2))[-1].identity == "a"
+
+
+def test_a_profile_may_be_given_as_a_path():
+    path = ROOT / "devices/emotiv-epoc.toml"
+    assert Authenticator(EPOC.channels, EPOC.rate_hz, device=path).channels == EPOC.channels
 
 
 def test_it_starts_from_the_cached_templates(tmp_path, model, monkeypatch):

@@ -51,6 +51,12 @@ def test_a_daemon_that_is_reached_directly_needs_no_source(proxy):
     assert cli("check", "a", "--connect", proxy.endpoint, "--timeout", 20).status == 0
 
 
+def test_a_no_has_the_remedy_of_its_reason(proxy):
+    replay = {"state": "rejected", "reason": "replay", "identity": None, "basis": None}
+    proxy.repeat(from_daemon(port=proxy.endpoint.rpartition(":")[2], **replay))
+    eventually(lambda: "(replay); use a headset" in cli("check", "a", "--connect", proxy.endpoint, "--timeout", 1).err)
+
+
 @pytest.mark.parametrize("maker", [from_daemon(), made])
 def test_behind_a_proxy_the_source_must_be_named_even_if_only_another_desk_speaks(proxy, maker):
     proxy.repeat(maker)
