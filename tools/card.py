@@ -33,7 +33,7 @@ from tools.accuracy import BENCHMARKS, on_a_cytons_sites
 from tools.artefacts import RATE_HZ, blinks, chewing, sip, tension
 from tools.flaws import FLAWS, verification_trials, with_flaw
 from tools.handovers import SWAPS_S, lasts, lasts_for_strangers
-from tools.humming import enrolment_hums, is_dropped_after_a_change, on_four_sites
+from tools.humming import enrolment_hums, is_dropped_after_a_change, on_four_sites, shows_two_wearers
 from tools.late_flaws import takeovers
 from tools.lossy_links import LINKS, Link, wear_over_a_link
 from tools.removals import NOISES, SIZES_UV, trusted_after_s
@@ -160,7 +160,9 @@ def _wear_amid_hum(dataset_and_cut: tuple[str, Callable[[whole.Day], whole.Day]]
     for model.hears_hum in (True, False) if days else ():
         figures = whole.figures(whole.wear(model, PRESETS["balanced"], days, _STRANGERS))
         note = f"{len(days[0].montage.channels)} electrodes, {'with' if model.hears_hum else 'without'} the hum"
-        _report((dataset, False, "balanced"), f"{note}: {figures}")
+        found = sum(shows_two_wearers(model, day, days[k - 1]) for k, day in enumerate(days))
+        mistaken = sum(shows_two_wearers(model, day, day) for day in days)
+        _report((dataset, False, "balanced"), f"{note}, {found} second wearers found and {mistaken} wrongly: {figures}")
 
 
 def _change_hum(dataset: str) -> None:

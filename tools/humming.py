@@ -1,4 +1,4 @@
-"""Mains hum in tracking: who has enough of it, and what happens to an owner whose hum changes.
+"""Mains hum: who has enough of it, what a change of it costs an owner, and how it shows a second wearer.
 
 The made-up change is to a wholly new pattern within a second, as plugging in a charger might cause.
 """
@@ -9,13 +9,17 @@ import numpy as np
 
 from eegauthd.decision.presets import Preset
 from eegauthd.headsets.electrodes import in_order
-from eegauthd.lab.evaluation.protocol import decisions
-from eegauthd.lab.evaluation.sittings import Day
+from eegauthd.lab.evaluation.protocol import decisions, joined
+from eegauthd.lab.evaluation.sittings import ENROL_FROM_S, ENROL_S, Day
+from eegauthd.recognition.gathering import Gatherer
 from eegauthd.recognition.hum_match import hums
 from eegauthd.recognition.model import Model
+from eegauthd.recognition.templates import good_windows, template_of
+from eegauthd.recognition.two_wearers import seems_to_change_wearer
 
 _HUM_UV, _MAINS_HZ = 50, 50
 _CHANGES_AT_S, _WORN_S = 45, 100
+_SECOND_WEARER_S = 10
 _FOUR = in_order(("F3", "F4", "O1", "O2"))
 
 
@@ -28,6 +32,16 @@ def on_four_sites(day: Day) -> Day:
 def enrolment_hums(model: Model, day: Day) -> bool:
     """Whether it has hum to compare."""
     return any(hums(day.montage.channels, sitting) for sitting in day.gallery(model).templates.get(day.person, []))
+
+
+def shows_two_wearers(model: Model, day: Day, last: Day) -> bool:
+    """Whether `enroll` finds a change of wearer in the day's enrolment, if its last seconds are those of `last`."""
+    own_s, channels = ENROL_S - _SECOND_WEARER_S, day.montage.channels
+    gatherer = Gatherer(day.montage, np.inf)
+    gatherer.push(joined(day.cut(ENROL_FROM_S, own_s), last.cut(ENROL_FROM_S + own_s, _SECOND_WEARER_S)))
+    windows = good_windows(model, gatherer.sitting("the recording", ""), channels)
+    whole = template_of(model, channels, windows)
+    return whole is not None and seems_to_change_wearer(model, channels, windows, whole)
 
 
 def with_hum(signal: np.ndarray, rate_hz: float, seed: int, changes_at_s: float = np.inf) -> np.ndarray:

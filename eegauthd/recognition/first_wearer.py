@@ -11,7 +11,7 @@ from itertools import chain
 from eegauthd.dsp.frontend import Window
 from eegauthd.features.vector import layout_for
 from eegauthd.recognition.enrolment import Sitting
-from eegauthd.recognition.gallery import same_head
+from eegauthd.recognition.gallery import same_wearer
 from eegauthd.recognition.learnt import LEAST_WINDOWS
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template
@@ -44,7 +44,7 @@ def _opens_with_someone_else(model: Model, channels: tuple[str, ...], windows: S
     """The first seconds are too few for a template, so they are the probe."""
     opening = probe_of(model, channels, windows[:_OPENING_WINDOWS])
     rest = template_of(model, channels, windows[_OPENING_WINDOWS + 1 :])
-    return bool(opening and rest and same_head(model, channels, opening, rest) < _LEAST_OPENING_SCORE)
+    return bool(opening and rest and same_wearer(model, channels, opening, rest) < _LEAST_OPENING_SCORE)
 
 
 def _same_until_s(model: Model, channels: tuple[str, ...], windows: Sequence[Window], whole: Template) -> float:
@@ -55,6 +55,6 @@ def _same_until_s(model: Model, channels: tuple[str, ...], windows: Sequence[Win
     for rest_s in range(int(signal.span_s), _LEAST_REST_S - 1, -1):
         if before := signal.excerpt(KEPT_S, rest_s, LEAST_WINDOWS, whole):
             until_s = before.end_s
-            if same_head(model, channels, signal.probe(rest_s), before.template) < _LEAST_SCORE:
+            if same_wearer(model, channels, signal.probe(rest_s), before.template) < _LEAST_SCORE:
                 break
     return until_s

@@ -9,6 +9,7 @@ from eegauthd.dsp.quality import MIN_USABLE
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
 from eegauthd.recognition.enrolment import Enrolment
+from eegauthd.recognition.hum_match import hum_match
 from eegauthd.recognition.model import Comparison, Model
 from eegauthd.recognition.plausibility import looks_like_eeg
 from eegauthd.recognition.probes import Probe, Template, by_mask, pooled
@@ -27,6 +28,8 @@ _SKETCH_SLACK = 0.15
 OTHER_DAY_PRIOR = 0.25
 # On an unseen amplifier, nobody is verified from fewer electrodes. No margin could be shown to be safe there.
 LEAST_UNSEEN_ELECTRODES = 4
+# Between the parts of a sitting. On `train` people, twice this found no more second wearers, and doubted more owners.
+_OTHER_HUM = 3.0
 
 Scores = dict[str, float]  # log-likelihood ratios by name
 
@@ -56,6 +59,12 @@ def same_head(model: Model, channels: tuple[str, ...], probe: Probe, against: Te
         return -math.inf
     score = float(model.track(channels, usable, [probe], against).same_head[0])
     return -math.inf if math.isnan(score) else score
+
+
+def same_wearer(model: Model, channels: tuple[str, ...], probe: Probe, against: Template) -> float:
+    """`same_head` for two parts of one sitting. A changed pattern of mains hum lowers it, and nothing raises it."""
+    for_hum = _OTHER_HUM * min(0, hum_match(channels, probe, against)) if model.hears_hum else 0
+    return same_head(model, channels, probe, against) + for_hum
 
 
 def _log_sum(log_ratios: list[np.ndarray]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Whether two stretches of signal have the same pattern of mains hum, and so the same contacts with the skin.
 
-That is evidence about the fit of the headset, and not about the brain. So it only shifts tracking's scores by a bounded
-amount, and verification does not use it. It says nothing unless both sides hum.
+That is evidence about the fit of the headset, and not about the brain. So it only shifts a score of the same head,
+by a bounded amount, and verification does not use it. It says nothing unless both sides hum.
 """
 
 from statistics import fmean, median

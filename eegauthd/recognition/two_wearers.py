@@ -8,7 +8,7 @@ import numpy as np
 
 from eegauthd.dsp.frontend import Window
 from eegauthd.features.vector import layout_for
-from eegauthd.recognition.gallery import same_head
+from eegauthd.recognition.gallery import same_wearer
 from eegauthd.recognition.gathering import OFF_THE_HEAD_S
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import Template, covered_s, template_from
@@ -34,7 +34,7 @@ def seems_to_change_wearer(model: Model, channels: tuple[str, ...], windows: Seq
     for k in range(_LEAST, count - _LEAST, _STEP):
         late, early = (slice(k + 1, None), slice(k - _LEFT_OUT)), (slice(k), slice(k + 1 + _LEFT_OUT, None))
         shorter, longer = late if k > count / 2 else early
-        if -math.inf < same_head(model, channels, part(shorter), part(longer)) < _TWO_HEADS_BELOW:
+        if -math.inf < same_wearer(model, channels, part(shorter), part(longer)) < _TWO_HEADS_BELOW:
             return True
     return False
 

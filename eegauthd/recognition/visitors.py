@@ -10,7 +10,7 @@ import numpy as np
 
 from eegauthd.dsp.resample import HOP_S
 from eegauthd.recognition.enrolment import Sitting
-from eegauthd.recognition.gallery import same_head
+from eegauthd.recognition.gallery import same_wearer
 from eegauthd.recognition.model import Model
 from eegauthd.recognition.probes import covered_s
 from eegauthd.recognition.templates import good_windows, probe_of, template_of
@@ -36,7 +36,9 @@ def without_visitors(model: Model, sitting: Sitting) -> Sitting | None:
         piece, own_parts = windows[first : first + _PIECE], part_of[first : first + _PIECE]
         probe = probe_of(model, channels, piece)
         others = [template for k, template in parts.items() if template and k not in own_parts]
-        if not (probe and others and all(same_head(model, channels, probe, other) >= _LEAST_SCORE for other in others)):
+        if not (
+            probe and others and all(same_wearer(model, channels, probe, other) >= _LEAST_SCORE for other in others)
+        ):
             overlapping = (ends_s > piece[0].t - window_s) & (ends_s < piece[-1].t + window_s)
             kept[overlapping] = False
     clean_s = covered_s(ends_s[kept].tolist())

@@ -11,13 +11,14 @@ from eegauthd.decision.tracking import Horizon
 from eegauthd.dsp.frontend import Frontend
 from eegauthd.features import hum
 from eegauthd.lab.evaluation.sittings import days_of, figures, wear
+from eegauthd.recognition.gallery import same_head, same_wearer
 from eegauthd.recognition.hum_match import hum_match, hums
 from eegauthd.recognition.templates import probe_of
 from eegauthd.recordings.datasets import find
 from eegauthd.tracker import Tracker
 from tests.support.margins import score_after_learning
 from tests.support.signals import EPOC, decisions, gallery_of, montage_of, simulated
-from tools.humming import with_hum
+from tools.humming import shows_two_wearers, with_hum
 
 CYTON = montage_of("openbci-cyton")
 
@@ -106,3 +107,18 @@ def test_real_hum_shows_a_new_wearer_sooner(data, model):
     """Without it, a swap takes 3.5 s to notice, and 8 s at the 90th percentile."""
     row = figures(wear(model, PRESETS["balanced"], days_of(find(data / "eeg/days7")), 2))
     assert row["revoke_s"] <= 2.5 and row["revoke_p90_s"] <= 4 and row["drops_per_hour"] == 0, row
+
+
+def test_real_hum_shows_a_second_wearer_in_an_enrolment(data, model):
+    """Without it, fewer than half are found."""
+    days = days_of(find(data / "eeg/days7"))
+    for day in days:
+        stranger = next(other for other in days if other.person != day.person)
+        assert shows_two_wearers(model, day, stranger) and not shows_two_wearers(model, day, day)
+
+
+@pytest.mark.parametrize(("contacts", "added"), [(0, 0), (1, -3)])
+def test_hum_never_makes_the_parts_of_a_sitting_more_alike(model, contacts, added):
+    (template,) = gallery_of(model, CYTON, a=humming(40, 0, seed=0)).templates["a"]
+    arguments = model, CYTON.channels, probe(model, humming(8, contacts)), template
+    assert same_wearer(*arguments) - same_head(*arguments) == pytest.approx(added)
