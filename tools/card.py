@@ -153,8 +153,7 @@ def states() -> None:
     )
 
 
-def _wear_amid_hum(dataset_and_cut: tuple[str, Callable[[whole.Day], whole.Day]]) -> None:
-    dataset, cut = dataset_and_cut
+def _wear_amid_hum(dataset: str, cut: Callable[[whole.Day], whole.Day] = lambda day: day) -> None:
     (model,) = _models(dataset, known=False)
     days = [day for day in map(cut, _train_days(dataset)) if enrolment_hums(model, day)]
     for model.hears_hum in (True, False) if days else ():
@@ -180,8 +179,8 @@ def _change_hum(dataset: str) -> None:
 
 def hum() -> None:
     """Tracking with and without the mains hum: of the people who really have some, and when a made-up one changes."""
-    on_the_cap = [("rest19", cut) for cut in (lambda day: day, on_a_cytons_sites, on_four_sites)]
-    in_parallel(_wear_amid_hum, [*on_the_cap, ("daisy15", lambda day: day)])
+    headsets = [("rest19",), ("rest19", on_a_cytons_sites), ("rest19", on_four_sites), ("daisy15",)]
+    in_parallel(lambda headset: _wear_amid_hum(*headset), headsets)
     in_parallel(_change_hum, list(_FLAWED_HEADSETS))
 
 
