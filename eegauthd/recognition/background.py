@@ -6,10 +6,8 @@ of its montage. That is how the comparison knows which channels are real.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import BinaryIO
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -25,6 +23,7 @@ _MAX_MEAN_SHIFT_DEG = 10  # from a montage's electrodes to a background model's 
 _RIDGE = 3.0  # the variance, in units of spread, below which a direction of nuisance is left in
 _CLIP_AT = 1.2  # in units of a vector's own RMS
 _USUAL_SIGNATURE_LENGTH = 7.0  # It only centres an input of the network, and model files depend on it.
+_BY_FEATURE = ("mean", "spread", "nuisance", "cohort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,36 +40,7 @@ class Background:
     # What one unit of each row is worth, where the rows are whole numbers.
     nuisance_step: np.ndarray | float = 1.0
     cohort_step: np.ndarray | float = 1.0
-
-
-_ARRAYS = ("mean", "spread", "nuisance", "cohort", "signature", "cross")
-_QUANTISED = ("nuisance", "cohort")
-
-
-def save(backgrounds: Iterable[Background], file: BinaryIO) -> None:
-    """The two large arrays are stored as one byte a number, with a step for each row."""
-    arrays: dict[str, np.ndarray] = {}
-    for k, background in enumerate(backgrounds):
-        arrays[f"{k}.sites"] = np.array(background.sites)
-        arrays |= {f"{k}.{name}": getattr(background, name).astype(np.float16) for name in _ARRAYS}
-        for name in _QUANTISED:
-            rows = getattr(background, name)
-            step = arrays[f"{k}.{name}.step"] = (np.abs(rows).max(axis=1, keepdims=True) / 127 + 1e-9).astype(
-                np.float32
-            )
-            arrays[f"{k}.{name}"] = np.round(rows / step).astype(np.int8)
-    np.savez_compressed(file, allow_pickle=False, **arrays)
-
-
-def load(file: BinaryIO) -> list[Background]:
-    """Model file 1 has no steps, and holds every array as float16."""
-    backgrounds = []
-    with np.load(file, allow_pickle=False) as arrays:
-        for k in range(sum(name.endswith(".sites") for name in arrays)):
-            fields = {name: arrays[f"{k}.{name}"] for name in _ARRAYS}
-            steps = {f"{name}_step": arrays.get(f"{k}.{name}.step", np.float32(1)) for name in _QUANTISED}
-            backgrounds.append(Background(tuple(arrays[f"{k}.sites"].tolist()), **fields, **steps))
-    return backgrounds
+    columns: np.ndarray | None = None  # If only some features are kept: their places among all, in rising order.
 
 
 def _nearest_sites(background: Background, channels: tuple[str, ...]) -> tuple[np.ndarray, float]:
@@ -82,6 +52,28 @@ def covering(backgrounds: list[Background], channels: tuple[str, ...]) -> list[B
     """Those with sites at or near these electrodes; failing that, the nearest."""
     shifts = [_nearest_sites(background, channels)[1] for background in backgrounds]
     return [b for b, shift in zip(backgrounds, shifts, strict=True) if shift <= max(_MAX_MEAN_SHIFT_DEG, min(shifts))]
+
+
+def _columns_of(background: Background, layout: FeatureLayout) -> tuple[np.ndarray, np.ndarray]:
+    """For each of the layout's features, its place among all of the background's, and whether it has one."""
+    site, _ = _nearest_sites(background, layout.channels)
+    count = len(background.sites)
+    low, high = np.sort([site[layout.first], site[layout.second]], axis=0)
+    pair = low * (2 * count - low - 1) // 2 + high - low - 1
+    columns = np.r_[
+        (site[:, None] * NODE_WIDTH + np.arange(NODE_WIDTH)).ravel(),
+        (count * NODE_WIDTH + pair[:, None] * EDGE_WIDTH + np.arange(EDGE_WIDTH)).ravel(),
+    ]
+    # Two electrodes that share their nearest site form a pair of which the background model knows nothing.
+    return columns, np.r_[np.ones(layout.node_size, bool), (low != high).repeat(EDGE_WIDTH)]
+
+
+def narrowed(background: Background, layout: FeatureLayout) -> Background:
+    """A whole background model, with just the features that this layout needs. For the largest, that is a seventh."""
+    columns, known = _columns_of(background, layout)
+    columns = np.flatnonzero(np.bincount(columns[known]))
+    by_feature = {name: getattr(background, name).take(columns, axis=-1) for name in _BY_FEATURE}
+    return replace(background, columns=columns.astype(np.int32), **by_feature)
 
 
 def _reference_shift(background: Background, layout: FeatureLayout, usable: np.ndarray, site: np.ndarray) -> np.ndarray:
@@ -142,21 +134,13 @@ class Whitener:
     def __init__(self, background: Background, layout: FeatureLayout, usable: np.ndarray) -> None:
         self.layout, self.usable = layout, usable
         site, _ = _nearest_sites(background, layout.channels)
-        count = len(background.sites)
-        low, high = np.sort([site[layout.first], site[layout.second]], axis=0)
-        pair = low * (2 * count - low - 1) // 2 + high - low - 1
-        theirs = np.r_[
-            (site[:, None] * NODE_WIDTH + np.arange(NODE_WIDTH)).ravel(),
-            (count * NODE_WIDTH + pair[:, None] * EDGE_WIDTH + np.arange(EDGE_WIDTH)).ravel(),
-        ]
-        # Two electrodes that share their nearest site form a pair of which the background model knows nothing.
-        known = np.r_[np.ones(layout.node_size, bool), (low != high).repeat(EDGE_WIDTH)]
+        theirs, known = _columns_of(background, layout)
         kept = layout.usable_features(usable) & known
         self.kept = slice(layout.size) if kept.all() else np.flatnonzero(kept)
         # The same sites are the best sign of the same product.
         self.same_sites = background.sites == layout.channels
         self.node_size = int(usable.sum()) * NODE_WIDTH
-        theirs = theirs[kept]
+        theirs = theirs[kept] if background.columns is None else background.columns.searchsorted(theirs[kept])
         self.mean = background.mean[theirs] + _reference_shift(background, layout, usable, site)[kept]
         self._scale = 1 / background.spread[theirs].astype(np.float32)
 
@@ -216,8 +200,8 @@ def forget_idle_whiteners() -> None:
 
 
 def likeliest(backgrounds: list[Background], layout: FeatureLayout, vector: np.ndarray, usable: bytes) -> Background:
-    """The background model that best explains a template's mean vector."""
-    return min(covering(backgrounds, layout.channels), key=lambda b: whitener(b, layout, usable).misfit(vector))
+    """Of the background models that are `covering` the layout, the one that best explains a template's mean vector."""
+    return min(backgrounds, key=lambda b: whitener(b, layout, usable).misfit(vector))
 
 
 def cohort_scores(probes: Embedding, templates: Embedding) -> np.ndarray:

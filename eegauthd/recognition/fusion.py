@@ -10,8 +10,8 @@ from eegauthd.dsp.frontend import Window
 from eegauthd.features import hum, psd
 from eegauthd.features.vector import layout_for
 from eegauthd.headsets.electrodes import TEN_TWENTY
-from eegauthd.recognition.background import Background
 from eegauthd.recognition.background_based import BackgroundBased
+from eegauthd.recognition.background_file import BackgroundFile
 from eegauthd.recognition.evidence import COLUMNS, Comparator, vectors_from_spectra
 from eegauthd.recognition.likeness import Likeness
 from eegauthd.recognition.model import Comparison, ModelCard, by_electrodes
@@ -45,7 +45,7 @@ class Fusion(BackgroundBased):
 
     learnt_to_track = hears_hum = True
 
-    def __init__(self, session: Session, card: ModelCard, backgrounds: list[Background]) -> None:
+    def __init__(self, session: Session, card: ModelCard, backgrounds: BackgroundFile) -> None:
         super().__init__(session, card, backgrounds)
         self._has_specialists = card.format >= _FORMAT_WITH_SPECIALISTS
         self._measures = slice(None if card.format >= _FORMAT_WITH_TOPOGRAPHY else COLUMNS["topography"].start)

@@ -1,12 +1,10 @@
 """Opening a model file."""
 
-import hashlib
-import io
 import json
 from pathlib import Path
 
 from eegauthd.errors import Refusal
-from eegauthd.recognition import background
+from eegauthd.recognition.background_file import BackgroundFile
 from eegauthd.recognition.fusion import Fusion
 from eegauthd.recognition.judge import JudgeModel
 from eegauthd.recognition.model import Model, ModelCard
@@ -29,9 +27,5 @@ def load_model(path: Path | None = None, provider: Provider = "auto") -> Model:
         from eegauthd.recognition.network import Network
 
         return Network(session, card)
-    beside = path.with_suffix(".npz")
-    content = beside.read_bytes() if beside.is_file() else b""
-    if hashlib.sha256(content).hexdigest() != card.populations_sha256:
-        raise Refusal(f"{beside} is missing or belongs to another model", "copy both files that `train` wrote")
     kind = Fusion if card.kind == "fusion" else JudgeModel
-    return kind(session, card, background.load(io.BytesIO(content)))
+    return kind(session, card, BackgroundFile(path.with_suffix(".npz"), card.populations_sha256))

@@ -16,7 +16,7 @@ from tests.support.signals import EPOC, gallery_of, simulated
 
 
 def whiteners_of(model):
-    return [kept for key, kept in background._WHITENERS.items() if key[0] in model._backgrounds]
+    return [kept for key, kept in background._WHITENERS.items() if key[0] in model._backgrounds(EPOC.channels)]
 
 
 def test_tidying_keeps_only_the_whiteners_in_use_and_changes_no_score():

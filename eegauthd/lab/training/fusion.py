@@ -24,7 +24,7 @@ from eegauthd.lab.training.fitting import Scatter, fit_background, scatter, sign
 from eegauthd.lab.training.learning import learn_fusion
 from eegauthd.lab.training.linear_rule import learn_linear_rule
 from eegauthd.lab.training.network import INPUTS, FusionNetwork, Graph
-from eegauthd.recognition import background
+from eegauthd.recognition import background_file
 from eegauthd.recognition.background import Background
 from eegauthd.recognition.model import Margins, ModelCard
 from eegauthd.recordings.datasets import Entry
@@ -160,7 +160,7 @@ class Trainer:
         network = learn_fusion(lessons, recipe.width, recipe.steps, recipe.seed)
         signature = signature_whitening(list(kept.values()))
         content = io.BytesIO()
-        background.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
+        background_file.save([replace(self._backgrounds[held_out.fold][a], signature=signature) for a in kept], content)
         path = path.with_stem(path.stem + held_out.suffix)
         card = ModelCard(
             format=6,
@@ -174,6 +174,7 @@ class Trainer:
         checked = [*episodes[:10], *{episode.subject: episode for episode in episodes}.values()]
         some = [torch.from_numpy(trials.evidence) for episode in checked for trials in episode.trials.values()]
         difference = export_fusion(network, some, card, path)
+        path.with_suffix(".npz").unlink(missing_ok=True)  # A daemon may have the earlier one open.
         path.with_suffix(".npz").write_bytes(content.getvalue())
         return difference
 
