@@ -83,7 +83,7 @@ class Authenticator:
             config = Config.parse({"preset": preset, "model": model}, "Authenticator")
             self._model = load_model(config.model, config.provider)
             self._preset = PRESETS[config.preset]
-            self._store = None if state_dir is None else Store(Path(state_dir))
+            self._state_dir = None if state_dir is None else Path(state_dir)
             self._in_memory: dict[str, Enrolment] = {}
             self._model.check(self.channels)
             self._templates: dict[str, list[Template]] = {}
@@ -140,15 +140,24 @@ class Authenticator:
 
     def reset(self) -> None:
         """Begin a new stream: nobody is trusted, and `t` starts from 0. A state folder is read again."""
+        self._begin_again()  # Trust must end even if the folder cannot be read.
         with _as_value_error():
-            self._engine = Engine(self._layout.montage, self._everyone(), self._preset)
+            self._engine.use(self._everyone())
+
+    @property
+    def _store(self) -> Store | None:
+        """A new one each time, since a store keeps the key that it first read."""
+        return None if self._state_dir is None else Store(self._state_dir)
+
+    def _begin_again(self) -> None:
+        self._engine = Engine(self._layout.montage, self._engine.enrolled, self._preset)
         self._lost = 0
         self._unchecked = []
 
     def _everyone(self) -> Gallery:
         """Those who are enrolled now. Other programs may have changed a state folder."""
-        if self._store:
-            self._templates = dict(self._store.each(partial(self._stored_templates, self._store)))
+        if store := self._store:
+            self._templates = dict(store.each(partial(self._stored_templates, store)))
         return Gallery(self._model, self.channels, dict(sorted(self._templates.items())))
 
     def _stored_templates(self, store: Store, name: str) -> list[Template]:
@@ -192,7 +201,7 @@ class Authenticator:
         try:
             self._unchecked = None if _is_in_microvolts(np.hstack(self._unchecked), self._layout) else []
         except Refusal:
-            self.reset()  # so that the corrected signal does not follow the wrong one through the filters
+            self._begin_again()  # so that the corrected signal does not follow the wrong one through the filters
             raise
 
     def _gather(self, array: np.ndarray) -> Sitting:

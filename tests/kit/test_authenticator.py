@@ -1,6 +1,7 @@
 """The embedded engine, with `analyze` as its oracle."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import asdict
@@ -166,6 +167,25 @@ def test_only_enrolments_that_have_changed_are_read_again(tmp_path, monkeypatch)
     monkeypatch.delattr("eegauthd.storage.template_files.templates_of")
     authenticator.reset()
     assert authenticator.push(simulated("b", 10, seed=2))[-1].identity == "a"
+
+
+def test_reset_ends_trust_even_if_the_folder_cannot_be_read(tmp_path):
+    enrol(tmp_path, "a")
+    authenticator = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path)
+    assert authenticator.push(SIGNAL)[-1].identity == "a"
+    (tmp_path / "key").unlink()
+    with pytest.raises(ValueError, match="key"):
+        authenticator.reset()
+    assert not any(event.identity for event in authenticator.push(simulated("b", 5)))
+
+
+def test_a_folder_that_was_made_anew_is_read_with_its_new_key(tmp_path):
+    enrol(tmp_path / "state", "a")
+    authenticator = Authenticator(EPOC.channels, EPOC.rate_hz, state_dir=tmp_path / "state")
+    shutil.rmtree(tmp_path / "state")
+    enrol(tmp_path / "state", "a")
+    authenticator.reset()
+    assert authenticator.push(SIGNAL)[-1].identity == "a"
 
 
 def test_a_profile_may_be_given_as_a_path():

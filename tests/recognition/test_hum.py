@@ -92,9 +92,10 @@ def test_an_enrolment_with_other_hum_counts_against_nobody(model, monkeypatch):
 
 def test_the_owners_hum_verifies_nobody(model):
     gallery, stranger = gallery_of(model, CYTON, a=humming(40, 0, seed=0)), probe(model, humming(20, 0, name="b"))
-    heard = gallery.verify([stranger], ["a"])
-    stranger.mean[-hum.of_vector(CYTON.channels, stranger.mean).size :] = 0
-    assert gallery.verify([stranger], ["a"]) == heard
+    quiet = replace(stranger, mean=stranger.mean.copy())
+    hum.of_vector(CYTON.channels, quiet.mean)[:] = 0
+    assert hums(CYTON.channels, stranger) and not hums(CYTON.channels, quiet)
+    assert gallery.verify([stranger], ["a"]) == gallery.verify([quiet], ["a"])
 
 
 def test_real_hum_keeps_owners(data, model):
