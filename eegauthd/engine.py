@@ -180,7 +180,8 @@ class Engine:
         if not finding:
             return Reason.BAD_ELECTRODES
         if name := self.trust.verify(finding.match).identity:
-            self._tracker = Tracker(self.gallery, self.gallery.closest_sitting(name, finding.probe))
+            sitting = self.gallery.closest_sitting(name, finding.probe)
+            self._tracker = Tracker(self.gallery, sitting, self._preset.trusts_hum)
             self._rivals_at = self._recent.t
             # The start of a probe may have been someone else, whom tracking must not learn.
             self._recent.keep_last(finding.length_s / 2)
@@ -188,7 +189,7 @@ class Engine:
 
     def _vouch(self, latest: Probe) -> Reason | None:
         ((name, (learnt,)),) = self.gallery.templates.items()
-        tracker = Tracker(self.gallery, learnt)
+        tracker = Tracker(self.gallery, learnt, self._preset.trusts_hum)
         self._recent.keep_last(LATEST_S)
         score = tracker.first_score(latest)
         if score is None:

@@ -39,9 +39,9 @@ _SHORT_IN_LONG = round(Horizon.EARLIER.rule.probe_s / Horizon.RECENT.rule.every_
 class Tracker:
     """Scores the present signal against the trusted wearer's recent signal. It lasts as long as their trust."""
 
-    def __init__(self, gallery: Gallery, enrolled: Template) -> None:
-        """`enrolled` is the sitting that the wearer was verified by."""
-        self._model, self._channels = gallery.model, gallery.channels
+    def __init__(self, gallery: Gallery, enrolled: Template, trusts_hum: bool = True) -> None:
+        """`enrolled` is the sitting that the wearer was verified by, and `trusts_hum` is the preset's."""
+        self._model, self._channels, self._trusts_hum = gallery.model, gallery.channels, trusts_hum
         self._learnt = LearntSignal(enrolled)
         self._own_level = None if self._model.learnt_to_track else OwnLevel()
         # Asked of the enrolment once, so that a new wearer cannot change how strictly they are watched.
@@ -129,7 +129,8 @@ class Tracker:
 
     def _for_hum(self, horizon: Horizon, latest: Probe, against: Excerpt) -> float:
         """What the mains hum adds to a score. The enrolment may be of another fit, so it only counts if it matches."""
-        added = horizon.rule.for_hum(hum_match(self._channels, latest, against.probe))
+        match = hum_match(self._channels, latest, against.probe)
+        added = horizon.rule.for_hum(match if self._trusts_hum else min(0, match))
         return max(0, added) if against is self._learnt.enrolled else added
 
     def _long_score(self, horizon: Horizon, recent: RecentSignal, against: Excerpt, in_doubt: bool) -> float | None:

@@ -232,8 +232,14 @@ def flawed_sittings() -> None:
     amid_hum = ("spliced hum", "lost packets amid hum", "interpolated packets amid hum")
     on_a_muse = ("a noisy electrode", *wiring, "hiss", *amid_hum, "a squashed signal")
     interference = ("beats", "uneven beats", "a slow tone")
-    on_both = ("half of the electrodes noisy", "noise from one source", "a popping electrode", *interference)
-    on_both += ("the same hum",)
+    fixed_hum = ("the same hum", "the same hum, out of phase")
+    on_both = (
+        "half of the electrodes noisy",
+        "noise from one source",
+        "a popping electrode",
+        *interference,
+        *fixed_hum,
+    )
     jobs = [("muse", flaw) for flaw in (*on_a_muse, *on_both)] + [("rest19", flaw) for flaw in on_both]
     in_parallel(_wear_a_flaw, [("epoc", "a noisy electrode"), ("epoc", "beats"), *jobs])
 

@@ -124,6 +124,11 @@ def _same_hum(worn: Worn) -> None:
     worn.signal[:] += _hum(worn, worn.times_s)
 
 
+def _same_hum_out_of_phase(worn: Worn) -> None:
+    """Each electrode's comes a radian later than the last one's, as if it had passed through the skin."""
+    worn.signal[:] += _hum(worn, worn.times_s - worn.order[:, None] / (2 * np.pi * _MAINS_HZ))
+
+
 def _spliced_hum(worn: Worn) -> None:
     chance = np.abs(worn.noise[1])
     lost_s = _PACKET_S * np.cumsum(chance > np.quantile(chance, 1 - _SPLICES_A_SECOND / worn.rate_hz))
@@ -189,6 +194,7 @@ FLAWS: dict[str, Callable[[Worn], None]] = {
     "crosstalk": _crosstalk,
     "an average reference": _against_the_average,
     "the same hum": _same_hum,
+    "the same hum, out of phase": _same_hum_out_of_phase,
     # Training simulates nothing like these.
     "spliced hum": _spliced_hum,
     "lost packets amid hum": _filled_amid_hum,

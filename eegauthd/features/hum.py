@@ -4,6 +4,7 @@ The mains couples into the whole body, and an amplifier rejects it only as far a
 well. So the pattern of the hum is that of the contacts. It outlasts a change of state, but not a new fit.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -19,6 +20,7 @@ _BINS_HZ = np.array([(hz, hz - _BELOW_HZ) for hz in MAINS_HZ])
 _CLEAR_OF_NYQUIST_HZ = 1  # Any nearer, and the hum beats with its own alias.
 _STEPS = (1, 2)  # Each electrode is paired with the reference, and with those that follow it by these steps.
 _SECOND = round(1 / HOP_S)
+FLOOR_UV = 1e-4  # keeps a silent pair from dividing by zero
 
 
 @lru_cache(maxsize=64)
@@ -40,14 +42,21 @@ def _transform(length: int) -> np.ndarray:
     return waves.reshape(length, -1).astype(np.complex64).view(np.float32)
 
 
-def amplitudes(channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
-    """(n_windows, n) in microvolts, in the last second of each window. `of_vector` says what a row holds."""
+def measures(channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
+    """(n_windows, n), of the last second of each window. `of_vector` says what a row holds."""
     seconds = (np.concatenate(window.unfiltered[-_SECOND:], axis=1) for window in windows)
     bins = np.array([second.dot(_transform(second.shape[1])) for second in seconds])
-    return np.abs((pairs(channels) @ bins).view(np.complex64)).reshape(len(windows), -1)
+    waves = (pairs(channels) @ bins).view(np.complex64).reshape(len(windows), -1, *_BINS_HZ.shape)
+    against_the_next = waves[..., :1] * np.roll(waves[..., :1], -1, axis=1).conj()
+    lags = against_the_next.imag / (np.abs(against_the_next) + FLOOR_UV**2)
+    return np.concatenate([np.abs(waves), lags], axis=-1).reshape(len(windows), -1)
 
 
 def of_vector(channels: tuple[str, ...], vector: np.ndarray) -> np.ndarray:
-    """(2, n_mains, n_pairs): the hum and then the noise beside it, from a vector that ends in a row of `amplitudes`."""
-    count = len(pairs(channels))
-    return vector[len(vector) - count * _BINS_HZ.size :].reshape(count, *_BINS_HZ.shape).T
+    """(3, n_mains, n_pairs), from a vector that ends in a row of `measures`.
+
+    The first two are the amplitudes of the hum and of the noise beside it, in microvolts. The third is the lag: the
+    sine of the hum's phase against that of the next pair, or of the first for the last.
+    """
+    shape = len(pairs(channels)), len(MAINS_HZ), 3
+    return vector[len(vector) - math.prod(shape) :].reshape(shape).T

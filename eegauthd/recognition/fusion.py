@@ -60,7 +60,7 @@ class Fusion(BackgroundBased):
 
     def describe_windows(self, channels: tuple[str, ...], windows: Sequence[Window]) -> np.ndarray:
         """(n_windows, n_values): those of `describe`, then the mains hum."""
-        return np.concatenate([super().describe_windows(channels, windows), hum.amplitudes(channels, windows)], axis=1)
+        return np.concatenate([super().describe_windows(channels, windows), hum.measures(channels, windows)], axis=1)
 
     def comparable(self, channels: tuple[str, ...], template: Template) -> np.ndarray:
         """Noisy and bridged electrodes are left out, as far as they can be spared."""

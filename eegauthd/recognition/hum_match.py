@@ -18,12 +18,14 @@ _SAME, _CANNOT_TELL, _OTHER = 0.15, 0.25, 0.45
 # The level follows the room, so a new one shows no new fit. But an amplifier's own imbalance may give every wearer
 # nearly the same pattern, so a match needs a like level too. These are differences of log amplitude.
 _SAME_LEVEL, _OTHER_LEVEL = 0.3, 0.6
-_FLOOR_UV = 1e-4
+# Skin delays the hum differently at each contact. Hum that the cables or the amplifier let in has one phase everywhere,
+# and is the same on every wearer. These are mean sizes of the lags, between which a match begins to count.
+_IN_PHASE, _THROUGH_THE_SKIN = 0.1, 0.2
 
 
-def _loud_mains(amplitudes: np.ndarray) -> set[int]:
+def _loud_mains(measures: np.ndarray) -> set[int]:
     """Those at which most pairs hum, as indices into what `hum.of_vector` gives."""
-    humming, noise = amplitudes
+    humming, noise, _ = measures
     by_mains = (humming > _LEAST_TIMES_NOISE * noise).tolist()
     return {k for k, loud in enumerate(by_mains) if 2 * sum(loud) > len(loud)}
 
@@ -39,17 +41,22 @@ def hums(channels: tuple[str, ...], probe: Probe) -> bool:
 
 
 def hum_match(channels: tuple[str, ...], probe: Probe, other: Probe) -> float:
-    """From 1 for the same contacts to -1 for different ones, on the electrodes that both can use. 0 means unknown."""
+    """From 1 for the same contacts to -1 for different ones, on the electrodes that both can use. 0 means unknown.
+
+    `other` must be long enough for the noise in its lags to have averaged out, as a template is.
+    """
     ours, theirs = (hum.of_vector(channels, side.mean) for side in (probe, other))
+    lags = theirs[2]
     if not (usable := probe.usable & other.usable).all():
         kept = ~hum.pairs(channels)[:, ~usable].any(axis=1)
-        ours, theirs = ours[..., kept], theirs[..., kept]
+        ours, theirs, lags = ours[..., kept], theirs[..., kept], lags[:, kept & np.roll(kept, -1)]
     if not (shared := _loud_mains(ours) & _loud_mains(theirs)):
         return 0
     mains = min(shared)
-    log_ratios = np.log((ours[0, mains] + _FLOOR_UV) / (theirs[0, mains] + _FLOOR_UV)).tolist()
+    log_ratios = np.log((ours[0, mains] + hum.FLOOR_UV) / (theirs[0, mains] + hum.FLOOR_UV)).tolist()
     level = median(log_ratios)
     distance = fmean([abs(ratio - level) for ratio in log_ratios])
     if distance > _CANNOT_TELL:
         return _fall(distance, _CANNOT_TELL, _OTHER) - 1
-    return _fall(distance, _SAME, _CANNOT_TELL) * _fall(abs(level), _SAME_LEVEL, _OTHER_LEVEL)
+    of_the_contacts = 1 - _fall(fmean(np.abs(lags[mains]).tolist() or [0]), _IN_PHASE, _THROUGH_THE_SKIN)
+    return of_the_contacts * _fall(distance, _SAME, _CANNOT_TELL) * _fall(abs(level), _SAME_LEVEL, _OTHER_LEVEL)

@@ -128,7 +128,7 @@ class ModelCard(Settings):
 
 class Model(ABC):
     learnt_to_track = False  # Only then may it compare a probe with the wearer's recent signal.
-    hears_hum = False  # Then the vectors of `describe_windows` end in the amplitudes of `features.hum`.
+    hears_hum = False  # Then the vectors of `describe_windows` end in the measures of `features.hum`.
 
     def __init__(self, session: Session, card: ModelCard) -> None:
         self.session = session

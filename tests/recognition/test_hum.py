@@ -9,6 +9,7 @@ from scipy.signal import periodogram
 from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.tracking import Horizon
 from eegauthd.dsp.frontend import Frontend
+from eegauthd.engine import Engine
 from eegauthd.features import hum
 from eegauthd.lab.evaluation.sittings import days_of, figures, wear
 from eegauthd.recognition.gallery import same_head, same_wearer
@@ -18,7 +19,7 @@ from eegauthd.recordings.datasets import find
 from eegauthd.tracker import Tracker
 from tests.support.margins import score_after_learning
 from tests.support.signals import EPOC, decisions, gallery_of, montage_of, simulated
-from tools.humming import shows_two_wearers, with_hum
+from tools.humming import enrolment_hums, shows_two_wearers, with_hum
 
 CYTON = montage_of("openbci-cyton")
 
@@ -38,10 +39,10 @@ def probe(model, signal, montage=CYTON):
 def test_the_amplitudes_are_those_of_scipys_periodogram(rate_hz):
     montage = replace(CYTON, rate_hz=rate_hz)
     signal = humming(4, 0, montage=montage) + 50_000
-    (row,) = hum.amplitudes(montage.channels, Frontend(montage).push(signal)[-1:])
+    (row,) = hum.measures(montage.channels, Frontend(montage).push(signal)[-1:])
     _, power = periodogram(hum.pairs(montage.channels) @ signal[:, -rate_hz:], rate_hz, "hann", scaling="spectrum")
     expected = np.sqrt(2 * power.T[[[50, 60], [47, 57]]])
-    assert np.allclose(hum.of_vector(montage.channels, row), expected, atol=0.05) and expected.max() > 50
+    assert np.allclose(hum.of_vector(montage.channels, row)[:2], expected, atol=0.05) and expected.max() > 50
 
 
 def test_a_rate_that_cannot_hold_the_mains_has_no_hum(model):
@@ -64,6 +65,30 @@ def test_the_match_follows_the_contacts_alone(model, other, expected):
     assert hum_match(CYTON.channels, probe(model, humming(8, 0, seed=2)), probe(model, other)) == expected
 
 
+def test_the_lags_are_the_sines_of_the_phases_between_pairs():
+    phases, times_s = np.arange(8) ** 2 / 10, np.arange(1000) / CYTON.rate_hz
+    signal = simulated("a", 4, 1, CYTON) + 500 * np.cos(2 * np.pi * 60 * times_s + phases[:, None])
+    (row,) = hum.measures(CYTON.channels, Frontend(CYTON).push(signal)[-1:])
+    of_pairs = np.angle(hum.pairs(CYTON.channels) @ np.exp(1j * phases))
+    assert np.allclose(hum.of_vector(CYTON.channels, row)[2, 1], np.sin(of_pairs - np.roll(of_pairs, -1)), atol=0.05)
+
+
+def in_phase(seconds, name, seed, size_uv):
+    """As the cables would pick it up, whoever wears them."""
+    signal = simulated(name, seconds, seed, CYTON)
+    gains = np.array([1, -1, 2, 3, -2, 0.5, -3, 1.5])[:, None]
+    return signal + size_uv * gains * np.sin(2 * np.pi * 50 * np.arange(signal.shape[1]) / CYTON.rate_hz)
+
+
+@pytest.mark.parametrize("size_uv", [2, 10, 100])
+@pytest.mark.parametrize("dead", [[], [3]])
+def test_hum_of_one_phase_is_no_sign_of_the_same_contacts(model, size_uv, dead):
+    signal = in_phase(8, "b", 1, size_uv)
+    signal[dead] = 0
+    stranger, owner = probe(model, signal), probe(model, in_phase(20, "a", 2, size_uv))
+    assert hums(CYTON.channels, stranger) and hum_match(CYTON.channels, stranger, owner) == 0
+
+
 def test_signal_without_hum_matches_nothing(model):
     quiet = probe(model, simulated("a", 8, 1, CYTON))
     assert not hums(CYTON.channels, quiet) and hum_match(CYTON.channels, quiet, quiet) == 0
@@ -83,9 +108,21 @@ def test_hum_shifts_the_score_by_a_bounded_amount(model, monkeypatch, changes_at
     assert heard - score_after_learning(model, enrolment, worn) == pytest.approx(added)
 
 
-def test_an_enrolment_with_other_hum_counts_against_nobody(model, monkeypatch):
-    added, for_hum = [], Tracker._for_hum
-    monkeypatch.setattr(Tracker, "_for_hum", lambda *arguments: added.append(for_hum(*arguments)) or added[-1])
+@pytest.fixture
+def added(monkeypatch):
+    """All that tracking adds to its scores for the hum."""
+    found, for_hum = [], Tracker._for_hum
+    monkeypatch.setattr(Tracker, "_for_hum", lambda *arguments: found.append(for_hum(*arguments)) or found[-1])
+    return found
+
+
+def test_with_strict_the_hum_can_only_lower_a_score(model, added):
+    gallery = gallery_of(model, CYTON, a=humming(40, 0, seed=0))
+    Engine(CYTON, gallery, PRESETS["strict"]).push(humming(50, 0, changes_at_s=45))
+    assert (min(added), max(added)) == (-Horizon.RECENT.rule.other_hum, 0)
+
+
+def test_an_enrolment_with_other_hum_counts_against_nobody(model, added):
     log = decisions(gallery_of(model, CYTON, a=humming(40, 1, seed=0)), humming(30, 0), CYTON)
     assert log[-1].identity == "a" and (min(added), max(added)) == (0, Horizon.EARLIER.rule.same_hum)
 
@@ -98,10 +135,15 @@ def test_the_owners_hum_verifies_nobody(model):
     assert gallery.verify([stranger], ["a"]) == gallery.verify([quiet], ["a"])
 
 
-def test_real_hum_keeps_owners(data, model):
-    """Without it, they are kept 91% of the time."""
-    row = figures(wear(model, PRESETS["balanced"], days_of(find(data / "eeg/daysmuse")), 1))
-    assert row["sitting_kept_pct"] >= 97 and row["strangers_stayed"] == 0, row
+def test_real_hum_supports_owners_and_not_strangers(data, model):
+    days = days_of([entry for entry in find(data / "eeg/rest19") if entry.split == "train"])
+    days = [day for day in days if enrolment_hums(model, day)]
+    montage = days[0].montage
+    enrolled, later = zip(
+        *([probe(model, signal, montage) for signal in (day.enrolment, day.worn(10))] for day in days), strict=True
+    )
+    matches = np.array([[hum_match(montage.channels, one, other) for other in enrolled] for one in later])
+    assert len(days) > 8 and np.median(matches.diagonal()) > 0.9 and matches[~np.eye(len(days), dtype=bool)].max() <= 0
 
 
 def test_real_hum_shows_a_new_wearer_sooner(data, model):
