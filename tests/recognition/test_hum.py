@@ -9,7 +9,6 @@ from scipy.signal import periodogram
 from eegauthd.decision.presets import PRESETS
 from eegauthd.decision.tracking import Horizon
 from eegauthd.dsp.frontend import Frontend
-from eegauthd.engine import Engine
 from eegauthd.features import hum
 from eegauthd.lab.evaluation.sittings import days_of, figures, wear
 from eegauthd.recognition.gallery import same_head, same_wearer
@@ -118,7 +117,7 @@ def added(monkeypatch):
 
 def test_with_strict_the_hum_can_only_lower_a_score(model, added):
     gallery = gallery_of(model, CYTON, a=humming(40, 0, seed=0))
-    Engine(CYTON, gallery, PRESETS["strict"]).push(humming(50, 0, changes_at_s=45))
+    decisions(gallery, humming(50, 0, changes_at_s=45), CYTON, "strict")
     assert (min(added), max(added)) == (-Horizon.RECENT.rule.other_hum, 0)
 
 
